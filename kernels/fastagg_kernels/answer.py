@@ -1,0 +1,82 @@
+"""A block of players answers a price: eight weighted projections.
+
+Each player minimises  sum_t price_t x_t + slope_t x_t^2 / 2 + weight |x - preferred|^2  over a box
+with a sum constraint. With d_t = 1 / (2 weight + slope_t), that is the projection of
+z = d * (2 weight preferred - price) in the metric 1/d.
+"""
+
+import numpy as np
+
+from .compiler import Array, inline
+from .lanes import Lanes, bits, fma, least, load, most, size, splat, spread, store, where
+from .layout import CELL, FINE, LOWER, PREFERRED, PRICE, SLOPE, UPPER
+from .search import EPSILON, PAIR, D, Z, search
+
+# Actions are wanted to this share of a player's size. Where rounding the multiplier costs more,
+# as for tiny weights, the search is repeated on prices measured from that multiplier.
+_PRECISION = 1e-12
+
+
+@inline
+def answer_block(
+    cells: Array,
+    work: Array,
+    window: tuple[int, int],
+    signal: Array,
+    target: Lanes,
+    room: Lanes,
+    weight: Lanes,
+    hint: Lanes,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Leaves z and d in `work`. Returns mu, the sum of d over free slots, and the next hint.
+
+    `window` is (first slot, number of slots); it may wrap. `room` is what the target leaves
+    above the lower bounds. `hint` is a guess of mu, or NaN.
+    """
+    first, width = window
+    n_slots = signal.shape[1]
+    twice = weight + weight
+    origin = mu = slope = splat(0.0)
+    for refined in range(2):
+        low, high = splat(np.inf), splat(-np.inf)
+        emptiest = fullest = magnitude = steepest = d = curvature = splat(0.0)
+        last_slope = -1.0
+        for k in range(width):
+            t = first + k if first + k < n_slots else first + k - n_slots
+            if signal[SLOPE, t] != last_slope:
+                last_slope = signal[SLOPE, t]
+                curvature = twice + last_slope
+                d = 1.0 / curvature
+                steepest = most(steepest, d)
+            price = spread(signal, PRICE * n_slots + t)
+            fine, gap = spread(signal, FINE * n_slots + t), origin - price
+            if refined:  # the rounding error of `gap`, by Knuth's two-sum
+                share = gap - origin
+                fine -= (origin - (gap - share)) - (price + share)
+            pull = fma(twice, load(cells, k * CELL + PREFERRED), gap) - fine
+            store(work, k * PAIR + Z, pull * d)
+            store(work, k * PAIR + D, d)
+            lower, upper = load(cells, k * CELL + LOWER), load(cells, k * CELL + UPPER)
+            movable = upper > lower
+            upper = least(upper, lower + room)  # never binds; keeps the bracket finite and tight
+            low = where(movable, least(lower * curvature - pull, low), low)
+            high = where(movable, most(upper * curvature - pull, high), high)
+            emptiest += lower
+            fullest += upper
+            magnitude += size(lower)
+        goal = least(most(target, emptiest), fullest)
+        magnitude += size(goal)
+        low, high = where(low <= high, low, 0.0), where(low <= high, high, 0.0)
+        under, over = emptiest - goal, fullest - goal
+        secant = fma(under / (under - over), high - low, low)
+        start = where((hint >= low) & (hint <= high), hint, secant)
+        start = where(under >= 0.0, low - size(low) - size(high), where(over <= 0.0, high, start))
+        slack = magnitude * (EPSILON * (8.0 + 0.25 * width))
+        mu, slope = search(cells, work, width, goal, slack, start, (low, high, under, over))
+        # A player with one possible action does not move, whatever rounding calls free.
+        slope = where((under + slack < 0.0) & (over > slack), slope, 0.0)
+        coarse = (size(mu) * steepest * EPSILON > magnitude * _PRECISION) & (magnitude > 0.0)
+        if refined or bits(coarse) == 0:
+            break
+        origin, hint = mu, splat(0.0)
+    return mu, slope, origin + mu

@@ -1,0 +1,74 @@
+"""How every kernel is compiled and cached."""
+
+import hashlib
+import logging
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+
+Array = np.ndarray
+
+# No fastmath: the two-word prices need IEEE rounding, and serial and parallel kernels must agree
+# to the bit. Vector code comes from `lanes`, not from the licence to reorder sums.
+_FLAGS = {"error_model": "numpy", "fastmath": False, "nogil": True, "no_cfunc_wrapper": True}
+
+# Numba's cache watches only a kernel's own file. Naming each entry after all the sources makes
+# an edit to a callee, or to these flags, a cache miss too.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+
+
+def _cached(function: Callable[..., Any], **options: bool) -> Any:
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return numba.njit(cache=True, **_FLAGS, **options)(function)
+    except RuntimeError:  # no folder is writable: compile in each process instead
+        return numba.njit(**_FLAGS, **options)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A function that Python calls; cached on disk."""
+    return _cached(function)
+
+
+def twin_kernels(function: Callable[..., Any]) -> tuple[Any, Any]:
+    """A function with a `prange` loop, as a serial kernel and a parallel one."""
+    twin = types.FunctionType(function.__code__, function.__globals__)
+    twin.__qualname__ += "_in_parallel"
+    return kernel(function), _cached(twin, parallel=True)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """A function that only kernels call. It allocates nothing, so it counts no references."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """An inner function on the hot path, merged into its callers."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_FLAGS)(function)
+
+
+class _Notice(event.Listener):
+    """Says once why a call is slow. Numba sends this event only when its cache misses."""
+
+    told = False
+
+    def on_start(self, happening: Any) -> None:
+        module = getattr(happening.data["dispatcher"], "__module__", "")
+        if not self.told and module.startswith(__package__):
+            self.told = True
+            logging.getLogger("fastagg").warning(
+                "fastagg: compiling kernels for this machine. This takes some seconds; they are "
+                "then cached, if a folder is writable (NUMBA_CACHE_DIR names one)."
+            )
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
