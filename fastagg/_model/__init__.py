@@ -1,0 +1,1 @@
+"""The game: players, tariffs and limits. Everything here is immutable and validated."""
