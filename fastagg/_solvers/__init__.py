@@ -1,0 +1,1 @@
+"""The solvers, their result, and the check that shares nothing with them."""
