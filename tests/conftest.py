@@ -1,0 +1,46 @@
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import fastagg as fa
+
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session")
+def paper():
+    return fa.scenarios.paper()
+
+
+@pytest.fixture(scope="session")
+def small():
+    return fa.scenarios.paper(n_players=203, seed=3)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public files, which are not in the repository."""
+    if not os.environ.get("FASTAGG_DATA"):
+        pytest.skip("FASTAGG_DATA is not set")
+    return Path(os.environ["FASTAGG_DATA"])
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Runs code in a new process, and returns the finished process."""
+
+    def run(code, **environment):
+        script = tmp_path / "script.py"
+        script.write_text(textwrap.dedent(code))
+        command, env = [sys.executable, script], os.environ | environment
+        done = subprocess.run(
+            command, env=env, cwd=tmp_path, capture_output=True, text=True, timeout=240
+        )
+        assert done.returncode == 0, done.stderr
+        return done
+
+    return run

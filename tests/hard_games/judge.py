@@ -1,0 +1,212 @@
+"""Is this an equilibrium, or a proof that there is none? Raises AssertionError if not."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+import fastagg as fa
+from tests import outside, twins
+
+from .generator import in_units
+
+TOL = 1e-7  # of the optimality conditions: ten times the solver's own
+OUTSIDE_TOL = 1e-6  # of an outside solver's optimal value
+OUTSIDE_CELLS = 3000  # larger games take the outside solvers too long
+
+
+def judge(case):
+    """Solves a case with the defaults and checks the outcome. Returns the passes taken."""
+    passes = []
+    try:
+        eq = fa.solve(
+            case.game, case.concept, callback=lambda progress: passes.append(progress.passes)
+        )
+    except fa.InfeasibleError as error:
+        assert case.kind == "infeasible", f"a feasible game was refused: {error}"
+        check_certificate(case.game, error)
+        return passes[-1]
+    assert case.kind != "infeasible", "an infeasible game was solved"
+    assert eq.converged and eq.residual <= 1e-8
+    check_optimality(eq)
+    report = fa.verify(case.game, eq.actions, eq.shadow_price, case.concept)
+    assert report.ok, report
+    if case.planted is not None:
+        assert np.abs(eq.load - case.planted).max() <= 1e-6 * _load_scale(case.game), (
+            "not the planted load"
+        )
+    if (
+        case.concept == "wardrop"
+        and eq.actions.size <= OUTSIDE_CELLS
+        and isinstance(case.game.tariff, fa.Tariff)
+    ):
+        check_potential(eq)
+    return eq.passes
+
+
+def _load_scale(game):
+    players = game.players
+    room = players.energy / players.slot_hours - players.lower.sum(axis=1)
+    largest = (
+        np.abs(players.lower) + np.minimum(players.upper - players.lower, room[:, None])
+    ).max(axis=1)
+    mean = np.maximum(np.abs(players.energy) / players.slot_hours, largest) / game.n_slots
+    return players.count @ mean + 1e-5 * np.abs(game.base_load).max() or 1.0
+
+
+def _price_scale(eq):
+    game, players = eq.game, eq.game.players
+    scale = _load_scale(game)
+    rise = (twins.price(game.tariff, eq.total_load + scale) - eq.price).max()
+    strain = (2 * players.weight[:, None] * np.abs(eq.actions - players.preferred)).max()
+    own = max(np.abs(eq.price).max(), rise, strain) or max(players.weight.max() * scale, 1.0)
+    return max(own, np.abs(eq.shadow_price).max())
+
+
+def check_optimality(eq):
+    """The Karush-Kuhn-Tucker conditions."""
+    game, players, x = eq.game, eq.game.players, eq.actions
+    scale, h = _load_scale(game), players.slot_hours
+    size = np.abs(x).sum(axis=1) + np.abs(players.lower).sum(axis=1)
+    assert (x >= players.lower).all() and (x <= players.upper).all(), "bounds"
+    assert (np.abs(x.sum(axis=1) - players.energy / h) <= 1e-9 * size).all(), "energy"
+    assert np.abs(players.count @ x - eq.load).max() <= 1e-9 * scale, "the load is not the sum"
+    total = eq.load + game.base_load
+
+    rows, low, high = twins.limit_rows(game.constraints, game.n_slots)
+    multipliers, value = np.concatenate([[], *eq.multipliers]), rows @ total
+    slack = TOL * scale * np.linalg.norm(rows, axis=1)
+    assert (value <= high + slack).all() and (value >= low - slack).all(), "limits"
+    assert (value >= high - slack)[multipliers > 0].all(), "a multiplier on a slack limit"
+    assert (value <= low + slack)[multipliers < 0].all(), "a multiplier on a slack limit"
+
+    prices = _price_scale(eq)
+    marginal = twins.price(game.tariff, total) + multipliers @ rows
+    marginal = marginal + 2 * players.weight[:, None] * (x - players.preferred)
+    least, most = twins.slope_range(game.tariff, total, TOL * scale)
+    if eq.concept == "wardrop":
+        least = most = np.zeros(game.n_slots)
+    elif isinstance(game.tariff, fa.Tariff) and (least < most).any():
+        least = most = (
+            _common_slope(eq, marginal / prices, least / prices, most / prices, size) * prices
+        )
+    if hasattr(players, "floor"):
+        stored, near = h * np.cumsum(x, axis=1), 1e-9 * h * size[:, None]
+        assert (stored >= players.floor - near).all() and (stored <= players.ceiling + near).all()
+    error = _stationarity(
+        players,
+        x,
+        marginal + np.minimum(least * x, most * x),
+        marginal + np.maximum(least * x, most * x),
+        size,
+    )
+    assert error <= TOL * prices, f"stationarity: {error / prices:.1e}"
+
+
+def _freedom(players, x, size):
+    """Where an action can fall and rise; and where the multiplier may fall and rise after a slot."""
+    near = 1e-9 * size[:, None]
+    falls = rises = np.zeros(x.shape, bool)
+    if hasattr(players, "floor"):
+        stored, h = np.cumsum(x, axis=1), players.slot_hours
+        falls, rises = stored <= players.floor / h + near, stored >= players.ceiling / h - near
+    return x > players.lower + near, x < players.upper - near, falls, rises
+
+
+def _stationarity(players, x, least, most, size):
+    """How far the slots' ranges for a player's energy multiplier are from having a common point."""
+    can_fall, can_rise, falls, rises = _freedom(players, x, size)
+    low, high, worst = np.full(len(x), -np.inf), np.full(len(x), np.inf), 0.0
+    for t in range(x.shape[1]):
+        low = np.where(can_fall[:, t], np.maximum(low, least[:, t]), low)
+        high = np.where(can_rise[:, t], np.minimum(high, most[:, t]), high)
+        worst = max(worst, (low - high).max())
+        low, high = np.where(falls[:, t], -np.inf, low), np.where(rises[:, t], np.inf, high)
+    return worst
+
+
+def _common_slope(eq, marginal, least, most, size):
+    """On a breakpoint, one subgradient must serve every player: a linear programme finds it."""
+    x = eq.actions
+    (n_rows, n_slots), unit = x.shape, np.abs(x).max() or 1.0
+    can_fall, can_rise, falls, rises = _freedom(eq.game.players, x, size)
+    # Unknowns: the slopes, a multiplier for each player's run of slots, and the error.
+    opens = np.column_stack([np.ones(n_rows, bool), (falls | rises)[:, :-1]])
+    run = np.cumsum(opens).reshape(x.shape) - 1
+    shape = x.size, run.max() + 1
+    runs = sp.csr_matrix((np.ones(x.size), (np.arange(x.size), run.ravel())), shape)
+    gap = sp.hstack(
+        [sp.diags(x.ravel() / unit) @ sp.vstack([sp.eye(n_slots)] * n_rows), -runs]
+    ).tocsr()
+    jump = sp.hstack([sp.csr_matrix((x.size - 1, n_slots)), runs[1:] - runs[:-1]]).tocsr()
+    inside = (np.arange(1, x.size) % n_slots > 0) & opens.ravel()[1:]
+    down, up = can_fall.ravel(), can_rise.ravel()
+    matrix = sp.vstack(
+        [
+            gap[down],
+            -gap[up],
+            jump[inside & ~rises.ravel()[:-1]],
+            -jump[inside & ~falls.ravel()[:-1]],
+        ]
+    )
+    right = np.zeros(matrix.shape[0])
+    right[: down.sum() + up.sum()] = np.concatenate([-marginal.ravel()[down], marginal.ravel()[up]])
+    bounds = [*zip(least * unit, most * unit, strict=True), *[(None, None)] * shape[1], (0, None)]
+    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    matrix = sp.hstack([matrix, -np.ones((len(right), 1))])
+    result = linprog(
+        np.append(np.zeros(len(bounds) - 1), 1), matrix, right, bounds=bounds, options=options
+    )
+    return np.clip(result.x[:n_slots] / unit, least, most)
+
+
+def check_potential(eq):
+    """No outside solver finds a lower Wardrop potential."""
+    power = 1 / (np.abs(eq.actions).max() or 1.0)
+    game = in_units(eq.game, power, power / _price_scale(eq))
+    players, ours, scale = game.players, eq.actions * power, _load_scale(game) * game.n_slots
+    total = players.count @ ours + game.base_load
+    if not players.weight.any() and not game.tariff.slopes.any():
+        price = twins.price(game.tariff, total)
+        best = outside.least_cost(game, price)
+        # A game that is feasible only to rounding may be beyond the outside solver.
+        assert best is None or abs(price @ (players.count @ ours) - best) <= OUTSIDE_TOL * scale, (
+            "LP value"
+        )
+        return
+    theirs, status = outside.wardrop(game)
+    if status == "Solved":
+        change = players.count @ (theirs - ours)
+        shares = (np.arange(64) + 0.5) / 64
+        rise = np.mean([twins.price(game.tariff, total + s * change) @ change for s in shares])
+        strain = (theirs - ours) * (theirs + ours - 2 * players.preferred)
+        rise += (players.count * players.weight) @ strain.sum(axis=1)
+        assert rise >= -OUTSIDE_TOL * scale, (
+            f"an outside solver's potential is lower by {-rise / scale:.1e}"
+        )
+
+
+def check_certificate(game, error):
+    players = game.players
+    rows, low, high = twins.limit_rows(game.constraints, game.n_slots)
+    multipliers = np.concatenate(error.multipliers)
+    active = multipliers != 0
+    budget = multipliers[active] @ np.where(multipliers > 0, high, low)[active]
+    np.testing.assert_allclose(
+        error.certificate, multipliers @ rows, atol=1e-12 * np.abs(rows).max()
+    )
+    if hasattr(players, "floor"):
+        power = 1 / (np.abs(players.lower).max() or 1.0)
+        x = (
+            outside.cheapest(
+                in_units(game, power, 1).players,
+                error.certificate / (np.abs(error.certificate).max() or 1),
+            )
+            / power
+        )
+    else:
+        x = twins.cheapest(
+            players.lower, players.upper, players.energy / players.slot_hours, error.certificate
+        )
+    assert error.certificate @ (players.count @ x + game.base_load) > budget, (
+        "the certificate proves nothing"
+    )

@@ -1,0 +1,52 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import fastagg as fa
+from fastagg._solvers.problem import Problem
+from fastagg_kernels import twofold
+from fastagg_kernels.master import solve_master
+from tests import twins
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_row_ends_on_its_curve(seed):
+    random = np.random.default_rng(seed)
+    n = random.choice([3, 9, 40])
+    slopes = random.choice([0, 0.3, 2], (n, 3))
+    tariff = fa.Tariff(random.normal(size=n), slopes, [-0.5, 0.5])
+    rows = random.normal(size=(n, n))
+    limits = [fa.Capacity(1), fa.Ramp(0.8), fa.Linear(rows, 1), fa.Linear(rows[:2], 1)]
+    game = fa.Game(fa.Players(1, 0, np.ones(n), 0, 1), tariff, limits)
+    problem = Problem(game._players, game._tariff, game._limits, game._base, False)
+    root = random.normal(size=(n, n))
+    jacobian, load = root @ root.T + np.eye(n), 3 * random.normal(size=n)
+    dual = np.zeros((2, n + len(problem.kept)))
+    curves = problem.curves(load, np.zeros(n), np.ones(n), None)
+
+    _, moved, model = solve_master(*curves, problem.rows, dual, load, jacobian, 0.0)
+
+    matrix, low, high = twins.limit_rows(limits, n)
+    multipliers, value = problem.multipliers(moved[0]), matrix @ model
+    np.testing.assert_allclose(
+        model, load - jacobian @ (moved[0, :n] + multipliers @ matrix), atol=1e-9
+    )
+    np.testing.assert_allclose(moved[0, :n], twins.price(tariff, model), atol=1e-9)
+    assert (value <= high + 1e-9).all() and (value >= low - 1e-9).all()
+    np.testing.assert_allclose(value[multipliers > 0], high[multipliers > 0], atol=1e-9)
+    np.testing.assert_allclose(value[multipliers < 0], low[multipliers < 0], atol=1e-9)
+
+
+def test_broadcast_keeps_thirty_digits():
+    random = np.random.default_rng(0)
+    matrix = sp.csr_matrix(random.normal(size=(6, 3)))
+    dual = random.normal(size=(2, 6)) * [[1], [1e-17]]
+    rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+    signal = twofold.broadcast(rows, dual, np.zeros(3))
+    for t in range(3):
+        exact = sum(
+            Fraction(matrix[i, t]) * (Fraction(dual[0, i]) + Fraction(dual[1, i])) for i in range(6)
+        )
+        assert abs(Fraction(signal[0, t]) + Fraction(signal[1, t]) - exact) < 1e-30

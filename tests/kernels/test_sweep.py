@@ -1,0 +1,115 @@
+"""The pass of each kind of player, against twins, outside solvers and finite differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fastagg as fa
+from fastagg._model.seam import Signal
+from fastagg_kernels import layout
+from tests import outside, twins
+
+EVERYTHING = layout.JACOBIAN + layout.SLOPE_JACOBIAN + layout.DRIFT
+
+
+def make(kind, random, n_rows=37, n_slots=11):
+    weight, count = random.uniform(0.1, 2, n_rows), random.uniform(0.5, 3, n_rows)
+    if kind == "fleet":
+        arrival, stay = (
+            random.uniform(0, n_slots / 2, n_rows),
+            random.uniform(0.1, n_slots * 0.7, n_rows),
+        )
+        energy = 7 * np.minimum(stay, n_slots / 2) * random.random(n_rows)
+        return fa.Fleet(arrival, arrival + stay, energy, 7, weight, n_slots, 0.5, count)
+    lower = random.uniform(-2, 0, (n_rows, n_slots))
+    upper, preferred = random.uniform(0, 4, lower.shape), random.normal(size=lower.shape)
+    if kind == "storage":
+        return fa.Storage(
+            0, lower, upper, preferred, weight, -random.random((n_rows, 1)), 1, count, 0.5
+        )
+    return fa.Players(
+        0.5 * upper.sum(axis=1) * random.random(n_rows), lower, upper, preferred, weight, count, 0.5
+    )
+
+
+@pytest.mark.parametrize("kind", ["players", "fleet"])
+@pytest.mark.parametrize("n_rows, n_slots", [(1, 1), (7, 2), (37, 11), (300, 97)])
+@pytest.mark.parametrize("scale", [1, 1e-3, 1e-6])
+def test_answers_match_the_twin(kind, n_rows, n_slots, scale):
+    random = np.random.default_rng(n_rows)
+    players = make(kind, random, n_rows, n_slots)
+    players = replace(players, weight=players.weight * scale)
+    price, slope = random.normal(size=n_slots), scale * random.choice([0, 1.0], n_slots)
+    expected, signal = twins.answer(players, price, slope), Signal.of(price, slope)
+    np.testing.assert_allclose(players._actions(signal), expected, atol=1e-13 / scale + 1e-11)
+    np.testing.assert_allclose(players._answer(signal, 0).load, players.count @ expected, atol=1e-6)
+
+
+def test_prices_over_many_magnitudes_reach_the_fall_back_search():
+    price = 2.0 ** np.arange(-200, 100)
+    players = fa.Players(np.arange(1, 9) + 0.5, 0, np.ones(300), 0, 1e-70)
+    expected = twins.cheapest(players.lower, players.upper, players.energy, price)
+    np.testing.assert_allclose(players._actions(Signal.of(price)), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["players", "storage"])
+def test_the_second_word_of_a_price_steers_a_tiny_weight(kind):
+    arguments = 1, 0, np.ones(2), 0, 1e-20
+    players = fa.Players(*arguments) if kind == "players" else fa.Storage(*arguments, -9, 9)
+    signal = Signal.of([0.3, 0.3])
+    signal.prices[layout.FINE] = [0, 1e-20]
+    np.testing.assert_allclose(players._actions(signal), [[0.75, 0.25]], atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_storage_matches_an_outside_solver(seed):
+    random = np.random.default_rng(seed)
+    storage, price, slope = make("storage", random), 3 * random.normal(size=11), random.random(11)
+    twice = 2 * storage.weight[:, None]
+    equal, at_most, _ = outside.action_rows(storage)
+    cost = (price - twice * storage.preferred).ravel()
+    expected, _ = outside.quadratic_programme((twice + slope).ravel(), cost, equal, at_most)
+    np.testing.assert_allclose(
+        storage._actions(Signal.of(price, slope)).ravel(), expected, atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("kind", ["players", "fleet", "storage"])
+def test_derivatives_match_differences(kind):
+    random = np.random.default_rng(1)
+    players, price, slope, floor = (
+        make(kind, random),
+        random.normal(size=11),
+        random.random(11),
+        0.9,
+    )
+    at = players._answer(Signal.of(price, slope, floor), EVERYTHING)
+
+    def difference(by_price=0, by_slope=0, by_floor=0):
+        signals = (
+            Signal.of(price + e * by_price, slope + e * by_slope, floor + e * by_floor)
+            for e in (1e-6, -1e-6)
+        )
+        up, down = (players._answer(signal, 0) for signal in signals)
+        return (up.load - down.load) / 2e-6, (up.value - down.value) / 2e-6
+
+    for t, unit in enumerate(np.eye(11)):
+        load, value = difference(by_price=unit)
+        np.testing.assert_allclose(-at.jacobian[:, t], load, atol=1e-5)
+        assert value == pytest.approx(-price @ load, abs=1e-5)  # the envelope theorem
+        np.testing.assert_allclose(
+            -at.slope_jacobian[:, t], difference(by_slope=unit)[0], atol=1e-5
+        )
+    np.testing.assert_allclose(at.drift, difference(by_floor=1)[0], atol=1e-5)
+    assert np.abs(at.drift).max() > 0.01
+
+
+def test_hints_do_not_change_the_answer():
+    random = np.random.default_rng(2)
+    players, memory = make("players", random), {}
+    for _ in range(4):
+        signal = Signal.of(5 * random.normal(size=11))
+        np.testing.assert_allclose(
+            players._answer(signal, 0, memory).load, players._answer(signal, 0).load, atol=1e-11
+        )

@@ -1,0 +1,142 @@
+"""The same problems given to outside solvers: Clarabel for cones and HiGHS for linear programmes."""
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+from tests import twins
+
+
+def quadratic_programme(diagonal, cost, equal, at_most, cones=()):
+    """Minimises x' diag x / 2 + cost' x; `equal` and `at_most` are (matrix, right side)."""
+    finite = np.isfinite(at_most[1])
+    matrix = sp.vstack(
+        [equal[0], sp.csr_matrix(at_most[0])[finite], *(cone[0] for cone in cones)]
+    ).tocsc()
+    right = np.concatenate([equal[1], at_most[1][finite], *(cone[1] for cone in cones)])
+    kinds = [clarabel.ZeroConeT(len(equal[1])), clarabel.NonnegativeConeT(int(finite.sum()))]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
+    solver = clarabel.DefaultSolver(
+        sp.diags(diagonal).tocsc(), cost, matrix, right, kinds + [c[2] for c in cones], settings
+    )
+    result = solver.solve()
+    return np.array(result.x), str(result.status)
+
+
+def action_rows(players):
+    """A set of players' own constraints on its flattened actions, and the map to its load."""
+    n_rows, n_slots = players.lower.shape
+    eye, each = sp.eye(n_rows * n_slots), sp.eye(n_rows)
+    equal = sp.kron(each, np.ones((1, n_slots))), players.energy / players.slot_hours
+    matrices, rights = [eye, -eye], [players.upper.ravel(), -players.lower.ravel()]
+    if hasattr(players, "floor"):
+        running = players.slot_hours * sp.kron(each, np.tri(n_slots))
+        matrices += [running, -running]
+        rights += [players.ceiling.ravel(), -players.floor.ravel()]
+    to_load = sp.kron(players.count[None], sp.eye(n_slots))
+    return equal, (sp.vstack(matrices), np.concatenate(rights)), to_load
+
+
+def _feasible_set(game):
+    equal, (matrix, right), to_load = action_rows(game.players)
+    rows, low, high = twins.limit_rows(game.constraints, game.n_slots)
+    base = np.broadcast_to(game.base_load, game.n_slots)
+    limits = sp.csr_matrix(rows) @ to_load
+    at_most = (
+        sp.vstack([matrix, limits, -limits]),
+        np.concatenate([right, high - rows @ base, rows @ base - low]),
+    )
+    return equal, at_most, to_load, base
+
+
+def wardrop(game):
+    """The actions that minimise the potential of a game with a block tariff, and a status.
+
+    The potential of a slot is min sum_k (price_k y_k + slope_k y_k^2 / 2) over its blocks' loads y.
+    """
+    players, n_slots = game.players, game.n_slots
+    equal, at_most, to_load, base = _feasible_set(game)
+    _, slopes, edges = twins.blocks(game.tariff, n_slots)
+    origin = edges[:, 0] if edges.size else base
+    starts = np.column_stack([origin, edges]).T
+    prices = np.array([twins.price(game.tariff, at) for at in starts])
+    low, high = np.zeros(starts.shape), np.full(starts.shape, np.inf)
+    low[0], high[:-1] = -np.inf, np.diff(starts, axis=0)
+    extra = starts.size
+    twice = np.repeat(2 * players.count * players.weight, n_slots)
+    diagonal = np.concatenate([twice, slopes.T.ravel()])
+    cost = np.concatenate([-twice * players.preferred.ravel(), prices.ravel()])
+    split = sp.hstack([sp.eye(n_slots)] * len(starts))
+    equal = (
+        sp.bmat([[equal[0], None], [to_load, -split]]),
+        np.concatenate([equal[1], origin - base]),
+    )
+    boxes = sp.vstack([sp.eye(extra), -sp.eye(extra)])
+    at_most = (
+        sp.block_diag([at_most[0], boxes]),
+        np.concatenate([at_most[1], high.ravel(), -low.ravel()]),
+    )
+    x, status = quadratic_programme(diagonal, cost, equal, at_most)
+    return x[:-extra].reshape(-1, n_slots), status
+
+
+def best_response(players, n, tariff, others, shadow_price):
+    """Player n's best action when it moves the price itself, against the others' total load.
+
+    Its bill in a slot is the largest of one quadratic per block, so x is split among the blocks.
+    """
+    n_slots = len(others)
+    _, slopes, edges = twins.blocks(tariff, n_slots)
+    starts = np.maximum(np.column_stack([np.zeros(n_slots), edges - others[:, None]]), 0).T
+    first = np.array([twins.price(tariff, others + at) for at in starts]) + slopes.T * starts
+    widths = np.diff(np.vstack([starts, np.full(n_slots, np.inf)]), axis=0)
+    extra, twice = starts.size, 2 * players.weight[n]
+    diagonal = np.concatenate([np.full(n_slots, twice), 2 * slopes.T.ravel()])
+    cost = np.concatenate([shadow_price - twice * players.preferred[n], first.ravel()])
+    equal = (
+        sp.bmat(
+            [
+                [np.ones((1, n_slots)), None],
+                [sp.eye(n_slots), -sp.hstack([sp.eye(n_slots)] * len(starts))],
+            ]
+        ),
+        np.concatenate([[players.energy[n] / players.slot_hours], np.zeros(n_slots)]),
+    )
+    eye = sp.eye(n_slots + extra)
+    right = np.concatenate([players.upper[n], widths.ravel(), -players.lower[n], np.zeros(extra)])
+    return quadratic_programme(diagonal, cost, equal, (sp.vstack([eye, -eye]), right))[0][:n_slots]
+
+
+def linear_programme(cost, equal, at_most):
+    finite = np.isfinite(at_most[1])
+    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    matrix = sp.csr_matrix(at_most[0])[finite]
+    return linprog(cost, matrix, at_most[1][finite], *equal, bounds=(None, None), options=options)
+
+
+def cheapest(players, price):
+    """The actions that cost least at a price, by HiGHS."""
+    equal, at_most, _ = action_rows(players)
+    return linear_programme(np.tile(price, len(players)), equal, at_most).x.reshape(
+        len(players), -1
+    )
+
+
+def least_cost(game, price):
+    """The least price . load within the limits, by HiGHS."""
+    equal, at_most, to_load, _ = _feasible_set(game)
+    return linear_programme(to_load.T @ price, equal, at_most).fun
+
+
+def least_peak(game):
+    """The least peak of the total load within the limits, by HiGHS."""
+    equal, at_most, to_load, base = _feasible_set(game)
+    equal = sp.hstack([equal[0], np.zeros((len(equal[1]), 1))]), equal[1]
+    at_most = (
+        sp.bmat([[at_most[0], None], [to_load, -np.ones((game.n_slots, 1))]]),
+        np.concatenate([at_most[1], -base]),
+    )
+    return linear_programme(np.append(np.zeros(to_load.shape[1]), 1.0), equal, at_most).fun

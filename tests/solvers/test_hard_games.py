@@ -1,0 +1,35 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+import fastagg as fa
+from tests.hard_games.generator import KINDS, generate
+from tests.hard_games.judge import check_optimality, check_potential, judge
+
+
+@pytest.mark.parametrize("seed", range(30 * len(KINDS)))
+def test_generated_game(seed):
+    assert judge(generate(seed)) >= 1
+
+
+def test_the_judge_rejects_the_equilibrium_of_a_nearby_game(small):
+    eq = fa.solve(
+        dataclasses.replace(small, tariff=small.tariff._with_surcharge(np.eye(24)[3])), "wardrop"
+    )
+    wrong = dataclasses.replace(eq, game=small)
+    with pytest.raises(AssertionError, match="stationarity"):
+        check_optimality(wrong)
+    with pytest.raises(AssertionError, match="potential"):
+        check_potential(dataclasses.replace(fa.solve(small), concept="wardrop"))
+
+
+@pytest.mark.parametrize("concept", ["nash", "wardrop"])
+def test_a_week_of_quarter_hours(concept):
+    random = np.random.default_rng(0)
+    arrival = 24 * random.integers(0, 7, 500) + random.uniform(15, 22, 500)
+    fleet = fa.Fleet(arrival, arrival + 12, random.uniform(2, 40, 500), 7, 0, n_slots=672)
+    night = np.where(np.arange(672) % 96 < 24, 0.1, 0.3)
+    check_optimality(
+        fa.solve(fa.Game(fleet, fa.Tariff(night, 0), [fa.Capacity(200), fa.Ramp(40)]), concept)
+    )

@@ -1,0 +1,161 @@
+"""fastagg inside other people's programs."""
+
+import os
+import pickle
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fastagg as fa
+import fastagg_kernels
+
+DIGEST = """
+    import hashlib, fastagg as fa
+    game = fa.scenarios.paper(30_000)
+    def digest(**options):
+        eq = fa.solve(game, **options)
+        return hashlib.sha1(eq.load.tobytes() + eq.shadow_price.tobytes() + eq.actions.tobytes()).hexdigest()
+"""
+
+
+def test_results_are_bit_identical_for_any_thread_count(python):
+    code = DIGEST + "    print(digest(), digest(threads=1), digest(threads=2))"
+    outputs = [python(code, NUMBA_NUM_THREADS=n, OMP_NUM_THREADS=n).stdout for n in ("1", "3", "4")]
+    assert len(set(" ".join(outputs).split())) == 1
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize("layer", ["workqueue", "default"])
+def test_threads_forks_and_joblib(python, layer):
+    code = """
+    from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+    import multiprocessing, joblib
+    def work(_):
+        return digest()
+    if __name__ == "__main__":
+        results = [digest()]
+        with ThreadPoolExecutor(4) as pool:
+            results += pool.map(work, range(12))
+        with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+            results += pool.map(work, range(2))
+        results += joblib.Parallel(2)(joblib.delayed(work)(i) for i in range(2))
+        print(len(results), len(set(results)))
+    """
+    assert (
+        python(DIGEST + code, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="2").stdout == "17 1\n"
+    )
+
+
+def test_import_is_light_and_a_solve_is_silent(python, paper):
+    fa.solve(paper)  # so that the cache is warm
+    done = python("""
+        import sys, fastagg as fa
+        fa.solve(fa.scenarios.paper())
+        print([name for name in ("pandas", "sklearn", "matplotlib", "dask", "tqdm") if name in sys.modules])
+    """)
+    assert (done.stdout, done.stderr) == ("[]\n", "")
+
+
+def test_the_progress_bar(small, capsys):
+    fa.solve(small, progress=True)
+    assert "solving" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_ctrl_c_stops_a_solve_and_the_next_one_works(python):
+    done = python("""
+        import signal, fastagg as fa
+        game = fa.scenarios.paper(30_000)
+        first = fa.solve(game)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        signal.setitimer(signal.ITIMER_REAL, 0.2)
+        try:
+            fa.solve(game, tol=1e-300, max_passes=10**9)
+        except KeyboardInterrupt:
+            print((fa.solve(game).load == first.load).all())
+    """)
+    assert done.stdout == "True\n"
+
+
+@pytest.fixture
+def copied_kernels(tmp_path):
+    source = Path(fastagg_kernels.__file__).parent
+    return Path(
+        shutil.copytree(
+            source, tmp_path / "fastagg_kernels", ignore=shutil.ignore_patterns("__pycache__")
+        )
+    )
+
+
+ADVANCE = """
+    import numpy as np
+    from fastagg_kernels import curves
+    knots, rows = np.zeros((4, 1, 2)), (np.array([0, 1]), np.array([0]), np.array([1.0]))
+    print(curves.locate(knots, np.ones((1, 2)), rows, np.zeros((2, 1)), np.array([3.0]))[0])
+"""
+
+
+def test_editing_a_callee_in_another_file_recompiles(python, copied_kernels):
+    first, second = python(ADVANCE), python(ADVANCE)
+    assert "compiling" in first.stderr and second.stderr == "" and second.stdout == "3.0\n"
+    callee = copied_kernels / "twofold.py"
+    callee.write_text(callee.read_text().replace("result = 0.0", "result = 10.0"))
+    assert python(ADVANCE).stdout == "13.0\n"
+
+
+def test_no_writable_cache_folder(python, copied_kernels, tmp_path):
+    # A file where a folder is needed stops even a privileged user.
+    (copied_kernels / "__pycache__").touch()
+    nowhere = str(copied_kernels / "__pycache__" / "home")
+    assert (
+        python(ADVANCE, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=nowhere).stdout
+        == "3.0\n"
+    )
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def stored_objects():
+    players = fa.Players([3, 4], 0, [2, 3, 4], [2, 1, 0], [1, 0], count=[1, 2.5])
+    fleet = fa.Fleet([2.5, 0], [4, 1], [2, 1], 3, 0.5, n_slots=3, slot_hours=1)
+    battery = fa.Storage(0, -1, [1, 1, 1], 0, 0.1, -0.5, 0.5)
+    limits = [fa.Capacity(9), fa.Periodic(1), fa.Ramp(2), fa.Linear([1, 1, 0], 13)]
+    tariffs = fa.Tariff([1, 2, 3], [0.1, 0.2], [5]), fa.PowerTariff(0.1, 2, 1)
+    return [
+        fa.solve(fa.Game([players, fleet, battery], tariff, limits, 1), "wardrop")
+        for tariff in tariffs
+    ]
+
+
+@pytest.mark.parametrize("source", ["now", "format 1"])
+def test_pickles_open_whole(source):
+    fresh = stored_objects()
+    stored = (
+        pickle.dumps(fresh)
+        if source == "now"
+        else (Path(__file__).parent / "format_1.pickle").read_bytes()
+    )
+    for eq, expected in zip(pickle.loads(stored), fresh, strict=True):
+        for name in ("load", "price", "shadow_price", "actions", "costs"):
+            np.testing.assert_allclose(getattr(eq, name), getattr(expected, name), atol=1e-6)
+        np.testing.assert_allclose(fa.solve(eq.game, "wardrop", start=eq).load, eq.load, atol=1e-6)
+
+
+def test_errors_pickle(small):
+    with pytest.raises(fa.InfeasibleError) as infeasible:
+        fa.solve(fa.Game(small.players, small.tariff, fa.Capacity(1)))
+    with pytest.raises(fa.ConvergenceError) as unfinished:
+        fa.solve(small, max_passes=1)
+    first, second = pickle.loads(pickle.dumps((infeasible.value, unfinished.value)))
+    np.testing.assert_array_equal(first.certificate, infeasible.value.certificate)
+    assert second.equilibrium.passes == 1 and str(second) == str(unfinished.value)
+
+
+def test_a_pickle_from_the_future_is_refused(small, monkeypatch):
+    with monkeypatch.context() as future:
+        future.setattr("fastagg._model.stored.FORMAT_VERSION", 2)
+        stored = pickle.dumps(small)
+    with pytest.raises(fa.InputError, match="upgrade fastagg"):
+        pickle.loads(stored)
