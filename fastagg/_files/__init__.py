@@ -1,0 +1,1 @@
+"""Files as people really have them, turned into players and series."""
