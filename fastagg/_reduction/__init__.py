@@ -1,0 +1,1 @@
+"""A few weighted players that stand for many."""
