@@ -92,6 +92,13 @@ class Blocked(Stored, PlayerSet):
         self._set(_rows=rows, _cells=cells, _n_rows=n_rows, n_slots=n_slots, slot_hours=slot_hours)
         self._set(_extent=Extent.of(numbers))
 
+    def __sizeof__(self) -> int:
+        """Dask reads this, and so moves tasks to the players and not the players to tasks."""
+        return self._rows.nbytes + self._cells.nbytes
+
+    def _counts_and_energy(self) -> Array:
+        return np.array([self._column(layout.COUNT), self._column(layout.ENERGY)])
+
     def _column(self, field: int) -> Array:
         return read_only(self._rows[:, field // LANES].flatten()[: self._n_rows])
 

@@ -1,6 +1,7 @@
-"""From a table back to a set of players."""
+"""New sets of players from tables, or from other sets."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,24 @@ from .players import Players, table_arguments
 from .seam import PlayerSet, Signal
 from .storage import Storage
 from .table import Table
+from .team import Team
 
 
 def from_table(table: Table, slot_hours: float) -> PlayerSet:
     kind = Players if table.floor is None else Storage
     return kind._restore(**table_arguments(table, slot_hours))
+
+
+def with_counts(players: Any, counts: Array) -> Any:
+    """The same kinds of players with other counts: a set, or a list of sets."""
+    if isinstance(players, Team):
+        pieces = np.split(counts, np.cumsum([len(part) for part in players.parts])[:-1])
+        parts = [
+            with_counts(part, piece) for part, piece in zip(players.parts, pieces, strict=True)
+        ]
+        flat = [one for part in parts for one in (part if isinstance(part, list) else [part])]
+        return flat if len(flat) > 1 else flat[0]
+    return players._restore(**players._arguments() | {"count": counts})
 
 
 def projector(table: Table, slot_hours: float) -> Callable[[Array], Array]:

@@ -36,7 +36,7 @@ _FIELDS = {
 
 
 def _field(name: str) -> Any:
-    return lazy(lambda self: read_only(self._column(_FIELDS[name])[self._position]))
+    return lazy(lambda self: self._column(_FIELDS[name]))
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -114,10 +114,19 @@ class Fleet(Blocked):
     @cached_property
     def _position(self) -> Array:
         """Where each of the caller's rows is stored."""
-        order = self.__dict__["_order"]
+        order = self.__dict__.get("_order")
+        if order is None:  # a sample, whose rows are in no one's order
+            return np.arange(len(self))
         position = np.empty_like(order)
         position[order] = np.arange(len(order), dtype=order.dtype)
         return position
+
+    def _column(self, field: int) -> Array:
+        return read_only(super()._column(field)[self._position])
+
+    def _arguments(self) -> dict[str, Any]:
+        columns = {name: self._column(field) for name, field in _FIELDS.items()}
+        return columns | {"n_slots": self.n_slots, "slot_hours": self.slot_hours}
 
     def _dense(self, *fields: int) -> list[Array]:
         check_dense_size(len(self), self.n_slots, "a fleet's bounds", "use its stays instead")

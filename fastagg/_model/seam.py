@@ -81,6 +81,7 @@ class PlayerSet(ABC):
     n_slots: int
     slot_hours: float
     _extent: Extent
+    _has_storage = False
 
     @abstractmethod
     def __len__(self) -> int:
@@ -105,6 +106,10 @@ class PlayerSet(ABC):
     @abstractmethod
     def _table(self) -> "Table":
         """Every row as dense arrays. For a large set, call it on each of `_chunks`."""
+
+    @abstractmethod
+    def _counts_and_energy(self) -> Array:
+        """(2, N)."""
 
     def _chunks(self, size: int | None = None) -> Iterator[tuple[slice, "PlayerSet"]]:
         size = size or max(CHUNK_CELLS // self.n_slots, 1)

@@ -77,6 +77,9 @@ class PowerTariff(_Curved):
             }
         )
 
+    def _scaled(self, factor: float) -> Self:
+        return replace(self, scale=self.scale * factor)
+
     def _evaluate(self, load: Array) -> Array:
         size = np.abs(load)
         rise = self.scale * size**self.exponent
@@ -124,6 +127,13 @@ class SmoothTariff(_Curved):
 
     def _fit(self, n_slots: int) -> Self:
         return replace(self, intercept=spelled_out("intercept", self.intercept, (n_slots,)))
+
+    def _scaled(self, factor: float) -> Self:
+        return replace(
+            self,
+            function=lambda load: factor * self._call("function", load),
+            derivative=lambda load: factor * self._call("derivative", load),
+        )
 
     def _call(self, name: str, load: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -35,6 +35,8 @@ class Storage(Players):
     floor: Array = lazy(lambda self: unblock(self._running, 0, len(self)))
     ceiling: Array = lazy(lambda self: unblock(self._running, LANES, len(self)))
 
+    _has_storage = True
+
     def __init__(
         self,
         energy: ArrayLike,

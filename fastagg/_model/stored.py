@@ -19,7 +19,8 @@ def restore(version: int, name: str, arguments: dict[str, Any]) -> Any:
             f"this {name} was pickled in format {version}, and this fastagg reads up to "
             f"{FORMAT_VERSION}: upgrade fastagg"
         )
-    kind = getattr(importlib.import_module("fastagg"), name)
+    home = "fastagg._solvers.verify" if name == "Verification" else "fastagg"  # not exported
+    kind = getattr(importlib.import_module(home), name)
     return kind._restore(**arguments)
 
 

@@ -49,6 +49,10 @@ class BaseTariff(Stored, ABC):
     @abstractmethod
     def _with_surcharge(self, surcharge: Array) -> "BaseTariff": ...
 
+    @abstractmethod
+    def _scaled(self, factor: float) -> "BaseTariff":
+        """With every slope multiplied by `factor`."""
+
     def price(self, load: ArrayLike) -> Array:
         """The price of each slot at these total loads, (T,)."""
         return self._at(load)[0]
@@ -163,6 +167,9 @@ class Tariff(BaseTariff):
                 f"lower is {extent.least_power[t]:g} for some player in slot {t}. With negative power, several "
                 "blocks make a player's cost not convex, as Nash needs it: use one block, or concept='wardrop'"
             )
+
+    def _scaled(self, factor: float) -> "Tariff":
+        return replace(self, slopes=self.slopes * factor)
 
     def _with_surcharge(self, surcharge: Array) -> "Tariff":
         return replace(self, intercept=self.intercept + surcharge)

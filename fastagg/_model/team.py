@@ -33,6 +33,7 @@ class Team(PlayerSet):
         check_same_slots("players", [(part.n_slots, part.slot_hours) for part in parts])
         self.parts = tuple(parts)
         self.n_slots, self.slot_hours = parts[0].n_slots, parts[0].slot_hours
+        self._has_storage = any(part._has_storage for part in parts)
         self._extent = add_extents([part._extent for part in parts])
 
     def __len__(self) -> int:
@@ -50,6 +51,9 @@ class Team(PlayerSet):
 
     def _actions(self, signal: Signal) -> Array:
         return np.concatenate([part._actions(signal) for part in self.parts])
+
+    def _counts_and_energy(self) -> Array:
+        return np.hstack([part._counts_and_energy() for part in self.parts])
 
     def _table(self) -> Table:
         return stack_tables([part._table() for part in self.parts])

@@ -11,6 +11,7 @@ from fastagg_kernels import layout
 from .._errors import ConvergenceError, InfeasibleError
 from .._model.arrays import Array
 from .._model.constraints import Capacity, Limits
+from .._model.custom import CustomGame
 from .._model.game import Game, require_game
 from .._model.seam import Answer, PlayerSet, Signal
 from .._model.tariff import Tariff
@@ -143,6 +144,10 @@ def _error(game: Game, multipliers: Array, remedy: str) -> InfeasibleError:
     pruned = np.where(sizes >= _NEGLIGIBLE * sizes.max(), multipliers, 0.0)
     if shortfall(problem, pruned) > 0:
         multipliers = pruned
+    return infeasible(game, multipliers, remedy)
+
+
+def infeasible(game: Game | CustomGame, multipliers: Array, remedy: str) -> InfeasibleError:
     multipliers = multipliers / np.abs(multipliers).max()
     parts = game._limits.split(multipliers)
     conflict = "; ".join(

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._model.arrays import Array
+from .._model.arrays import Array, require
+from .._model.blocked import CELL
 from .._model.custom import CustomGame
 from .._model.dense import projector
 from .._model.game import Game
@@ -20,7 +21,7 @@ class Inequality:
 
     def __init__(self, game: Game | CustomGame, nash: bool) -> None:
         self.matrix, self.bound, self.sources, self.signs = game._limits.one_sided()
-        self.base = game._base
+        self.base, self._n_limits = game._base, len(game._limits.high)
         if isinstance(game, CustomGame):
             self._from_functions(game, nash)
         else:
@@ -38,6 +39,15 @@ class Inequality:
             raise InputError(
                 "project(start) is not finite: project must map any point to an action"
             )
+        with np.errstate(all="ignore"):
+            at_start = gradient(self.start, self.load(self.start))
+        require(
+            np.isfinite(at_start),
+            "the gradient at the start",
+            at_start,
+            "start where it is finite",
+            CELL,
+        )
 
     def _from_players(self, game: Game, nash: bool) -> None:
         table = game._players._table()
@@ -56,8 +66,21 @@ class Inequality:
     def rows(self, total_load: Array) -> Array:
         return np.einsum("it,t->i", self.matrix, total_load)
 
+    def signed(self, multipliers: Array) -> Array:
+        """As multipliers of the game's own rows."""
+        return np.bincount(self.sources, self.signs * multipliers, self._n_limits).astype(float)
+
     def shadow_price(self, multipliers: Array) -> Array:
         return np.einsum("it,i->t", self.matrix, multipliers)
+
+
+class Outcome(NamedTuple):
+    """Where a first-order method ended, and why if it was cut short."""
+
+    actions: Array
+    multipliers: Array
+    residual: float
+    stopped: str | None
 
 
 class Scales(NamedTuple):

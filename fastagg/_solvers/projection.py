@@ -1,7 +1,6 @@
 """The paper's algorithm as printed: steps of 1/k, until one moves the iterate by less than 1e-3."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +15,11 @@ from .._model.game import Game
 from .._model.players import Players
 from .._model.tariff import Tariff
 from .._model.threads import count_chunks, dispatch
-from .inequality import Inequality, natural_residual
+from .inequality import Inequality, Outcome, natural_residual
 from .monitor import Monitor, Stopped
 
 _CELLS_PER_CALL = 2e7  # of a kernel: then Python sees Ctrl-C and the time limit
 _PLAIN_STEPS_PER_CALL = 100
-
-
-class Outcome(NamedTuple):
-    """Where a first-order method ended, and why if it was cut short."""
-
-    actions: Array
-    multipliers: Array
-    residual: float
-    stopped: str | None
 
 
 class _Plain:

@@ -14,13 +14,14 @@ from .._model.seam import Signal, check_dense_size
 from .._model.threads import limit_threads
 from .certificate import NoSolution
 from .equilibrium import Equilibrium
-from .feasibility import explain
+from .feasibility import explain, infeasible
 from .inequality import Inequality
 from .iterate import Evaluator
 from .monitor import MAX_PASSES, Monitor, Progress, Stopped
 from .newton import newton
 from .problem import Problem
-from .projection import Outcome, projection
+from .projection import projection
+from .splitting import splitting
 from .start import Hint, cold_start, warm_start
 
 CONCEPTS = ("nash", "wardrop")
@@ -194,10 +195,14 @@ def _by_first_order(
             )
         x = problem.project(np.array(start.actions))
         multipliers = np.maximum(problem.signs * _same_rows(game, start)[problem.sources], 0.0)
-    outcome: Outcome = projection(game, problem, (x, multipliers), nash, *rule, monitor)
-    signed = np.bincount(
-        problem.sources, problem.signs * outcome.multipliers, len(game._limits.high)
-    )
+    try:
+        if method == "projection":
+            outcome = projection(game, problem, (x, multipliers), nash, *rule, monitor)
+        else:
+            outcome = splitting(problem, (x, multipliers), monitor)
+    except NoSolution as proof:
+        raise infeasible(game, problem.signed(proof.multipliers), " Loosen one of them.") from None
+    signed = problem.signed(outcome.multipliers)
     report = outcome.residual, monitor.passes, outcome.residual <= monitor.tol
     load = problem.load(outcome.actions)
     eq = Equilibrium(
