@@ -48,7 +48,7 @@ def finish(ax: Any, y_label: str, x_label: str | None = None) -> None:
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=4 if ax.get_xscale() == "linear" else 2,
+        ncols=5 if ax.get_xscale() == "linear" else 2,
         frameon=False,
         fontsize=9,
         borderaxespad=0.2,
