@@ -1,0 +1,1 @@
+"""An analyst's study: from settings and files to tables, a picture and a report."""
