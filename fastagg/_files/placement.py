@@ -59,6 +59,7 @@ def place(
 ) -> Placement:
     energy, lines = table.energy_kwh.to_numpy(), table.index.to_numpy()
     length = stays.departure - stays.arrival
+    limit = np.where(table.max_kw > 0, table.max_kw, positive("max_kw", max_kw))
     if horizon.fold:
         chosen = horizon.days.hold(stays.local_arrival)
         begins, inside, kept = stays.local_arrival % DAY, np.minimum(length, DAY), energy
@@ -67,8 +68,12 @@ def place(
         first, last = horizon.edges[[0, -1]]
         begins = np.maximum(stays.arrival, first) - first
         inside = np.minimum(stays.departure, last) - first - begins
-        chosen = (inside > 0) & horizon.days.on_weekday(stays.local_arrival)
-        kept = energy * np.minimum(inside / length, 1.0)
+        # By time alone, stays that began earlier would all charge anew at the span's first moment.
+        charging = np.minimum(3600 * energy / limit, length)
+        by_charging = (np.minimum(stays.arrival + charging, last) - first - begins) / charging
+        whole = (stays.arrival >= first) & (stays.departure <= last)
+        kept = energy * np.where(whole, 1.0, np.minimum(inside / length, by_charging))
+        chosen = (kept > 0) & horizon.days.on_weekday(stays.local_arrival)
         changed = "stay and energy cut to the part in the span"
     if not chosen.any():
         raise NoSessions(
@@ -77,7 +82,6 @@ def place(
         )
     cut = chosen & (inside < length - 1e-3)
     arrival, departure = begins / 3600, (begins + inside) / 3600
-    limit = np.where(table.max_kw > 0, table.max_kw, positive("max_kw", max_kw))
     needed = np.divide(kept, departure - arrival, out=np.zeros(len(kept)), where=chosen)
     raised = needed > limit * (1 + 1e-9)
     count = None if vehicles is None else positive("vehicles", vehicles) / chosen.sum()

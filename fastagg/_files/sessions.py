@@ -93,7 +93,8 @@ class Sessions(Stored):
             start, end: keep arrivals from `start` through `end`; a bare date is its whole day.
             fold: True lays all stays on one cyclic day, where a longer one keeps its first 24
                 hours. False schedules the dated span from `start` to `end`, up to a week; a stay
-                partly inside it brings that share of its energy.
+                partly inside it brings that share of its energy, but no more than plug-and-charge
+                would deliver inside.
         """
         stays = self._stays(timezone)
         horizon = make_horizon(slot_minutes, fold, start, end, weekdays, stays)

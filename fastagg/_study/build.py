@@ -147,7 +147,7 @@ def build_study(settings: Settings, players: Any, account: Account) -> Study:
         ]
     else:
         said = [
-            f"Sessions keep their dates, over {slots} from {labels[0]}. A stay partly inside brings that share of its energy."
+            f"Sessions keep their dates, over {slots} from {labels[0]}. A stay partly inside brings that share of its energy, at most what plug-and-charge would deliver inside."
         ]
     if settings["vehicles"] is not None:
         said.append(

@@ -158,7 +158,7 @@ def convert(name: str, value: Any, folder: Path) -> Any:
             f"{name}={value!r:.60} must be text in quotes; put a path with backslashes in 'single' ones"
         )
     if kind != "path":
-        return str(value)
+        return str(value).lower() if name in ("concept", "method", "objective") else str(value)
     path = folder / os.path.expanduser(str(value))
     return (
         path
@@ -173,13 +173,13 @@ def read_study(path: Path) -> Settings:
 
     with naming(path):
         try:
-            document = tomllib.loads(re.sub("\r\n?", "\n", decode(read_bytes(path))[0]))
+            document = tomllib.loads(re.sub("\r\n?", "\n", decode(read_bytes(path))[0]).replace("\u00a0", " "))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(
                 f"it is not valid TOML: {error}. Write lines like capacity = 4000, with text in straight quotes"
             ) from None
         version = document.pop("format_version", FORMAT_VERSION)
-        if version not in range(1, FORMAT_VERSION + 1):
+        if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
             raise InputError(
                 f"its format_version is {version!r:.20}, and this fastagg reads {FORMAT_VERSION}: upgrade fastagg"
             )

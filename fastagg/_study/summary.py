@@ -109,8 +109,8 @@ def findings(summary: Summary) -> list[str]:
             f"{reduction['rows']} representatives by {reduction['method']} give this load to {100 * reduction['load_error']:.2g} %."
         )
     lines.append(
-        f"Verified as a {summary['concept'].title()} equilibrium: residual {summary['residual']:.0e} after {summary['passes']} "
-        f"passes, and no driver gains more than {summary['verification']['max_gain']:.0e} by deviating."
+        f"Verified as a {summary['concept'].title()} equilibrium: residual {summary['residual']:.0e}, "
+        f"and no driver gains more than {summary['verification']['max_gain']:.0e} by deviating."
     )
     return lines
 

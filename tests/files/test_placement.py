@@ -44,12 +44,11 @@ def test_a_dated_span_with_a_short_day():
         60, start="2024-03-30", end="2024-03-31", fold=False
     )
     assert placed.players.n_slots == 47 and placed.times[26] == "2024-03-31 03:00+02:00"
-    np.testing.assert_allclose(placed.players.energy, [6, 35])
-    assert placed.players.arrival.tolist() == [0, 12] and placed.players.departure.tolist() == [
-        6,
-        47,
-    ]
-    assert placed.left_out.energy_kwh.sum() == pytest.approx(90 - 41)
+    # The first vehicle was full before midnight; at 2 kW it would still have 4 kWh to go.
+    assert placed.players.energy.tolist() == [35] and placed.left_out.energy_kwh.sum() == 90 - 35
+    assert placed.players.arrival.tolist() == [12] and placed.players.departure.tolist() == [47]
+    slow = sessions(*WEEK).to_players(60, 2, start="2024-03-30", end="2024-03-31", fold=False)
+    assert (slow.arrival[0], slow.departure[0], slow.energy[0]) == (0, 6, 4)
 
 
 @pytest.mark.parametrize(
