@@ -1,7 +1,7 @@
 """What the sets of players that are stored in blocks of SIMD lanes have in common."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +10,15 @@ from fastagg_kernels import blocks, layout, sweep
 from fastagg_kernels.lanes import LANES
 
 from .arrays import Array, numeric, read_only, require
-from .seam import Answer, Extent, PlayerSet, Signal
+from .screen import Screen
+from .seam import Answer, Extent, PlayerSet, Responder, Signal
 from .stored import Stored
 from .threads import count_chunks, run_pass
 
 PLAYER = ("player",)
 CELL = ("player", "slot")
+_LEAST_SAMPLE = 4  # blocks
+ALL_BLOCKS = np.zeros(0, np.int64)  # an empty list stands for all
 
 # An energy may pass what its bounds hold by this share: the rounding of the caller's own sums.
 _TOLERANCE = 1e-9
@@ -102,35 +105,57 @@ class Blocked(Stored, PlayerSet):
     def _column(self, field: int) -> Array:
         return read_only(self._rows[:, field // LANES].flatten()[: self._n_rows])
 
-    def _sweep(self, signal: Signal, wanted: int, memory: Array) -> Answer:
+    def _sweep(
+        self, signal: Signal, wanted: int, memory: Array, listed: Array = ALL_BLOCKS
+    ) -> Answer:
         terms = (self.slot_hours, signal.scale, signal.floor, signal.blur)
-        arguments = (self._rows, self._cells, signal.prices, terms, wanted, memory)
-        chunks = count_chunks(len(self._rows), self.n_slots)
+        arguments = (self._rows, self._cells, listed, signal.prices, terms, wanted, memory)
+        chunks = count_chunks(len(listed) or len(self._rows), self.n_slots)
         return run_pass(sweep.sweep, arguments, chunks, self.n_slots, wanted)
 
     def _answer(self, signal: Signal, wanted: int, memory: dict[Any, Any] | None = None) -> Answer:
         if memory is None:
             return self._sweep(signal, wanted, np.empty(0))
         if id(self) not in memory:
-            memory[id(self)] = np.full(len(self._rows) * LANES, np.nan)
-        return self._sweep(signal, wanted, memory[id(self)])
+            memory[id(self)] = Screen(len(self._rows), self.n_slots)
+        return memory[id(self)].answer(self._sweep, signal, wanted)
 
     def _actions(self, signal: Signal) -> Array:
         out = np.zeros((len(self._rows), self.n_slots, LANES))
         self._sweep(signal, layout.ACTIONS, out.reshape(-1))
         return out.transpose(0, 2, 1).reshape(-1, self.n_slots)[: self._n_rows]
 
-    def _sample(self, stride: int) -> Self:
-        rows = self._rows[stride // 2 :: stride].copy()
-        if len(rows) == 0:
+    def _sample(self, stride: int) -> Responder:
+        return _Sample(self, np.arange(len(self._rows)))._sample(stride)
+
+
+class _Sample(Responder):
+    """Some of a set's blocks, swept where they lie, and scaled to stand for all."""
+
+    def __init__(self, whole: Blocked, listed: Array, factor: float = 1.0) -> None:
+        self._whole, self._listed, self._factor = whole, listed, factor
+        self.n_slots, self.slot_hours, self._extent = whole.n_slots, whole.slot_hours, whole._extent
+
+    def __len__(self) -> int:
+        return min(len(self._listed) * LANES, len(self._whole))
+
+    def __sizeof__(self) -> int:
+        return self._whole.__sizeof__()
+
+    def _answer(self, signal: Signal, wanted: int, memory: dict[Any, Any] | None = None) -> Answer:
+        answer = self._whole._sweep(signal, wanted, np.empty(0), self._listed)
+        return Answer._make(self._factor * part for part in answer)
+
+    def _sample(self, stride: int) -> Responder:
+        listed = self._listed[stride // 2 :: stride].copy()
+        if len(listed) < _LEAST_SAMPLE:
             return self
-        chosen = self._cells[stride // 2 :: stride]
-        cells = empty_cells(len(chosen), self.n_slots)
-        cells[:] = chosen
-        sample = object.__new__(type(self))
-        sample._adopt(rows, cells, len(rows) * LANES, self.slot_hours)
-        # Scale to the whole set's power, so that limits bind on the sample as they do on the whole.
-        whole, part = np.abs(self._extent.centre).sum(), np.abs(sample._extent.centre).sum()
-        rows[:, layout.COUNT // LANES] *= whole / part if part > 0 and whole > 0 else stride
-        sample._adopt(rows, cells, len(rows) * LANES, self.slot_hours)
-        return sample
+        # Scale to the whole set's energy, so that limits bind on the sample as on the whole.
+        counts, energy = (
+            self._whole._rows[listed, field // LANES] for field in (layout.COUNT, layout.ENERGY)
+        )
+        whole, part = self.slot_hours * self._extent.centre.sum(), (counts * energy).sum()
+        by_energy = energy.min() >= 0 and min(whole, part) > 0
+        return _Sample(
+            self._whole, listed, whole / part if by_energy else len(self._whole._rows) / len(listed)
+        )

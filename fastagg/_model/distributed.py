@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import InputError
 from .arrays import Array
 from .optional import optional
-from .seam import Answer, Extent, PlayerSet, Signal, add_answers, add_extents
+from .seam import Answer, Extent, PlayerSet, Responder, Signal, add_answers, add_extents
 from .table import Table
 from .team import Team, check_same_slots, split_rows
 from .threads import limit_threads
@@ -30,7 +30,7 @@ class _Summary(NamedTuple):
 
 
 def _summarise(part: Any) -> _Summary | str:
-    if not isinstance(part, PlayerSet):
+    if not isinstance(part, Responder):
         return type(part).__name__
     return _Summary(len(part), (part.n_slots, part.slot_hours), part._extent, part._has_storage)
 

@@ -114,9 +114,7 @@ class Fleet(Blocked):
     @cached_property
     def _position(self) -> Array:
         """Where each of the caller's rows is stored."""
-        order = self.__dict__.get("_order")
-        if order is None:  # a sample, whose rows are in no one's order
-            return np.arange(len(self))
+        order = self.__dict__["_order"]
         position = np.empty_like(order)
         position[order] = np.arange(len(order), dtype=order.dtype)
         return position

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from .._errors import InputError
 from .arrays import Array, owned, per_slot, require_finite
 from .constraints import Constraint, Limits, as_constraints, stack_limits
-from .seam import PlayerSet
+from .seam import PlayerSet, Responder
 from .stored import Stored
 from .tariff import BaseTariff
 from .team import Team
@@ -43,7 +43,7 @@ class Game(Stored):
     def __post_init__(self) -> None:
         listed = isinstance(self.players, list | tuple)
         parts = tuple(self.players) if listed else (self.players,)
-        if not parts or not all(isinstance(part, PlayerSet) for part in parts):
+        if not parts or not all(isinstance(part, Responder) for part in parts):
             raise InputError(
                 f"players is {self.players!r:.60}: give Players, Fleet, Storage or Distributed, "
                 "or a list of them"

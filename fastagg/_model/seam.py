@@ -75,8 +75,8 @@ def add_extents(extents: Sequence[Extent]) -> Extent:
     )
 
 
-class PlayerSet(ABC):
-    """Any set of players."""
+class Responder(ABC):
+    """All that the solver needs of players."""
 
     n_slots: int
     slot_hours: float
@@ -92,8 +92,12 @@ class PlayerSet(ABC):
         """One pass. A solve lends `memory`, in which the set may keep hints between passes."""
 
     @abstractmethod
-    def _sample(self, stride: int) -> "PlayerSet":
+    def _sample(self, stride: int) -> "Responder":
         """About one row in `stride`, with counts that make up for the rest."""
+
+
+class PlayerSet(Responder):
+    """Any set of players whose rows can also be read."""
 
     @abstractmethod
     def _take(self, rows: Array) -> "PlayerSet":

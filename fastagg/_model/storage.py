@@ -11,7 +11,7 @@ from fastagg_kernels.lanes import LANES
 
 from .._errors import InputError
 from .arrays import Array, positive, require
-from .blocked import CELL, lazy, player_columns, unblock
+from .blocked import ALL_BLOCKS, CELL, lazy, player_columns, unblock
 from .players import Players, dense_arguments
 from .seam import Answer, Signal
 from .table import Table
@@ -72,25 +72,25 @@ class Storage(Players):
             )
         self._set(_running=running)
 
-    def _sweep(self, signal: Signal, wanted: int, memory: Array) -> Answer:
+    def _answer(self, signal: Signal, wanted: int, memory: dict[Any, Any] | None = None) -> Answer:
+        return self._sweep(signal, wanted, np.empty(0))  # bisection has no use for hints
+
+    def _sweep(
+        self, signal: Signal, wanted: int, memory: Array, listed: Array = ALL_BLOCKS
+    ) -> Answer:
         terms = (self.slot_hours, signal.scale, signal.floor, signal.blur)
         arguments = (
             self._rows,
             self._cells,
             self.__dict__["_running"],
+            listed if len(listed) else np.arange(len(self._rows)),
             signal.prices,
             terms,
             wanted,
             memory,
         )
-        chunks = count_chunks(_COST * len(self._rows), self.n_slots)
+        chunks = count_chunks(_COST * (len(listed) or len(self._rows)), self.n_slots)
         return run_pass(storage.sweep, arguments, chunks, self.n_slots, wanted)
-
-    def _sample(self, stride: int) -> Any:
-        sample = super()._sample(stride)
-        if sample is not self:
-            sample._set(_running=self.__dict__["_running"][stride // 2 :: stride].copy())
-        return sample
 
     def _rows_table(self, block: Array, lane: Array) -> Table:
         floor, ceiling = self.__dict__["_running"][block, :, :, lane].transpose(2, 0, 1)

@@ -29,7 +29,7 @@ def split_rows(rows: Array, lengths: Sequence[int]) -> list[tuple[int, Array]]:
 
 
 class Team(PlayerSet):
-    def __init__(self, parts: Sequence[PlayerSet]) -> None:
+    def __init__(self, parts: Sequence[Any]) -> None:
         check_same_slots("players", [(part.n_slots, part.slot_hours) for part in parts])
         self.parts = tuple(parts)
         self.n_slots, self.slot_hours = parts[0].n_slots, parts[0].slot_hours

@@ -13,7 +13,7 @@ from .._model.arrays import Array
 from .._model.constraints import Capacity, Limits
 from .._model.custom import CustomGame
 from .._model.game import Game, require_game
-from .._model.seam import Answer, PlayerSet, Signal
+from .._model.seam import Answer, Responder, Signal
 from .._model.tariff import Tariff
 from .certificate import NoSolution, shortfall
 from .iterate import Evaluator
@@ -26,14 +26,14 @@ _TOL = 1e-9  # tighter than a solve's default, so that the capacity found is one
 _NEGLIGIBLE = 1e-6  # of the largest multiplier: such rows are left out of a proof if it still holds
 
 
-class _WithCapacity:
+class _WithCapacity(Responder):
     """The players without their weights, and one more slot whose load is the capacity.
 
     Pricing only that slot, under the limits L[t] <= capacity, makes the least capacity an
     equilibrium. The capacity answers its price like a crowd of the same size as the players.
     """
 
-    def __init__(self, players: PlayerSet, base: Array) -> None:
+    def __init__(self, players: Responder, base: Array) -> None:
         self._players, self._base = players, base
         extent = players._extent
         self._guess = float((extent.centre + base).max())
@@ -88,7 +88,7 @@ def _least_capacity(game: Game, monitor: Monitor) -> float:
     )
     low = np.append(limits.low[others], np.full(n_slots, -np.inf))
     rows = Limits(matrix, low, np.append(limits.high[others], np.zeros(n_slots)), ())
-    players: Any = _WithCapacity(game._players, game._base)
+    players = _WithCapacity(game._players, game._base)
     tariff = Tariff(np.append(np.zeros(n_slots), 1.0), 0.0)._fit(n_slots + 1)
     evaluate = Evaluator(Problem(players, tariff, rows, players.base, False), monitor)
     try:

@@ -18,6 +18,8 @@ from .._model.seam import Answer, Signal
 from .monitor import Monitor
 from .problem import Curves, Problem
 
+_ROUNDING = float(np.finfo(np.float64).eps)  # no load is known better than this
+
 
 class Stage(NamedTuple):
     slope: Array  # zero for Wardrop
@@ -134,7 +136,7 @@ class Evaluator:
             )
         biases = self._tariff_bias(stage, dual, places), floor_bias
         return Iterate(
-            stage, stage.curves, dual, signal, answer, total, distance / problem.load_scale, *biases
+            stage, stage.curves, dual, signal, answer, total, max(distance / problem.load_scale, _ROUNDING), *biases
         )
 
     def _settle(self, stage: Stage, answer: Answer) -> Stage:

@@ -12,7 +12,7 @@ from fastagg_kernels import curves, layout
 
 from .._model.arrays import Array
 from .._model.constraints import Limits
-from .._model.seam import PlayerSet, Signal
+from .._model.seam import Responder, Signal
 from .._model.tariff import BaseTariff
 
 
@@ -23,7 +23,7 @@ class Curves(NamedTuple):
 
 class Problem:
     def __init__(
-        self, players: PlayerSet, tariff: BaseTariff, limits: Limits, base: Array, nash: bool
+        self, players: Responder, tariff: BaseTariff, limits: Limits, base: Array, nash: bool
     ) -> None:
         self.players, self.tariff, self.limits = players, tariff, limits
         self.base, self.nash, self.n_slots = base, nash, len(base)

@@ -1,5 +1,6 @@
 """Where the Newton method starts: from a guess, from a sample's equilibrium, or from another's."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from .slopes import Slopes
 
 _SAMPLE_FROM = 8000  # rows
 _SAMPLE_STRIDE = 12
-_SAMPLE_TOL = 1e-3  # a sample's own error is larger
+_SAMPLE_TOL = 1e-2  # a sample's own error is larger
 _SAMPLE_PASSES = 40
 _WARM_DAMPING = 1e-3
 
@@ -44,16 +45,15 @@ def cold_start(evaluate: Evaluator) -> Iterate:
         return evaluate(found.stage, found.dual)
     dual = np.zeros((2, problem.n_slots + len(problem.kept)))
     dual[0, : problem.n_slots] = problem.guess_price
-    stage = _stage(problem, problem.guess_slope, first_floor(problem), problem.guess)
-    return evaluate(stage, dual)
+    return evaluate(_stage(problem, problem.guess_slope, first_floor(problem), problem.guess), dual)
 
 
 def _solve_sample(problem: Problem) -> Iterate | None:
     """None if the sample has no equilibrium, as it may not where the limits are tight."""
-    players = problem.players._sample(_SAMPLE_STRIDE)
-    if len(players) >= len(problem.players):
+    sample = copy.copy(problem)
+    sample.players = problem.players._sample(_SAMPLE_STRIDE)
+    if len(sample.players) >= len(problem.players):
         return None
-    sample = Problem(players, problem.tariff, problem.limits, problem.base, problem.nash)
     evaluate = Evaluator(sample, Monitor(_SAMPLE_TOL, _SAMPLE_PASSES))
     try:
         return newton(evaluate, cold_start(evaluate), _SAMPLE_TOL)

@@ -173,7 +173,9 @@ def read_study(path: Path) -> Settings:
 
     with naming(path):
         try:
-            document = tomllib.loads(re.sub("\r\n?", "\n", decode(read_bytes(path))[0]).replace("\u00a0", " "))
+            document = tomllib.loads(
+                re.sub("\r\n?", "\n", decode(read_bytes(path))[0]).replace("\u00a0", " ")
+            )
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(
                 f"it is not valid TOML: {error}. Write lines like capacity = 4000, with text in straight quotes"

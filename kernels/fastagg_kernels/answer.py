@@ -8,7 +8,7 @@ z = d * (2 weight preferred - price) in the metric 1/d.
 import numpy as np
 
 from .compiler import Array, inline
-from .lanes import Lanes, bits, fma, least, load, most, size, splat, spread, store, where
+from .lanes import Lanes, bits, fma, least, load, most, prefetch, size, splat, spread, store, where
 from .layout import CELL, FINE, LOWER, PREFERRED, PRICE, SLOPE, UPPER
 from .search import EPSILON, PAIR, D, Z, search
 
@@ -21,7 +21,7 @@ _PRECISION = 1e-12
 def answer_block(
     cells: Array,
     work: Array,
-    window: tuple[int, int],
+    window: tuple[int, int, int],
     signal: Array,
     target: Lanes,
     room: Lanes,
@@ -30,10 +30,11 @@ def answer_block(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Leaves z and d in `work`. Returns mu, the sum of d over free slots, and the next hint.
 
-    `window` is (first slot, number of slots); it may wrap. `room` is what the target leaves
+    `window` is the first slot, the number of slots, which may wrap, and the offset of the next
+    block's cells, which are fetched meanwhile. `room` is what the target leaves
     above the lower bounds. `hint` is a guess of mu, or NaN.
     """
-    first, width = window
+    first, width, ahead = window
     n_slots = signal.shape[1]
     twice = weight + weight
     origin = mu = slope = splat(0.0)
@@ -43,6 +44,8 @@ def answer_block(
         last_slope = -1.0
         for k in range(width):
             t = first + k if first + k < n_slots else first + k - n_slots
+            prefetch(cells, ahead + k * CELL + LOWER)
+            prefetch(cells, ahead + k * CELL + UPPER)
             if signal[SLOPE, t] != last_slope:
                 last_slope = signal[SLOPE, t]
                 curvature = twice + last_slope

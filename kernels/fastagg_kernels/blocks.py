@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from .compiler import Array, inline, kernel
+from .compiler import Array, kernel
 from .lanes import (
     ALL,
     LANES,
-    Lanes,
     bits,
     fma,
     gather,
@@ -14,6 +13,7 @@ from .lanes import (
     load,
     most,
     size,
+    smallest,
     splat,
     store,
     where,
@@ -74,15 +74,6 @@ def pack(
     return valid == ALL
 
 
-@inline
-def _largest(values: Lanes, scratch: Array) -> float:
-    store(scratch, 0, values)
-    result = scratch[0]
-    for lane in range(1, LANES):
-        result = max(result, scratch[lane])
-    return result
-
-
 @kernel
 def measure(rows: Array, cells: Array, slot_hours: float, extent: Array) -> None:
     """Fills an extent: counted sums over the players who can move, extremes, and a typical load.
@@ -131,9 +122,9 @@ def measure(rows: Array, cells: Array, slot_hours: float, extent: Array) -> None
         lightest = least(lightest, where(movable, weight, np.inf))
     extent[HEADS], extent[WIDTHS] = lane_sum(heads), lane_sum(widths)
     extent[STRAINS], extent[SIZES] = lane_sum(strains), lane_sum(sizes)
-    extent[REACH] = _largest(reach, scratch)
-    extent[LEAST_WEIGHT] = -_largest(0.0 - lightest, scratch)
+    extent[REACH] = -smallest(0.0 - reach)
+    extent[LEAST_WEIGHT] = smallest(lightest)
     for t in range(n_slots):
         extent[CENTRE + t] = lane_sum(load(centre, t * LANES))
         extent[CENTRE + n_slots + t] = lane_sum(load(least_load, t * LANES))
-        extent[CENTRE + 2 * n_slots + t] = -_largest(0.0 - load(lowest, t * LANES), scratch)
+        extent[CENTRE + 2 * n_slots + t] = smallest(load(lowest, t * LANES))

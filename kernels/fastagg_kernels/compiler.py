@@ -36,11 +36,15 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _cached(function)
 
 
+def parallel_kernel(function: Callable[..., Any]) -> Any:
+    return _cached(function, parallel=True)
+
+
 def twin_kernels(function: Callable[..., Any]) -> tuple[Any, Any]:
     """A function with a `prange` loop, as a serial kernel and a parallel one."""
     twin = types.FunctionType(function.__code__, function.__globals__)
     twin.__qualname__ += "_in_parallel"
-    return kernel(function), _cached(twin, parallel=True)
+    return kernel(function), parallel_kernel(twin)
 
 
 def inner(function: Callable[..., Any]) -> Any:

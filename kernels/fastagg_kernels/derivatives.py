@@ -2,13 +2,32 @@
 
 A player's Jacobian in price is -(diag(d) - d d' / sum(d)), over its free slots. Its *factors* are
 d * sqrt(count / sum(d)): their outer product is the second term, which determines the first.
-A block's factors lie in a batch's buffer, `STRIDE` apart by slot; `seen` marks the slots in use.
+A block's factors lie in a batch's buffer, `STRIDE` apart by slot; `seen` holds a byte for each slot
+and block, of the lanes that are free.
 """
 
+import numpy as np
+
 from .compiler import Array, inline, inner
-from .gram import STRIDE, add_products
-from .lanes import LANES, Lanes, bits, fma, least, load, most, root, splat, store, where
-from .layout import CELL, LOWER, PAIRS_ROW, PREFERRED, UPPER
+from .gram import BATCH, STRIDE, WORDS, add_products, add_sparse_products
+from .lanes import (
+    LANES,
+    Lanes,
+    bits,
+    count_bits,
+    fma,
+    least,
+    load,
+    most,
+    root,
+    size,
+    smallest,
+    splat,
+    spread,
+    store,
+    where,
+)
+from .layout import CELL, LOWER, PAIRS_ROW, PREFERRED, SLOPE, UPPER
 from .search import PAIR, D, Z
 
 Block = tuple[Array, Array, int, int, int]  # cells, work, first slot, number of slots, T
@@ -60,7 +79,7 @@ def blurred_factors(
         t = slot_of(first, k, n_slots)
         factor = load(factors, t * STRIDE) * norm
         store(factors, t * STRIDE, factor)
-        seen[t] |= bits(factor > 0.0)
+        seen[t * BATCH] = bits(factor > 0.0)
 
 
 @inner
@@ -91,24 +110,56 @@ def add_drift(
 
 
 @inner
+def margin(block: Block, mu: Lanes, weight: Lanes, signal: Array) -> float:
+    """How far prices may move against each other before any slot of the block meets or leaves a bound.
+
+    A multiplier moves by a mean of the price changes, so no slot's gap to it changes by more than
+    their range.
+    """
+    cells, work, first, width, n_slots = block
+    nearest_kink = splat(np.inf)
+    for k in range(width):
+        lower, upper = load(cells, k * CELL + LOWER), load(cells, k * CELL + UPPER)
+        wish = fma(load(work, k * PAIR + D), mu, load(work, k * PAIR + Z))
+        curvature = weight + weight + spread(signal, SLOPE * n_slots + slot_of(first, k, n_slots))
+        gap = size(least(wish - lower, upper - wish)) * curvature
+        nearest_kink = where(upper > lower, least(gap, nearest_kink), nearest_kink)
+    return smallest(nearest_kink)
+
+
+@inner
 def flush(
-    factors: Array, products: Array, seen: Array, slots: Array, blocks: int, tally: Array
+    batch: tuple[Array, Array, Array], spare: tuple[Array, Array], blocks: int, tally: Array
 ) -> None:
     """Adds a batch's pairs of free slots to the tally, and clears the batch."""
-    n_slots = len(seen)
-    used = 0
+    (factors, products, masks), (slots, later) = batch, spare
+    n_slots = len(masks) // WORDS
+    used = entries = 0
     for t in range(n_slots):
-        if seen[t]:
-            slots[used] = t
-            used += 1
-        seen[t] = 0
-    for spare in range(4):
-        slots[used + spare] = n_slots
-    for matrix in range(2 if len(products) else 1):
-        out = tally[PAIRS_ROW + matrix * (n_slots + 1) :]
-        add_products(
-            out, factors, products if matrix else factors, slots, used, blocks, matrix == 1
-        )
+        free = 0
+        for word in range(WORDS):
+            free += count_bits(masks[t * WORDS + word])
+        slots[used] = t
+        used += free > 0
+        entries += free
+    for pad in range(4):
+        slots[used + pad] = n_slots
+    # Measured costs in cycles: of one free slot of one player, and of one pair of slots.
+    if (
+        len(products) == 0
+        and n_slots >= 2 * LANES
+        and entries * (10 + n_slots // 12) < 7 * used * used
+    ):
+        add_sparse_products(tally[PAIRS_ROW:], factors, masks, later)
+    else:
+        for matrix in range(2 if len(products) else 1):
+            out, right = (
+                tally[PAIRS_ROW + matrix * (n_slots + 1) :],
+                products if matrix else factors,
+            )
+            add_products(out, factors, right, slots, used, blocks, matrix == 1)
     for i in range(used):
+        for word in range(WORDS):
+            masks[slots[i] * WORDS + word] = 0
         for at in range(0, blocks * LANES, LANES):
             store(factors, slots[i] * STRIDE + at, 0.0)

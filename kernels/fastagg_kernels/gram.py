@@ -1,11 +1,16 @@
-"""Sums of outer products over a batch of players: the costly part of a Jacobian."""
+"""Sums of outer products over a batch of players: the costly part of a Jacobian.
+
+There are two ways. Where players are free in many slots, tiles of slots are summed over all players
+in registers. Where each is free in few, only those are visited.
+"""
 
 from .compiler import Array, inline, inner
-from .lanes import LANES, Lanes, fma, load, splat, total
+from .lanes import LANES, Lanes, fma, load, lowest_bit, splat, store, total
 
 BATCH = 16  # blocks between two reductions across lanes
 STRIDE = (BATCH + 1) * LANES  # of a slot's row; the spare vector spreads rows over cache sets
 _TILE = 4
+WORDS = BATCH * LANES // 64  # of a slot's mask of the players who are free in it
 
 _Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
@@ -61,3 +66,25 @@ def add_products(
             _deposit(out[slots[i + 1]], slots, j, s1)
             _deposit(out[slots[i + 2]], slots, j, s2)
             _deposit(out[slots[i + 3]], slots, j, s3)
+
+
+@inner
+def add_sparse_products(out: Array, factors: Array, masks: Array, later: Array) -> None:
+    """The same for t < u, and left = right. `later` is zeros, a padded row of slots for each player.
+
+    Whole vectors reach a little past a row's end, where they add zero.
+    """
+    n_slots, padded = len(masks) // WORDS, len(later) // (BATCH * LANES)
+    for t in range(n_slots - 1, -1, -1):
+        row = out[t]
+        for word in range(WORDS):
+            mask = masks[t * WORDS + word]
+            while mask:
+                player = 64 * word + lowest_bit(mask)
+                mask &= mask - 1
+                factor = factors[t * STRIDE + player]
+                for u in range(t - t % LANES, padded, LANES):
+                    store(row, u, fma(load(later, player * padded + u), factor, load(row, u)))
+                later[player * padded + t] = factor
+    for at in range(0, len(later), LANES):
+        store(later, at, 0.0)

@@ -132,17 +132,36 @@ ALL = 2**LANES - 1
 
 
 @intrinsic
-def total(_typing: Any, a: Any) -> Any:
-    """The sum over the lanes, as a fixed tree."""
+def count_bits(_typing: Any, word: Any) -> Any:
+    return types.int64(types.int64), _lower(lambda builder, x: builder.ctpop(x))
 
+
+@intrinsic
+def lowest_bit(_typing: Any, word: Any) -> Any:
+    """The position of the lowest bit that is set."""
+    return types.int64(types.int64), _lower(lambda builder, x: builder.cttz(x, ir.IntType(1)(0)))
+
+
+def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
         half = LANES // 2
         while half:
-            x = builder.fadd(x, _shuffle(builder, x, [i ^ half for i in range(LANES)]))
+            x = combine(builder, x, _shuffle(builder, x, [i ^ half for i in range(LANES)]))
             half //= 2
         return builder.extract_element(x, _INT(0))
 
-    return types.float64(a), _lower(emit)
+    return _lower(emit)
+
+
+@intrinsic
+def total(_typing: Any, a: Any) -> Any:
+    """The sum over the lanes, as a fixed tree."""
+    return types.float64(a), _reduction(_instruction("fadd"))
+
+
+@intrinsic
+def smallest(_typing: Any, a: Any) -> Any:
+    return types.float64(a), _reduction(lambda builder, x, y: _pick(builder, "<", x, y))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -203,6 +222,6 @@ def prefetch(_typing: Any, array: Any, offset: Any) -> Any:
         address = _address(context, builder, signature, args)
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
         function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
 
     return types.void(array, types.intp), emit

@@ -21,7 +21,7 @@ LOWER, UPPER, PREFERRED, CELL = (field * LANES for field in range(4))
 PRICE, FINE, SLOPE = range(3)
 
 # What a pass computes besides load and value: any sum of these.
-JACOBIAN, SLOPE_JACOBIAN, DRIFT, ACTIONS = 1, 2, 4, 8
+JACOBIAN, SLOPE_JACOBIAN, DRIFT, ACTIONS, MARGINS = 1, 2, 4, 8, 16
 
 # The rows of a tally, (3 + matrices * (T + 1), T + 1): sums over players. The value is in column 0.
 LOAD_ROW, DRIFT_ROW, VALUE_ROW, PAIRS_ROW = range(4)

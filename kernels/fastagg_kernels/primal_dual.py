@@ -41,7 +41,7 @@ def _primal_step(
         # With no price and a weight of one half, an answer is the Euclidean projection.
         target, hint = load(row, ENERGY) / slot_hours, load(x, n_slots * LANES) * step
         mu, _, hint = answer_block(
-            shifted, work, (0, n_slots), no_price, target, load(row, ROOM), splat(0.5), hint
+            shifted, work, (0, n_slots, 0), no_price, target, load(row, ROOM), splat(0.5), hint
         )
         store(x, n_slots * LANES, hint / step)
         for t in range(n_slots):

@@ -20,7 +20,6 @@ from .lanes import (
     least,
     load,
     most,
-    prefetch,
     size,
     splat,
     store,
@@ -37,11 +36,10 @@ _MOST_SWEEPS = 40  # beyond this, Brucker's search is the cheaper way
 
 
 @inline
-def _sum_at(cells: Array, work: Array, width: int, mu: Lanes, ahead: int) -> tuple[Lanes, Lanes]:
-    """The sum of the actions at mu, and its slope. Meanwhile, fetches cells from `ahead` on."""
+def _sum_at(cells: Array, work: Array, width: int, mu: Lanes) -> tuple[Lanes, Lanes]:
+    """The sum of the actions at mu, and its slope."""
     reached = slope = splat(0.0)
     for k in range(width):
-        prefetch(cells, ahead + k * LANES)
         lower, upper = load(cells, k * CELL + LOWER), load(cells, k * CELL + UPPER)
         d = load(work, k * PAIR + D)
         x = fma(d, mu, load(work, k * PAIR + Z))
@@ -97,8 +95,7 @@ def search(
     mu = start
     open_lanes = 0
     for sweep in range(_MOST_SWEEPS):
-        # The next block follows this one in memory; three sweeps ask for a third of it each.
-        reached, slope = _sum_at(cells, work, width, mu, width * (CELL + min(sweep, 2) * LANES))
+        reached, slope = _sum_at(cells, work, width, mu)
         error = reached - target
         grain = size(mu) * (2.0 * EPSILON)
         is_open = (size(error) > fma(slope, grain, slack)) & (high - low > grain)
@@ -121,4 +118,4 @@ def search(
     store(work, width * PAIR + LANES, mu)
     _finish_by_brucker(cells, work, width, open_lanes)
     mu = load(work, width * PAIR + LANES)
-    return mu, _sum_at(cells, work, width, mu, 0)[1]
+    return mu, _sum_at(cells, work, width, mu)[1]

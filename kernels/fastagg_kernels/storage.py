@@ -208,7 +208,7 @@ def _add_pairs(
 
 @kernel
 def _sweep_chunk(
-    players: tuple[Array, Array, Array],
+    players: tuple[Array, Array, Array, Array],
     signal: Array,
     terms: Terms,
     wanted: int,
@@ -216,10 +216,12 @@ def _sweep_chunk(
     tallies: Array,
     chunk: int,
 ) -> None:
-    rows, cells, running = players
+    rows, cells, running, listed = players
     n_slots, tally = signal.shape[1], tallies[chunk]
     work, own = aligned(n_slots * _SLOT), aligned(n_slots * CELL)
-    for block in range(chunk * len(rows) // len(tallies), (chunk + 1) * len(rows) // len(tallies)):
+    for block in listed[
+        chunk * len(listed) // len(tallies) : (chunk + 1) * len(listed) // len(tallies)
+    ]:
         row = rows[block]
         weight, own_share = floored(row, signal, terms)
         anchor(cells[block].reshape(-1), n_slots, load(row, ROOM), own_share, own)
@@ -246,6 +248,7 @@ def sweep(
     rows: Array,
     cells: Array,
     running: Array,
+    listed: Array,
     signal: Array,
     terms: Terms,
     wanted: int,
@@ -253,11 +256,11 @@ def sweep(
     tallies: Array,
     threads: int,
 ) -> None:
-    """One pass, into `tallies`. With ACTIONS, `actions` is (blocks, T, LANES)."""
+    """One pass over the `listed` blocks, into `tallies`. With ACTIONS, `actions` is (blocks, T, LANES)."""
     slot_hours, scale, floor, blur = terms  # a parallel loop cannot take a tuple
     for thread in prange(threads):
         for chunk in range(np.int64(thread), len(tallies), threads):
-            players = rows, cells, running
+            players = rows, cells, running, listed
             _sweep_chunk(
                 players, signal, (slot_hours, scale, floor, blur), wanted, actions, tallies, chunk
             )

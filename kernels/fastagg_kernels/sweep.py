@@ -8,9 +8,18 @@ import numpy as np
 from numba import prange
 
 from .answer import answer_block
-from .compiler import Array, inner, kernel, twin_kernels
-from .derivatives import action, add_drift, blurred_factors, fill_products, flush, nearest, slot_of
-from .gram import BATCH, STRIDE
+from .compiler import Array, inner, kernel, parallel_kernel
+from .derivatives import (
+    action,
+    add_drift,
+    blurred_factors,
+    fill_products,
+    flush,
+    margin,
+    nearest,
+    slot_of,
+)
+from .gram import BATCH, STRIDE, WORDS
 from .lanes import (
     LANES,
     Lanes,
@@ -19,7 +28,9 @@ from .lanes import (
     least,
     load,
     most,
+    prefetch,
     root,
+    size,
     splat,
     spread,
     store,
@@ -36,6 +47,7 @@ from .layout import (
     JACOBIAN,
     LOAD_ROW,
     LOWER,
+    MARGINS,
     PREFERRED,
     ROOM,
     SLOPE,
@@ -82,7 +94,7 @@ def floored(row: Array, signal: Array, terms: Terms) -> tuple[Lanes, Lanes]:
 
 @inner
 def _sweep_batch(
-    players: tuple[Array, Array, Array, Array],
+    players: tuple[Array, Array, Array, Array, Array],
     sums: tuple[Array, Array, Array, Array, Array],
     signal: Array,
     terms: Terms,
@@ -91,15 +103,17 @@ def _sweep_batch(
     batch: range,
 ) -> float:
     """Adds a batch to the sums; returns its value, less the part that is linear in the price."""
-    rows, cells, derived, work = players
-    loads, drift, all_factors, products, seen = sums
+    rows, cells, listed, derived, work = players
+    loads, drift, all_factors, products, all_seen = sums
     slot_hours, _, _, blur = terms
     n_slots = signal.shape[1]
     remembers = len(memory) > 0 and not wanted & ACTIONS
     exact = wanted & JACOBIAN and blur == 0.0
     value = splat(0.0)
-    for block in batch:
-        row = rows[block]
+    for position in batch:
+        block = listed[position] if len(listed) else position
+        following = listed[min(position + 1, len(listed) - 1)] if len(listed) else block + 1
+        row, ahead = rows[block], (following - block) * n_slots * CELL
         target, count = load(row, ENERGY) / slot_hours, load(row, COUNT)
         weight, own_share = floored(row, signal, terms)
         if len(cells):
@@ -109,19 +123,24 @@ def _sweep_batch(
                 own = derived
         else:
             own, room, window = derived, target, derive_cells(row, n_slots, slot_hours, derived)
-        hint = load(memory, block * LANES) if remembers else splat(np.nan)
-        mu, slope, hint = answer_block(own, work, window, signal, target, room, weight, hint)
+        hint = load(memory, block * LANES) if remembers else splat(0.0)
+        hint = where(size(hint) > 0.0, hint, np.nan)
+        mu, slope, hint = answer_block(
+            own, work, (*window, ahead), signal, target, room, weight, hint
+        )
         if remembers:
             store(memory, block * LANES, hint)
 
         first, width = window
-        factors = all_factors[block % BATCH * LANES :]
+        factors = all_factors[position % BATCH * LANES :]
+        seen = all_seen[position % BATCH :]
         norm = where(slope > 0.0, root(count / slope), 0.0)
         strain = own_effect = splat(0.0)
         for k in range(width):
             t = slot_of(first, k, n_slots)
             lower, upper = load(own, k * CELL + LOWER), load(own, k * CELL + UPPER)
             d = load(work, k * PAIR + D)
+            prefetch(own, ahead + k * CELL + PREFERRED)
             wish = fma(d, mu, load(work, k * PAIR + Z))
             x = least(most(wish, lower), upper)
             store(loads, t * LANES, fma(count, x, load(loads, t * LANES)))
@@ -131,16 +150,18 @@ def _sweep_batch(
             if exact:
                 free = (wish > lower) & (wish < upper)
                 store(factors, t * STRIDE, where(free, d * norm, 0.0))
-                seen[t] |= bits(free)
+                seen[t * BATCH] = bits(free)
         value = fma(count, fma(weight, strain, own_effect * 0.5), value)
 
         answered = own, work, first, width, n_slots
         if wanted & JACOBIAN and not exact:
             blurred_factors(answered, mu, room, count, blur, factors, seen)
         if wanted & SLOPE_JACOBIAN:
-            fill_products(answered, mu, factors, products[block % BATCH * LANES :])
+            fill_products(answered, mu, factors, products[position % BATCH * LANES :])
         if wanted & DRIFT:
             add_drift(answered, mu, room, where(own_share < 1.0, 1.0, 0.0), factors, drift)
+        if wanted & MARGINS:
+            memory[len(rows) * LANES + block] = margin(answered, mu, weight, signal)
         if wanted & ACTIONS:
             for k in range(width):
                 at = (block * n_slots + slot_of(first, k, n_slots)) * LANES
@@ -149,41 +170,49 @@ def _sweep_batch(
 
 
 @kernel
-def _sweep_chunks(
+def _sweep_share(
     rows: Array,
     cells: Array,
+    listed: Array,
     signal: Array,
     terms: Terms,
     wanted: int,
     memory: Array,
     tallies: Array,
-    start: int,
-    stop: int,
+    threads: int,
+    thread: int,
 ) -> None:
-    """Fills tallies[start:stop]. Batches of blocks are dealt to the tallies in turn."""
-    n_slots = signal.shape[1]
+    """One thread's share of a pass over the `listed` blocks, or over all if none are listed.
+
+    Batches of blocks are dealt to the tallies in turn. `memory` is empty, or holds a multiplier for
+    each player, read as a hint unless zero, and updated, and then each block's margin. With ACTIONS it is instead
+    the (blocks, T, LANES) zeros that receive the actions.
+    """
+    n_slots, blocks = signal.shape[1], len(listed) or len(rows)
     work, derived = aligned(n_slots * WORK_PER_SLOT + WORK_SPARE), aligned(n_slots * CELL)
     factors = aligned_zeros((n_slots + 1) * STRIDE if wanted & JACOBIAN else 0)
     products = aligned_zeros((n_slots + 1) * STRIDE if wanted & SLOPE_JACOBIAN else 0)
-    seen, slots = np.zeros(n_slots, np.int64), np.zeros(n_slots + 4, np.int64)
-    players = rows, cells.reshape(-1), derived, work
-    for chunk in range(start, stop):
+    masks, slots = np.zeros(n_slots * WORDS, np.int64), np.zeros(n_slots + 4, np.int64)
+    later = aligned_zeros(BATCH * LANES * (n_slots - n_slots % -LANES) if wanted & JACOBIAN else 0)
+    players = rows, cells.reshape(-1), listed, derived, work
+    for chunk in range(thread, len(tallies), threads):
         loads, drift = aligned_zeros(n_slots * LANES), aligned_zeros(n_slots * LANES)
-        tally, sums = tallies[chunk], (loads, drift, factors, products, seen)
-        for first in range(chunk * BATCH, len(rows), len(tallies) * BATCH):
-            batch = range(first, min(first + BATCH, len(rows)))
+        tally, sums = tallies[chunk], (loads, drift, factors, products, masks.view(np.uint8))
+        for first in range(chunk * BATCH, blocks, len(tallies) * BATCH):
+            batch = range(first, min(first + BATCH, blocks))
             tally[VALUE_ROW, 0] += _sweep_batch(players, sums, signal, terms, wanted, memory, batch)
             if wanted & JACOBIAN:
-                flush(factors, products, seen, slots, len(batch), tally)
+                flush((factors, products, masks), (slots, later), len(batch), tally)
         for t in range(n_slots):
             tally[LOAD_ROW, t] = total(load(loads, t * LANES))
             tally[DRIFT_ROW, t] = total(load(drift, t * LANES))
 
 
-@twin_kernels
-def sweep(
+@parallel_kernel
+def _sweep_in_parallel(
     rows: Array,
     cells: Array,
+    listed: Array,
     signal: Array,
     terms: Terms,
     wanted: int,
@@ -191,23 +220,13 @@ def sweep(
     tallies: Array,
     threads: int,
 ) -> None:
-    """One pass, into `tallies`.
-
-    `memory` is empty, or a multiplier for each player, read as a hint and updated. With ACTIONS
-    it is instead the (blocks, T, LANES) zeros that receive the actions.
-    """
     slot_hours, scale, floor, blur = terms  # a parallel loop cannot take a tuple
     for thread in prange(threads):
-        start = np.int64(thread) * len(tallies) // threads
-        stop = (np.int64(thread) + 1) * len(tallies) // threads
-        _sweep_chunks(
-            rows,
-            cells,
-            signal,
-            (slot_hours, scale, floor, blur),
-            wanted,
-            memory,
-            tallies,
-            start,
-            stop,
+        own = slot_hours, scale, floor, blur
+        _sweep_share(
+            rows, cells, listed, signal, own, wanted, memory, tallies, threads, np.int64(thread)
         )
+
+
+# Not `twin_kernels`: a serial wrapper would make every first solve compile the pass once more.
+sweep = (lambda *arguments: _sweep_share(*arguments, 0), _sweep_in_parallel)

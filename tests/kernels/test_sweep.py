@@ -113,3 +113,24 @@ def test_hints_do_not_change_the_answer():
         np.testing.assert_allclose(
             players._answer(signal, 0, memory).load, players._answer(signal, 0).load, atol=1e-11
         )
+
+
+@pytest.mark.parametrize("kind", ["players", "fleet"])
+def test_blocks_within_their_margins_are_not_swept_and_nothing_changes(kind, monkeypatch):
+    random = np.random.default_rng(3)
+    players, memory = make(kind, random, 20_000), {}
+    price, slope = random.normal(size=11), random.random(11)
+    players._answer(Signal.of(price, slope), layout.JACOBIAN, memory)
+    swept, sweep = [], type(players)._sweep
+    monkeypatch.setattr(
+        type(players),
+        "_sweep",
+        lambda *given: swept.append(len(given[4]) if len(given) > 4 else 2500) or sweep(*given),
+    )
+    for size, shortcut in (0, True), (1e-7, True), (3e-4, True), (0.1, False):
+        signal = Signal.of(price + 5 + size * random.normal(size=11), slope)
+        swept.clear()
+        screened = players._answer(signal, layout.JACOBIAN, memory)
+        assert (sum(swept) < 2500) == shortcut
+        for ours, whole in zip(screened, players._answer(signal, layout.JACOBIAN), strict=True):
+            np.testing.assert_allclose(ours, whole, rtol=1e-11)

@@ -62,13 +62,16 @@ def test_constants_are_on_the_safe_side_of_vertex_enumeration(seed):
     for name, value in exact.items():
         assert value - 1e-9 <= getattr(bounds, name) <= 4 * value, name
     loads = [sum(random.choice(vertices(players, n)) for n in range(5)) for _ in range(20)]
-    assert largest(
-        [
-            1 + 0.5 * load + gradient(players, n, vertices(players, n))
-            for load in loads
-            for n in range(5)
-        ]
-    ) <= bounds.L1
+    assert (
+        largest(
+            [
+                1 + 0.5 * load + gradient(players, n, vertices(players, n))
+                for load in loads
+                for n in range(5)
+            ]
+        )
+        <= bounds.L1
+    )
     assert (
         5 * 0.5 * exact["R"] - 1e-9 <= bounds.L2
         and bounds.beta == 5 * 0.5
