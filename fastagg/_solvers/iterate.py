@@ -136,7 +136,14 @@ class Evaluator:
             )
         biases = self._tariff_bias(stage, dual, places), floor_bias
         return Iterate(
-            stage, stage.curves, dual, signal, answer, total, max(distance / problem.load_scale, _ROUNDING), *biases
+            stage,
+            stage.curves,
+            dual,
+            signal,
+            answer,
+            total,
+            max(distance / problem.load_scale, _ROUNDING),
+            *biases,
         )
 
     def _settle(self, stage: Stage, answer: Answer) -> Stage:

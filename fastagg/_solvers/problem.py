@@ -29,7 +29,8 @@ class Problem:
         self.base, self.nash, self.n_slots = base, nash, len(base)
         self._stack_rows()
         extent = players._extent
-        self.guess = extent.centre + base
+        # Prices that rise with the load flatten it, so the first guess is half way to flat.
+        self.guess = 0.5 * (extent.centre + extent.centre.mean()) + base
         # Loads are measured against the players' mean load; the base load only adds rounding.
         own = max(float(np.abs(extent.centre).sum()), extent.sizes) / self.n_slots
         self.load_scale = own + 1e-5 * float(np.abs(base).max()) or 1.0

@@ -8,7 +8,21 @@ z = d * (2 weight preferred - price) in the metric 1/d.
 import numpy as np
 
 from .compiler import Array, inline
-from .lanes import Lanes, bits, fma, least, load, most, prefetch, size, splat, spread, store, where
+from .lanes import (
+    Lanes,
+    bits,
+    fma,
+    least,
+    load,
+    most,
+    prefetch,
+    root,
+    size,
+    splat,
+    spread,
+    store,
+    where,
+)
 from .layout import CELL, FINE, LOWER, PREFERRED, PRICE, SLOPE, UPPER
 from .search import EPSILON, PAIR, D, Z, search
 
@@ -71,7 +85,8 @@ def answer_block(
         magnitude += size(goal)
         low, high = where(low <= high, low, 0.0), where(low <= high, high, 0.0)
         under, over = emptiest - goal, fullest - goal
-        secant = fma(under / (under - over), high - low, low)
+        # Slots come free one by one, so the sum first rises like a square.
+        secant = fma(root(under / (under - over)), high - low, low)
         start = where((hint >= low) & (hint <= high), hint, secant)
         start = where(under >= 0.0, low - size(low) - size(high), where(over <= 0.0, high, start))
         slack = magnitude * (EPSILON * (8.0 + 0.25 * width))

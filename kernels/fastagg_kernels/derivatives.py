@@ -134,7 +134,7 @@ def flush(
     """Adds a batch's pairs of free slots to the tally, and clears the batch."""
     (factors, products, masks), (slots, later) = batch, spare
     n_slots = len(masks) // WORDS
-    used = entries = 0
+    used = entries = np.int64(0)
     for t in range(n_slots):
         free = 0
         for word in range(WORDS):

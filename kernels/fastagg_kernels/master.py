@@ -72,7 +72,7 @@ def _factorise_free(
     rows: Rows, pull: Array, state: Array, segments: Array, free: Array, factor: Array, spare: Array
 ) -> int:
     """Lists the rows that are not pinned, and factorises their Newton matrix."""
-    n = 0
+    n = np.int64(0)
     for i in range(len(segments)):
         if segments[i] != PINNED:
             free[n] = i
@@ -183,7 +183,7 @@ def solve_master(
         if ends[i, 1] == np.inf:
             step[i] = min(step[i], levels[i, -1])
 
-    settled, n_free = True, 0  # settled: at the maximum for the current segments
+    settled, n_free = True, np.int64(0)  # settled: at the maximum for the current segments
     for iteration in range(50 + 20 * n):
         _load_change(pull, step, change)
         noise = np.inf

@@ -93,7 +93,7 @@ def search(
     """
     low, high, under, over = bracket
     mu = start
-    open_lanes = 0
+    open_lanes = np.int64(0)  # with a literal, Numba would compile the callee twice
     for sweep in range(_MOST_SWEEPS):
         reached, slope = _sum_at(cells, work, width, mu)
         error = reached - target

@@ -1,0 +1,111 @@
+"""Memory, start-up and reading, each in a process of its own."""
+
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from bench import games
+
+
+def test_memory_against_the_input_arrays(python, size, gate):
+    before, after, arrays = python(f"""
+        import numpy as np, fastagg as fa
+        small, copies = fa.scenarios.paper(1000), {size(1_000_000)} // 1000
+        fa.solve(fa.scenarios.paper(10_000))
+        before = peak()
+        names = "energy", "lower", "upper", "preferred", "weight"
+        arrays = [np.concatenate([getattr(small.players, name)] * copies) for name in names]
+        fa.solve(fa.Game(fa.Players(*arrays, count=1 / copies), small.tariff, small.constraints))
+        print(before, peak(), sum(array.nbytes for array in arrays))
+    """)
+    gate(
+        "Peak memory above the interpreter's, over the input arrays",
+        (after - before) / arrays,
+        at_most=2.3,
+    )
+
+
+def test_ten_million_vehicles_in_two_gibibytes(python, size, gate):
+    memory, shadow_price = python(f"""
+        import fastagg as fa
+        from bench import games
+        stays = games.stays({size(10_000_000)})
+        eq = fa.solve(games.country(fa.Fleet(*stays, 7.4, 0.002), len(stays[0])), progress=True)
+        print(peak(), eq.shadow_price.max())
+    """)
+    assert shadow_price > 0
+    gate("GiB for 10,000,000 vehicles, the whole process", memory / 2**30, at_most=2)
+
+
+@pytest.fixture
+def scripts(tmp_path):
+    """A bare Numba program and a solve, as commands."""
+    sources = {
+        "solve": "import fastagg as fa\nfa.solve(fa.scenarios.paper())",
+        "bare": "import numba\n@numba.njit(cache=True)\ndef f(x):\n    return x + 1\nf(1)",
+    }
+    for name, source in sources.items():
+        (tmp_path / f"{name}.py").write_text(source)
+    return [
+        lambda name=name: subprocess.run([sys.executable, tmp_path / f"{name}.py"], check=True)
+        for name in sources
+    ]
+
+
+def test_start_with_a_warm_cache(scripts, compare, gate):
+    scripts[1]()
+    gate(
+        "A new process that solves, over one that runs a cached function",
+        compare(*scripts),
+        at_most=2,
+    )
+
+
+def test_the_first_compilation(python, smoke, gate, tmp_path):
+    if smoke:
+        pytest.skip("compiling is slow at any size")
+    code = """
+        import time, numba, numpy as np, fastagg as fa
+        def seconds(work):
+            started = time.perf_counter()
+            work()
+            return time.perf_counter() - started
+        print(seconds(lambda: numba.njit(lambda x: np.sort(x))(np.ones(3))), seconds(lambda: fa.solve(fa.scenarios.paper())))
+    """
+    sort, ours = python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    gate(f"The first compilation ({ours:.0f} s) over that of np.sort", ours / sort, at_most=20)
+
+
+def test_reading_is_linear(python, size, gate, tmp_path):
+    costs = []
+    for n_rows in size(100_000), size(1_000_000):
+        arrival, departure, energy = games.stays(n_rows)
+        days = pd.Timestamp("2024-01-01") + pd.to_timedelta(pd.RangeIndex(n_rows) % 365, "D")
+        columns = {
+            "Start": days + pd.to_timedelta(arrival, "h"),
+            "End": days + pd.to_timedelta(departure, "h"),
+        }
+        frame = pd.DataFrame(columns | {"Site": "North", "kWh": energy.round(2) + 0.01})
+        frame.to_csv(
+            tmp_path / "sessions.csv", sep=";", decimal=",", date_format="%d.%m.%Y %H:%M:%S"
+        )
+        costs.append(
+            python(f"""
+            import time
+            from fastagg import read_sessions
+            before, started = peak(), time.perf_counter()
+            assert len(read_sessions({str(tmp_path / "sessions.csv")!r})) == {n_rows}
+            print(time.perf_counter() - started, peak() - before + 1)
+        """)
+        )
+    (seconds, memory), (more_seconds, more_memory) = costs
+    gate(
+        f"Reading 1,000,000 rows ({more_seconds:.1f} s) over 100,000",
+        more_seconds / seconds,
+        at_most=20,
+    )
+    gate(
+        f"Its memory ({more_memory / 2**20:.0f} MiB) over theirs", more_memory / memory, at_most=13
+    )

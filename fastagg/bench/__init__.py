@@ -1,0 +1,1 @@
+"""The paper's study and the comparison with other solvers: python -m fastagg.bench --help"""
