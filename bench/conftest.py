@@ -71,7 +71,10 @@ def compare(benchmark, smoke):
 @pytest.fixture
 def python():
     """Runs code in a new process; returns the numbers that it prints. `peak()` is its memory."""
-    prelude = "def peak():\n    return 1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])\n"
+    prelude = textwrap.dedent("""
+        def peak():
+            return 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+    """)
 
     def run(code, **environment):
         if "peak()" in code and not os.path.exists("/proc/self/status"):

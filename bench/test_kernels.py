@@ -60,16 +60,16 @@ def tariff():
 
 
 KERNELS = {
-    "pass of players": (lambda: one_pass(GAME), 99),
-    "pass of a fleet": (lambda: one_pass(games.country(games.fleet(2000), 2000)), 99),
-    "pass of storage": (lambda: one_pass(games.batteries(2000)), 99),
-    "packing": (lambda: lambda: fa.Players(*ARRAYS), 99),
-    "master problem": (master, 99),
-    "tariff": (tariff, 99),
-    "Brucker": (lambda: lambda: project_by_brucker(*ARRAYS[:4]), 999),
+    "pass of players": (lambda: one_pass(GAME), 6.5),
+    "pass of a fleet": (lambda: one_pass(games.country(games.fleet(2000), 2000)), 18),
+    "pass of storage": (lambda: one_pass(games.batteries(2000)), 75),
+    "packing": (lambda: lambda: fa.Players(*ARRAYS), 7),
+    "master problem": (master, 7),
+    "tariff": (tariff, 0.8),
+    "Brucker": (lambda: lambda: project_by_brucker(*ARRAYS[:4]), 140),
     "200 steps of the paper's method": (
         lambda: lambda: by_the_papers_method(GAME, "nash", max_passes=200),
-        9999,
+        1600,
     ),
 }
 

@@ -21,7 +21,7 @@ def rebuild_and_solve(game):
     return lambda: fa.solve(replace(game, players=replace(game.players)), "wardrop")
 
 
-@pytest.mark.parametrize("n_players, least", [(2000, 75), (20_000, 250)])
+@pytest.mark.parametrize("n_players, least", [(2000, 90), (20_000, 250)])
 def test_the_papers_game(n_players, least, size, compare, gate):
     game = fa.scenarios.paper(size(n_players))
     gate(
@@ -50,5 +50,5 @@ def test_the_norwegian_records(smoke, compare, gate):
     gate(
         "PIQP over fastagg, Norwegian records",
         1 / compare(rebuild_and_solve(game), piqp(game), 2),
-        at_least=100,
+        at_least=200,
     )

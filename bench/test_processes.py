@@ -72,7 +72,8 @@ def test_the_first_compilation(python, smoke, gate, tmp_path):
             started = time.perf_counter()
             work()
             return time.perf_counter() - started
-        print(seconds(lambda: numba.njit(lambda x: np.sort(x))(np.ones(3))), seconds(lambda: fa.solve(fa.scenarios.paper())))
+        print(seconds(lambda: numba.njit(lambda x: np.sort(x))(np.ones(3))))
+        print(seconds(lambda: fa.solve(fa.scenarios.paper())))
     """
     sort, ours = python(code, NUMBA_CACHE_DIR=str(tmp_path))
     gate(f"The first compilation ({ours:.0f} s) over that of np.sort", ours / sort, at_most=20)

@@ -19,7 +19,8 @@ alone = fa.solve(fa.Game(vehicles, tariff, base_load=households))
 game = fa.Game([vehicles, batteries], tariff, base_load=households)
 together = fa.solve(game)
 print(
-    f"Peak: {alone.total_load.max():,.0f} kW, and {together.total_load.max():,.0f} kW with batteries"
+    f"Peak: {alone.total_load.max():,.0f} kW, and {together.total_load.max():,.0f} kW with "
+    "batteries"
 )
 assert together.total_load.max() < alone.total_load.max()
 assert fa.verify(game, together.actions, together.shadow_price)

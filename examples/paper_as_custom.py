@@ -9,7 +9,7 @@ players, tariff = game.players, game.tariff
 
 
 def project(x):
-    """Shifts each row until its clipped sum is the energy: the sum is linear between breakpoints."""
+    """Shifts each row until its clipped sum, which is piecewise linear, is the energy."""
     shifts = np.hstack([players.lower - x, players.upper - x])
     order = np.argsort(shifts, axis=1)
     shifts = np.take_along_axis(shifts, order, axis=1)

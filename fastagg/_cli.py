@@ -15,21 +15,21 @@ from ._study.settings import as_flags, gather
 
 _EXIT_CODES = {InputError: 2, InfeasibleError: 3, ConvergenceError: 4}
 _METAVARS = {"choice": "true|false", "numbers": "X[,X...]", "number": "X", "texts": "TEXT"}
-_SERIES_FLAGS = "Each flag that says how a file is read also exists for the two series, as in --price-dayfirst or --base-sheet."
+_SERIES_FLAGS = (
+    "Each flag that says how a file is read also exists for the two series, "
+    "as in --price-dayfirst or --base-sheet."
+)
 
 
 def _flags(*groups: dict[str, table.Setting]) -> Callable[[Any], Any]:
     def decorate(command: Any) -> Any:
         for name, setting in reversed([item for group in groups for item in group.items()]):
             flag, default = "--" + name.replace("_", "-"), setting.default
+            default = ",".join(map(str, default)) if isinstance(default, list) else default
             if setting.kind == "switch":
                 option = click.option(f"{flag}/--no-{flag[2:]}", default=None, help=setting.help)
             else:
-                shown = (
-                    ""
-                    if default is None
-                    else f" [{','.join(map(str, default)) if isinstance(default, list) else default}]"
-                )
+                shown = "" if default is None else f" [{default}]"
                 metavar = _METAVARS.get(setting.kind, setting.kind.upper())
                 option = click.option(
                     flag,

@@ -1,4 +1,4 @@
-"""The same problems given to outside solvers: Clarabel for cones and HiGHS for linear programmes."""
+"""The same problems given to outside solvers: Clarabel for QPs and HiGHS for LPs."""
 
 import clarabel
 import numpy as np
@@ -8,19 +8,17 @@ from scipy.optimize import linprog
 from tests import twins
 
 
-def quadratic_programme(diagonal, cost, equal, at_most, cones=()):
+def quadratic_programme(diagonal, cost, equal, at_most):
     """Minimises x' diag x / 2 + cost' x; `equal` and `at_most` are (matrix, right side)."""
     finite = np.isfinite(at_most[1])
-    matrix = sp.vstack(
-        [equal[0], sp.csr_matrix(at_most[0])[finite], *(cone[0] for cone in cones)]
-    ).tocsc()
-    right = np.concatenate([equal[1], at_most[1][finite], *(cone[1] for cone in cones)])
+    matrix = sp.vstack([equal[0], sp.csr_matrix(at_most[0])[finite]]).tocsc()
+    right = np.concatenate([equal[1], at_most[1][finite]])
     kinds = [clarabel.ZeroConeT(len(equal[1])), clarabel.NonnegativeConeT(int(finite.sum()))]
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
     solver = clarabel.DefaultSolver(
-        sp.diags(diagonal).tocsc(), cost, matrix, right, kinds + [c[2] for c in cones], settings
+        sp.diags(diagonal).tocsc(), cost, matrix, right, kinds, settings
     )
     result = solver.solve()
     return np.array(result.x), str(result.status)

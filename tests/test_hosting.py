@@ -17,7 +17,8 @@ DIGEST = """
     game = fa.scenarios.paper(30_000)
     def digest(**options):
         eq = fa.solve(game, **options)
-        return hashlib.sha1(eq.load.tobytes() + eq.shadow_price.tobytes() + eq.actions.tobytes()).hexdigest()
+        arrays = eq.load, eq.shadow_price, eq.actions
+        return hashlib.sha1(b"".join(array.tobytes() for array in arrays)).hexdigest()
 """
 
 
@@ -54,7 +55,7 @@ def test_import_is_light_and_a_solve_is_silent(python, paper):
     done = python("""
         import sys, fastagg as fa
         fa.solve(fa.scenarios.paper())
-        print([name for name in ("pandas", "sklearn", "matplotlib", "dask", "tqdm") if name in sys.modules])
+        print(list({"pandas", "sklearn", "matplotlib", "dask", "tqdm"} & set(sys.modules)))
     """)
     assert (done.stdout, done.stderr) == ("[]\n", "")
 

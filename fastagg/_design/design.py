@@ -59,7 +59,8 @@ class Design(Stored):
 
     def __repr__(self) -> str:
         state = "a local optimum" if self.converged else "the best found"
-        return f"<Design: {self.value_before:,.6g} -> {self.value:,.6g}, {state} in {self.solves} solves>"
+        change = f"{self.value_before:,.6g} -> {self.value:,.6g}"
+        return f"<Design: {change}, {state} in {self.solves} solves>"
 
 
 def design_tariff(
@@ -132,7 +133,8 @@ def design_tariff(
         converged = _explore(search, points, whole("starts", starts), budget - 1)
     if search.best is None:
         raise InputError(
-            "no surcharge within the bounds was found that keeps the bill from rising: lower the bounds"
+            "no surcharge within the bounds was found that keeps the bill from rising: lower the "
+            "bounds"
         )
     final = search.evaluate(search.levelled(search.best)[0])
     before = search.before

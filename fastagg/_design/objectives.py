@@ -51,6 +51,7 @@ def _of_function(function: Callable[[Array], Any], load: Array) -> tuple[Array, 
         or not (np.isfinite(value).all() and np.isfinite(gradient).all())
     ):
         raise InputError(
-            "objective must map the (T,) total load to a finite number, or to (number, (T,) gradient)"
+            "objective must map the (T,) total load to a finite number, or to (number, (T,) "
+            "gradient)"
         )
     return value.reshape(1).astype(float), gradient.reshape(1, -1).astype(float)

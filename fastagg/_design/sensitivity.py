@@ -170,8 +170,7 @@ class Sensitivity:
             ).any(),
             "a player is on the point of leaving a bound": np.abs(sides[0] - sides[1]).max()
             > 1e-5 * np.abs(sides).max(),
-            "some weights are zero or nearly so: where slopes are zero too, the load can jump": self._signal.floor
-            > 0,
+            "weights are about zero, so on zero slopes the load can jump": self._signal.floor > 0,
         }
         return tuple(reason for reason, applies in reasons.items() if applies)
 

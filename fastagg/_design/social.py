@@ -108,6 +108,7 @@ def price_of_anarchy(game: Game, concept: str = "nash") -> float:
     least = float(counts @ optimum.costs)
     if least <= 0:
         raise InputError(
-            f"the least total cost is {least:g}, so a ratio means nothing: compare the `costs` themselves"
+            f"the least total cost is {least:g}, so a ratio means nothing: compare the `costs` "
+            "themselves"
         )
     return float(counts @ solve(game, concept).costs) / least

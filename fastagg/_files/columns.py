@@ -14,23 +14,31 @@ from .stamps import Stamps, parse_stamps
 # Words of English, German, French, Dutch, Italian, Spanish and the Scandinavian languages.
 # Each side has words for the cable, which win, and words for any start or end.
 _ARRIVAL = (
-    r"(?<!dis)(?<!de)(?<!dis )connect|(?<!de)connexion|(?<!de)branchement|plug(ged)? ?in|arriv|ankunft|aankomst|ankomst|ein(ge)?steck|an(ge)?steck|llegada|tilkobl|check ?in",
-    r"start|begin|d.?but\b|anfang|iniz|inicio|avvio|created|\b(from|von|van|fra|dal|in|ab)\b|entry|entree|ingresso",
+    r"(?<!dis)(?<!de)(?<!dis )connect|(?<!de)connexion|(?<!de)branchement|plug(ged)? ?in|arriv|"
+    r"ankunft|aankomst|ankomst|ein(ge)?steck|an(ge)?steck|llegada|tilkobl|check ?in",
+    r"start|begin|d.?but\b|anfang|iniz|inicio|avvio|created|\b(from|von|van|fra|dal|in|ab)\b|entry|"
+    r"entree|ingresso",
 )
 _DEPARTURE = (
-    r"dis ?connect|de ?connex|debranch|unplug|plug(ged)? ?out|depart|abfahrt|vertrek|partenza|a(us|b)(ge)?steck|salida|frakobl|check ?out|leave",
-    r"\bend(?!pl)|end(e|ed|et)?\b|stop|finish|\bfine?\b|\beind|einde\b|slut|termin|\b(to|bis|tot|til|al|out|until)\b|exit|sortie|uscita|closed",
+    r"dis ?connect|de ?connex|debranch|unplug|plug(ged)? ?out|depart|abfahrt|vertrek|partenza|a(us|"
+    r"b)(ge)?steck|salida|frakobl|check ?out|leave",
+    r"\bend(?!pl)|end(e|ed|et)?\b|stop|finish|\bfine?\b|\beind|einde\b|slut|termin|\b(to|bis|tot|"
+    r"til|al|out|until)\b|exit|sortie|uscita|closed",
 )
 _NOT_THE_STAY = re.compile(
-    r"done|\bfull|request|modif|updat|estimat|plann|expect|invoice|export|billing|reserv|payment|paid"
+    r"done|\bfull|request|modif|updat|estimat|plann|expect|invoice|export|billing|reserv|payment|"
+    r"paid"
 )
 _CHARGING = re.compile(r"charg|lade|laad|power")
 _ENERGY = re.compile(
-    r"\b[km]?wh\b|nerg|consum|conso\b|consomm|verbrauch|verbruik|forbruk|volume|menge|geladen|delivered|erogat|usage|charged"
+    r"\b[km]?wh\b|nerg|consum|conso\b|consomm|verbrauch|verbruik|forbruk|volume|menge|geladen|"
+    r"delivered|erogat|usage|charged"
 )
 _NOT_ENERGY = re.compile(
-    r"/|\bper\b|[€$£%]|price|preis|prix|prijs|prezz|pris|cost|kost|cout|fee|tarif|\brate|amount due|\b(eur|usd|gbp|chf|nok|id)\b|capac|kapaz|"
-    r"request|\bsoc\b|saving|\bmax|\bmin\b|\bavg|limit|cumul|batter|akku|needed|time|zahlerstand|meter ?(start|stop|end|stand|read)|(start|stop|end) ?meter|\bindex"
+    r"/|\bper\b|[€$£%]|price|preis|prix|prijs|prezz|pris|cost|kost|cout|fee|tarif|\brate|"
+    r"amount due|\b(eur|usd|gbp|chf|nok|id)\b|capac|kapaz|"
+    r"request|\bsoc\b|saving|\bmax|\bmin\b|\bavg|limit|cumul|batter|akku|needed|time|zahlerstand|"
+    r"meter ?(start|stop|end|stand|read)|(start|stop|end) ?meter|\bindex"
 )
 _POWER = re.compile(r"\bk?w\b|power|leistung|puissance|vermogen|potenza|potencia|effekt")
 _NOT_A_LIMIT = re.compile(
@@ -38,7 +46,8 @@ _NOT_A_LIMIT = re.compile(
 )
 _HIGHEST = re.compile(r"max|peak|rated|nominal|nenn")
 _DURATION = re.compile(
-    r"dur(at|ee|ac)|dauer|duur|varighet|\bstay|dwell|\b(hrs|hours|minutes|mins?|seconds|secs?)\b|(connected|plugged|parking|total|charge|charging) time|standzeit|parkzeit|ladezeit"
+    r"dur(at|ee|ac)|dauer|duur|varighet|\bstay|dwell|\b(hrs|hours|minutes|mins?|seconds|secs?)\b|"
+    r"(connected|plugged|parking|total|charge|charging) time|standzeit|parkzeit|ladezeit"
 )
 _ZONE = re.compile(r"time ?zone|zeitzone|fuseau|tijdzone|\btz\b")
 
@@ -188,7 +197,8 @@ def _energy(sheet: Sheet, taken: set[int]) -> int:
     found = _best(sheet, scores, "energy", same)
     if found is None:
         raise InputError(
-            f"no column of numbers is named like an energy: name one with energy=. The columns are {sheet.listed()}"
+            "no column of numbers is named like an energy: name one with energy=. The columns are "
+            f"{sheet.listed()}"
         )
     return found
 
@@ -223,8 +233,8 @@ def find_roles(sheet: Sheet, given: dict[str, Any]) -> Roles:
     for side, found in ("arrival", arrival), ("departure", departure or duration is not None):
         if not found:
             raise InputError(
-                f"no column holds the {side}'s date and time of day: name it with {side}=, or two as "
-                f"'DATE+TIME'. The columns are {sheet.listed()}"
+                f"no column holds the {side}'s date and time of day: name it with {side}=, or two "
+                f"as 'DATE+TIME'. The columns are {sheet.listed()}"
             )
     taken = {*arrival, *departure}
     energy = (

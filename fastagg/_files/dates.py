@@ -106,8 +106,9 @@ def choose_order(
             )
             if tied and not (rival.year_first and _is_in_the_future(read(rival))):
                 raise InputError(
-                    f"{example(int(np.argmax(differing)))} can be read with the day or the month first, and "
-                    "nothing in the file settles it: give dayfirst=True or dayfirst=False"
+                    f"{example(int(np.argmax(differing)))} can be read with the day or the month "
+                    "first, and nothing in the file settles it: give dayfirst=True or "
+                    "dayfirst=False"
                 )
     if swap_dates is None and order.dayfirst is not None and not order.year_first:
         before, after = faults(order), faults(order._replace(swapped=True))
@@ -115,12 +116,14 @@ def choose_order(
         swap_dates = mended.sum() >= 3 and mended.sum() > 10 * broken
         if not swap_dates and mended.sum() > max(2 * broken, 1):
             raise InputError(
-                f"{example(int(np.argmax(mended)))} and other rows make sense only with day and month swapped, "
-                "as spreadsheets do to dates up to the 12th: give swap_dates=True or swap_dates=False"
+                f"{example(int(np.argmax(mended)))} and other rows make sense only with day and "
+                "month swapped, as spreadsheets do to dates up to the 12th: give swap_dates=True "
+                "or swap_dates=False"
             )
         if swap_dates:
             notes.append(
-                f"{mended.sum():,} rows made sense only with day and month swapped (swap_dates=False to undo)."
+                f"{mended.sum():,} rows made sense only with day and month swapped "
+                "(swap_dates=False to undo)."
             )
     if swap_dates:
         order = order._replace(swapped=True)

@@ -48,8 +48,8 @@ def to_grid(numbered_rows: Iterable[tuple[int, Sequence[str]]]) -> tuple[Array, 
 def check_grid_size(cells: int, width: int) -> None:
     if cells > MAX_CELLS or width > MAX_COLUMNS:
         raise InputError(
-            f"it is past the limit of {MAX_COLUMNS} columns or {MAX_CELLS:,} cells: split it, or keep only "
-            "the columns that are needed"
+            f"it is past the limit of {MAX_COLUMNS} columns or {MAX_CELLS:,} cells: split it, or "
+            "keep only the columns that are needed"
         )
 
 

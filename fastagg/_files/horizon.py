@@ -84,7 +84,8 @@ def parse_weekdays(weekdays: str | Iterable[int | str] | None) -> tuple[int, ...
         ]
         if len(ends) > 2 or not set(ends) <= set(_WEEKDAYS):
             raise InputError(
-                f"weekdays holds {quoted(part)}: write them like 'mon-fri' or 'sat,sun', or as 0 (Monday) to 6"
+                f"weekdays holds {quoted(part)}: write them like 'mon-fri' or 'sat,sun', or as 0 "
+                "(Monday) to 6"
             )
         first, last = _WEEKDAYS.index(ends[0]), _WEEKDAYS.index(ends[-1])
         chosen.update((first + k) % 7 for k in range((last - first) % 7 + 1))
@@ -126,7 +127,8 @@ def make_horizon(
             raise InputError("a dated span needs both start= and end=")
         if stays.aware and stays.zone is None and (stays.arrival != stays.local_arrival).any():
             raise InputError(
-                "the file's times have offsets from UTC, but a dated span needs its zone: give timezone="
+                "the file's times have offsets from UTC, but a dated span needs its zone: give "
+                "timezone="
             )
         first, last = (
             (days.start, days.end)
@@ -135,12 +137,14 @@ def make_horizon(
         )
         if last - first > _LONGEST_SPAN:
             raise InputError(
-                f"the span is {(last - first) / DAY:.4g} days, and the limit is 7: shorten it, or fold it into one day"
+                f"the span is {(last - first) / DAY:.4g} days, and the limit is 7: shorten it, or "
+                "fold it into one day"
             )
     n_slots = round((last - first) / slot)
     if abs(n_slots * slot - (last - first)) > 1e-6:
         raise InputError(
-            f"slot_minutes={slot_minutes:g} does not divide the horizon's {(last - first) / 60:g} minutes: use, say, 15, 30 or 60"
+            f"slot_minutes={slot_minutes:g} does not divide the horizon's {(last - first) / 60:g} "
+            "minutes: use, say, 15, 30 or 60"
         )
     check_size(1, n_slots)
     return Horizon(fold, days, first + slot * np.arange(n_slots + 1), stays.zone)

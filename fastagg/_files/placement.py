@@ -77,8 +77,9 @@ def place(
         changed = "stay and energy cut to the part in the span"
     if not chosen.any():
         raise NoSessions(
-            f"no session lies in the chosen days; arrivals run from {describe(stays.local_arrival.min())} to "
-            f"{describe(stays.local_arrival.max())}. Change start=, end= or weekdays="
+            "no session lies in the chosen days; arrivals run from "
+            f"{describe(stays.local_arrival.min())} to {describe(stays.local_arrival.max())}. "
+            "Change start=, end= or weekdays="
         )
     cut = chosen & (inside < length - 1e-3)
     arrival, departure = begins / 3600, (begins + inside) / 3600
@@ -86,7 +87,7 @@ def place(
     raised = needed > limit * (1 + 1e-9)
     count = None if vehicles is None else positive("vehicles", vehicles) / chosen.sum()
     columns = (values[chosen] for values in (arrival, departure, kept, np.maximum(limit, needed)))
-    players = Fleet(*columns, weight, len(horizon.edges) - 1, horizon.slot_hours, count)  # type: ignore[call-arg,arg-type]
+    players = Fleet(*columns, weight, len(horizon.edges) - 1, horizon.slot_hours, count)  # type: ignore[call-arg]
     adjusted = _account(
         lines, {changed: (cut, kept), "power limit raised to deliver the energy": (raised, kept)}
     )

@@ -21,10 +21,12 @@ _TIME_UNITS = {
     r"\b(s|se[ck]\w*)\b": 1 / 3600,
 }
 _CLOCK = re.compile(
-    r"(?:(?P<d>0+)(?: ?d(?:ays?)?,? |[.:](?=00?:00:00)))?(?P<h>0+):(?P<m>00)(?::(?P<s>00)(?:\.0+)?)?"
+    r"(?:(?P<d>0+)(?: ?d(?:ays?)?,? |[.:](?=00?:00:00)))?(?P<h>0+):(?P<m>00)(?::(?P<s>00)"
+    r"(?:\.0+)?)?"
 )
 _SPELLED = re.compile(
-    r"(?:PT?)?(?:(?P<d>0+) ?d\w*? ?T?)?(?:(?P<h>0+) ?h[a-z]* ?)?(?:(?P<m>0+) ?m[a-z]* ?)?(?:(?P<s>0+) ?s[a-z]*)?",
+    r"(?:PT?)?(?:(?P<d>0+) ?d\w*? ?T?)?(?:(?P<h>0+) ?h[a-z]* ?)?(?:(?P<m>0+) ?m[a-z]* ?)?(?:"
+    r"(?P<s>0+) ?s[a-z]*)?",
     re.I,
 )
 
@@ -45,8 +47,8 @@ def possible_marks(sheet: Sheet, j: int, numbers: Numbers, decimal: str | None) 
 
 def doubtful_number(sheet: Sheet, j: int, numbers: Numbers) -> InputError:
     return InputError(
-        f"{sheet.at(int(np.argmax(numbers.doubtful)), j)} could have a decimal mark or a thousands mark, and "
-        "nothing in the file settles it: give decimal='.' or decimal=','"
+        f"{sheet.at(int(np.argmax(numbers.doubtful)), j)} could have a decimal mark or a thousands "
+        "mark, and nothing in the file settles it: give decimal='.' or decimal=','"
     )
 
 
@@ -78,8 +80,9 @@ def read_quantity(
     if not sensible and unit is None:
         values = readings[0][0]
         raise InputError(
-            f"{sheet.listed([j])} has a median {role} of {np.median(values[values > 0]):,.6g} {next(iter(units))} if it is in "
-            f"{readings[0][1]}, which no vehicles would have: give {option}= one of {', '.join(units)}"
+            f"{sheet.listed([j])} has a median {role} of {np.median(values[values > 0]):,.6g} "
+            f"{next(iter(units))} if it is in {readings[0][1]}, which no vehicles would have: give "
+            f"{option}= one of {', '.join(units)}"
         )
     values, name, mark = (sensible or readings)[0]
     for other, other_name, _ in (sensible or readings)[1:]:
@@ -87,7 +90,8 @@ def read_quantity(
             if other_name == name:
                 raise doubtful_number(sheet, j, numbers)
             raise InputError(
-                f"{sheet.listed([j])} names no unit, and its values fit both {name} and {other_name}: give {option}="
+                f"{sheet.listed([j])} names no unit, and its values fit both {name} and "
+                f"{other_name}: give {option}="
             )
     source = "as given" if unit else "from its name" if named else "judged by its size"
     how = (

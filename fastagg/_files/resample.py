@@ -37,7 +37,8 @@ def price_factor(series: pd.Series, unit: str | None) -> tuple[float, str]:
     if unit is None and series.abs().max() < 2:
         return 1.0, "per kWh, judged by its size"
     raise InputError(
-        f"{quoted(unit or series.name)} does not say its unit: give price_unit='EUR/MWh', 'ct/kWh' or 'EUR/kWh'"
+        f"{quoted(unit or series.name)} does not say its unit: give price_unit='EUR/MWh', 'ct/kWh' "
+        "or 'EUR/kWh'"
     )
 
 
@@ -46,7 +47,8 @@ def load_factor(series: pd.Series, unit: str | None) -> tuple[float, str]:
     found = re.search(r"\b([kmg]?w)(h?)\b", _words(unit or str(series.name)))
     if not found:
         raise InputError(
-            f"{quoted(unit or series.name)} does not say its unit: give base_unit='kW', 'MW', or 'kWh' or 'MWh' per interval"
+            f"{quoted(unit or series.name)} does not say its unit: give base_unit='kW', 'MW', or "
+            "'kWh' or 'MWh' per interval"
         )
     name = found[1].upper().replace("K", "k")
     if not found[2]:
@@ -69,7 +71,7 @@ def _lengths(starts: Array) -> Array:
 
 
 def _integrals(starts: Array, stops: Array, values: Array, edges: Array) -> Array:
-    """Between each pair of edges, the summed integrals of values that each hold from start to stop."""
+    """Between each pair of edges, the integral of values that each hold from start to stop."""
     points = np.concatenate([starts, stops])
     order = np.argsort(points, kind="stable")
     points, level = points[order], np.cumsum(np.concatenate([values, -values])[order])
@@ -78,7 +80,7 @@ def _integrals(starts: Array, stops: Array, values: Array, edges: Array) -> Arra
 
 
 def _mean_day(clock: Array, lengths: Array, values: Array, edges: Array) -> tuple[Array, Array]:
-    """Sums and covered seconds for each slot, whose start and stop are seconds from any midnight."""
+    """Sums and covered seconds for each slot, whose two `edges` count from midnight."""
     begins = clock % DAY
     starts = np.concatenate([begins + k * DAY for k in (-1, 0, 1)])
     stops = starts + np.tile(np.minimum(lengths, DAY), 3)
@@ -87,7 +89,7 @@ def _mean_day(clock: Array, lengths: Array, values: Array, edges: Array) -> tupl
         for weights in (values, np.ones(len(values)))
     ]
     running = [np.concatenate([[0.0], np.cumsum(part)]) for part in sums]
-    return tuple(np.diff(np.interp(edges, np.unique(edges), part), axis=0)[0] for part in running)  # type: ignore[return-value]
+    return tuple(np.diff(np.interp(edges, np.unique(edges), part), axis=0)[0] for part in running)
 
 
 def _day_edges(horizon: Horizon) -> Array:
@@ -123,15 +125,16 @@ def resample(series: pd.Series, horizon: Horizon, days: Days) -> Array:
         missing = covered < np.diff(edges) - 1e-3
     if missing.any():
         raise InputError(
-            f"it has no value for the slot at {horizon.labels()[int(np.argmax(missing))]} on the chosen days. It runs from "
-            f"{describe(clock.min())} to {describe(clock.max())}: fill any gap, choose its days with series_start= "
-            "and series_end=, or across a clock change give timezone="
+            f"it has no value for the slot at {horizon.labels()[int(np.argmax(missing))]} on the "
+            f"chosen days. It runs from {describe(clock.min())} to {describe(clock.max())}: fill "
+            "any gap, choose its days with series_start= and series_end=, or across a clock change "
+            "give timezone="
         )
     return sums / covered
 
 
 def band_prices(bands: Sequence[str], otherwise: float | None, horizon: Horizon) -> Array:
-    """From bands such as '21:30-05:30=0.12'. A slot that two prices share gets their mean by time."""
+    """From bands such as '21:30-05:30=0.12'. A slot with two prices gets their mean by time."""
     minutes = np.full(1440, np.nan)
     for band in (
         part.strip()

@@ -75,21 +75,25 @@ def read_series(
         timed = ~index.isna()
         if (timed & numbers.unreadable).any():
             raise InputError(
-                f"{source.at(int(np.argmax(timed & numbers.unreadable)), j)} is not a number: mend it, or empty the cell"
+                f"{source.at(int(np.argmax(timed & numbers.unreadable)), j)} is not a number: mend "
+                "it, or empty the cell"
             )
         kept = timed & ~np.isnan(values)
         units = numbers.units[kept]
         if (odd := np.flatnonzero(kept)[units != units[:1]]).size:
             raise InputError(
-                f"{source.at(odd[0], j)} has another unit than the first value: write all in the same way"
+                f"{source.at(odd[0], j)} has another unit than the first value: write all in the "
+                "same way"
             )
         if not kept.any():
             raise InputError(
-                f"no row has both a time in {source.listed(moment)} and a value in {source.listed([j])}"
+                f"no row has both a time in {source.listed(moment)} and a value in "
+                f"{source.listed([j])}"
             )
     if not kept.all():
         remarks.append(
-            f"{(~kept).sum():,} rows lack a time or a value and are left out, first line {source.lines[~kept][0]}."
+            f"{(~kept).sum():,} rows lack a time or a value and are left out, first line "
+            f"{source.lines[~kept][0]}."
         )
     name = source.names[j] + (f" [{units[0]}]" if units[0] else "")
     series = pd.Series(values[kept], index[kept].rename("time"), name=name)
@@ -125,7 +129,8 @@ def _find_time(sheet: Sheet) -> Moment:
         ):
             return date, j
     raise InputError(
-        f"{sheet.listed([date])} repeats its dates, and no column tells the time of day: give time='DATE+PERIOD'"
+        f"{sheet.listed([date])} repeats its dates, and no column tells the time of day: give "
+        "time='DATE+PERIOD'"
     )
 
 
@@ -161,7 +166,10 @@ def _find_values(sheet: Sheet, moment: Moment, column: str | int | None) -> tupl
     if not numeric:
         raise InputError(f"no column holds numbers. The columns are {sheet.listed()}")
     if len(numeric) > 1:
-        message = f"Reading {sheet.listed(numeric[:1])}, the first of {len(numeric)} columns of numbers: column= chooses."
+        message = (
+            f"Reading {sheet.listed(numeric[:1])}, the first of {len(numeric)} columns "
+            "of numbers: column= chooses."
+        )
         warnings.warn(message, FirstColumnWarning, stacklevel=3)
     others = (
         f", the first of {len(numeric)} columns of numbers (column= for another)"
@@ -179,7 +187,8 @@ def _stamps_by_period(sheet: Sheet, moment: Moment, periods: Array) -> tuple[Sta
     per_day = next((n for n in _PERIODS_PER_DAY if n * 23 / 24 <= most <= n * 25 / 24), None)
     if per_day is None:
         raise InputError(
-            f"{sheet.listed(moment[1:])} counts {most:g} periods in a day, so their length is unknown: write times of day"
+            f"{sheet.listed(moment[1:])} counts {most:g} periods in a day, so their length is "
+            "unknown: write times of day"
         )
     return stamps, DAY / per_day
 
@@ -233,7 +242,8 @@ def _read_times(
     )
     if lost.any():
         raise InputError(
-            f"{sheet.at(int(np.argmax(lost)), moment[0])} is not a valid time: mend or remove that row"
+            f"{sheet.at(int(np.argmax(lost)), moment[0])} is not a valid time: mend or remove that "
+            "row"
         )
     zone = zone_named(timezone) if timezone else None
     aware = not np.isnan(stamps.offset[~np.isnan(clock)]).any()

@@ -47,7 +47,10 @@ class Sessions(Stored):
         return len(self.table)
 
     def __repr__(self) -> str:
-        return f"<Sessions: {len(self):,} with {self.table.energy_kwh.sum():,.1f} kWh; {len(self.dropped):,} rows dropped>"
+        energy = self.table.energy_kwh.sum()
+        return (
+            f"<Sessions: {len(self):,} with {energy:,.1f} kWh; {len(self.dropped):,} rows dropped>"
+        )
 
     def _stays(self, timezone: str | None) -> Stays:
         arrival, departure = (
@@ -185,7 +188,8 @@ def read_sessions(
         _refuse_if_mostly_lost(dropped, int(kept.sum()))
     if (repeated & kept).any():
         notes.append(
-            f"{(repeated & kept).sum():,} rows are exact duplicates, and are kept (drop_duplicates=True to drop them)."
+            f"{(repeated & kept).sum():,} rows are exact duplicates, and are kept "
+            "(drop_duplicates=True to drop them)."
         )
     times = [to_index(seconds[kept]) for seconds in stays[:2]]
     if stays.aware:
@@ -244,6 +248,7 @@ def _refuse_if_mostly_lost(dropped: pd.DataFrame, kept: int) -> None:
         reason = worst.reason.mode().iloc[0]
         lines = worst.line[worst.reason == reason]
         raise InputError(
-            f"only {kept} of {kept + len(dropped)} rows are usable; {len(lines)} are lost to '{reason}', first on line "
-            f"{lines.iloc[0]}. If the columns were mistaken, name them with arrival=, departure= and energy="
+            f"only {kept} of {kept + len(dropped)} rows are usable; {len(lines)} are lost to "
+            f"'{reason}', first on line {lines.iloc[0]}. If the columns were mistaken, name them "
+            "with arrival=, departure= and energy="
         )

@@ -192,7 +192,8 @@ def _from_workbook(data: bytes, name: str | None) -> Sheet:
     }
     if len(timed) > 1:
         raise InputError(
-            f"several sheets hold tables with times: give sheet= one of {', '.join(map(quoted, timed))}"
+            "several sheets hold tables with times: give sheet= one of "
+            f"{', '.join(map(quoted, timed))}"
         )
     return next(iter((timed or sheets).values()))
 
@@ -207,8 +208,8 @@ def _from_grid(lines: Array, grid: Array, form: str) -> Sheet:
     filled = (top != "").sum(axis=1)
     if values.max() < 2:
         raise InputError(
-            "no row holds a time and a number in separate columns. It must be a table with rows of data; "
-            "if its columns were not recognised, give separator="
+            "no row holds a time and a number in separate columns. It must be a table with rows of "
+            "data; if its columns were not recognised, give separator="
         )
     # The data begin by the first row that is about as full as the fullest; the header is above.
     usual = np.median(values[values >= 2][-20:])
@@ -238,7 +239,8 @@ def _from_grid(lines: Array, grid: Array, form: str) -> Sheet:
     names = [" ".join(name.split()) or f"column {j + 1}" for j, name in enumerate(names[:width])]
     if len(overlong) > 0.5 * (len(grid) - first):
         raise InputError(
-            f"line {lines[first + overlong[0]]} and most others have more cells than the header on line {lines[header]}: "
-            "name every column, and quote numbers whose decimal mark is the separator"
+            f"line {lines[first + overlong[0]]} and most others have more cells than the header on "
+            f"line {lines[header]}: name every column, and quote numbers whose decimal mark is the "
+            "separator"
         )
     return Sheet(names, grid[first:, :width], lines[first:], notes, overlong=overlong)

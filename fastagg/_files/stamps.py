@@ -11,8 +11,9 @@ from .shapes import Shape, shapes
 from .text import plain
 
 _MONTHS = [
-    "jan|gen|ene", "feb|fev", "mar|mrt|mrz|maa|maer", "apr|avr|abr", "may|mai|mei|mag|maj", "jun|juin|giu",
-    "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic|des",
+    "jan|gen|ene", "feb|fev", "mar|mrt|mrz|maa|maer", "apr|avr|abr", "may|mai|mei|mag|maj",
+    "jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set",
+    "oct|okt|ott|out", "nov", "dec|dez|dic|des",
 ]  # fmt: skip
 _WEEKDAY = "mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ve|gi|wo|vr|za|zo|ti|on|to|lo|lø|sø"
 #: Hours from UTC. Abbreviations with two meanings, such as IST, are left out.
@@ -41,12 +42,15 @@ _DATES = [
     r"(?P<year>0000)(?P<a>00)(?P<b>00)",
 ]
 _TIME = (
-    r"(?P<hour>00?)(?:{marks}(?P<minute>00)(?:{marks}(?P<second>00)(?:[.,](?P<part>0+))?)?|(?= ?[ap]\.?m))"
-    r" ?(?P<half>[ap]\.?m\.?|uhr|h)? ?(?P<zone>[a-z]{{1,4}})? ?(?P<offset>[-+]00?(?::?00)?)? ?(?:\(.*\)|\[.*\]|(?P<also>[a-z]{{3,4}}))?"
+    r"(?P<hour>00?)(?:{marks}(?P<minute>00)(?:{marks}(?P<second>00)(?:[.,](?P<part>0+))?)?|"
+    r"(?= ?[ap]\.?m))"
+    r" ?(?P<half>[ap]\.?m\.?|uhr|h)? ?(?P<zone>[a-z]{{1,4}})? ?(?P<offset>[-+]00?(?::?00)?)? ?"
+    r"(?:\(.*\)|\[.*\]|(?P<also>[a-z]{{3,4}}))?"
 )
 _PATTERNS = [
     re.compile(
-        rf"'?(?:(?:{_WEEKDAY})[^\W\d_]*\.?,? +)??{date}(?:(?:[t_]|,? +(?:at |um |a |kl\.? |- )?|[,:]|(?<=0{{8}})){_TIME.format(marks='[:.h]?')})?",
+        rf"'?(?:(?:{_WEEKDAY})[^\W\d_]*\.?,? +)??{date}(?:(?:[t_]|,? +"
+        rf"(?:at |um |a |kl\.? |- )?|[,:]|(?<=0{{8}})){_TIME.format(marks='[:.h]?')})?",
         re.I,
     )
     for date in _DATES
@@ -56,7 +60,8 @@ _INTERVAL = re.compile(
 )
 _CLOCK_INTERVAL = re.compile(r"(00?[:h]00|.* 00:00(?= )) ?(?:-|to|bis) ?00?[:h]00", re.I)
 _UNSORTED = re.compile(
-    r"[a-z]{3} (?P<name>[a-z]{3}) +(?P<day>00?) (?P<hour>00):(?P<minute>00):(?P<second>00) (?:(?P<zone>[a-z]{3,4}) )?(?P<year>0000)",
+    r"[a-z]{3} (?P<name>[a-z]{3}) +(?P<day>00?) (?P<hour>00):(?P<minute>00):(?P<second>00) (?:"
+    r"(?P<zone>[a-z]{3,4}) )?(?P<year>0000)",
     re.I,
 )
 
@@ -161,7 +166,7 @@ def _fill_from_count(stamps: Stamps, rows: Array, count: Array) -> None:
 
 
 def parse_stamps(cells: Array, *, numeric: bool = False, intervals: bool = False) -> Stamps:
-    """`numeric` allows times that look like plain numbers; `intervals` reads 'from - to' as from."""
+    """`numeric` allows times that look like numbers; `intervals` reads 'from - to' as from."""
     stamps = Stamps.blank(len(cells))
     for shape in shapes(cells):
         text = shape.text

@@ -32,7 +32,10 @@ class Stays(NamedTuple):
 def localise(
     arrival: Array, departure: Array, zone: zoneinfo.ZoneInfo, hours: Array | None = None
 ) -> tuple[Array, Array]:
-    """Instants for clock times. In a repeated hour, the pair that fits `hours`, or else the first that ends after it starts."""
+    """Instants for clock times.
+
+    In a repeated hour: the pair that fits `hours`, or else the first that ends after it starts.
+    """
     pairs = np.array([(a, d) for a in instants(arrival, zone) for d in instants(departure, zone)])
     lengths = pairs[:, 1] - pairs[:, 0]
     misfit = np.where(lengths > 0, 0.0, 1e9)
@@ -82,7 +85,8 @@ def read_stays(
         assert roles.duration is not None
         if not in_hours:
             raise InputError(
-                f"there is no departure, and {sheet.listed([roles.duration])} names no unit: add (h), (min) or (s) to its name, or give departure="
+                f"there is no departure, and {sheet.listed([roles.duration])} names no unit: add "
+                "(h), (min) or (s) to its name, or give departure="
             )
         end = start
         notes.append(f"Departure: the arrival plus {sheet.listed([roles.duration])}.")
@@ -148,14 +152,16 @@ def _in_true_time(
     if np.isnan(offsets).all():
         return (
             Stays(*clocks, clocks[0], False, None),
-            "No time zone: times are taken as written. For true lengths across a clock change, give timezone=.",
+            "No time zone: times are taken as written. For true lengths across a clock change, "
+            "give timezone=.",
         )
     for column, missing in zip(
         (roles.arrival, roles.departure or roles.arrival), bare, strict=True
     ):
         if missing.any():
             raise InputError(
-                f"{sheet.at(int(np.argmax(missing)), column[-1])} has no offset from UTC, and other times do: give timezone="
+                f"{sheet.at(int(np.argmax(missing)), column[-1])} has no offset from UTC, and "
+                "other times do: give timezone="
             )
     arrival, departure = clocks[0] - offsets[0], clocks[1] - offsets[1]
     local, remark = clocks[0], "Time zone: the offset written with each time."

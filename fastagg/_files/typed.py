@@ -101,7 +101,8 @@ def workbook_grids(data: bytes, sheet: str | None) -> Iterator[tuple[str, Array,
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if "xl/workbook.xml" not in archive.namelist():
                 raise InputError(
-                    "it is an archive, but not an xlsx workbook: unpack it, or save it as xlsx or CSV"
+                    "it is an archive, but not an xlsx workbook: unpack it, or save it as xlsx or "
+                    "CSV"
                 )
             check_file_size(
                 sum(entry.file_size for entry in archive.infolist()), "the unpacked workbook"
@@ -111,7 +112,8 @@ def workbook_grids(data: bytes, sheet: str | None) -> Iterator[tuple[str, Array,
         )
         if sheet is not None and sheet not in book.sheetnames:
             raise InputError(
-                f"it has no sheet {quoted(sheet)}: give sheet= one of {', '.join(map(quoted, book.sheetnames))}"
+                f"it has no sheet {quoted(sheet)}: give sheet= one of "
+                f"{', '.join(map(quoted, book.sheetnames))}"
             )
         for page in book.worksheets:
             if page.title == sheet or (sheet is None and page.sheet_state == "visible"):

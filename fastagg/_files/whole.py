@@ -19,7 +19,8 @@ def check_targets(folder: Path, names: Iterable[str], inputs: Iterable[Path]) ->
         if target.is_dir() or (target.exists() and any(target.samefile(path) for path in inputs)):
             what = "a folder" if target.is_dir() else "an input"
             raise InputError(
-                f"{printable(str(target))} is {what}, and would be overwritten: choose another place for the output"
+                f"{printable(str(target))} is {what}, and would be overwritten: choose another "
+                "place for the output"
             )
 
 
@@ -45,7 +46,8 @@ def written_whole(
         missing = []
     except OSError as error:
         raise InputError(
-            f"cannot write in {printable(str(folder))}: {error.strerror or error}; choose another place for the output"
+            f"cannot write in {printable(str(folder))}: {error.strerror or error}; choose another "
+            "place for the output"
         ) from None
     finally:
         if staging is not None:

@@ -16,7 +16,7 @@ def numeric(name: str, value: ArrayLike, most_axes: int) -> Array:
     """`value` as a real array, without a copy if it is one."""
     try:
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(np.float64).filled(np.nan)
+            value = np.ma.filled(value.astype(np.float64), np.nan)
         array = np.asarray(value)
         if array.dtype.kind == "O" and value is not None:
             array = array.astype(np.float64)

@@ -105,14 +105,16 @@ class Linear(Constraint):
         )
         if bounds.size not in (1, len(rows)):
             raise InputError(
-                f"Linear bound has {bounds.size} values: give one, or one for each of {len(rows)} rows"
+                f"Linear bound has {bounds.size} values: give one, or one for each of {len(rows)} "
+                "rows"
             )
         self._set(matrix=rows, bound=np.broadcast_to(bounds, len(rows)))
 
     def _rows(self, n_slots: int) -> tuple[Array, Array]:
         if self.matrix.shape[1] != n_slots:
             raise InputError(
-                f"Linear matrix has {self.matrix.shape[1]} columns: give one for each of {n_slots} slots"
+                f"Linear matrix has {self.matrix.shape[1]} columns: give one for each of {n_slots} "
+                "slots"
             )
         return self.matrix, self.bound
 
@@ -150,7 +152,7 @@ def as_constraints(constraints: Constraint | Sequence[Constraint] | None) -> tup
             raise InputError(
                 f"constraints holds {item!r:.60}: use Capacity, Periodic, Ramp or Linear"
             )
-    return listed  # type: ignore[return-value]
+    return listed
 
 
 def stack_limits(constraints: Sequence[Constraint], n_slots: int) -> Limits:

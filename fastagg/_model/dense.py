@@ -31,7 +31,7 @@ def with_counts(players: Any, counts: Array) -> Any:
 
 
 def projector(table: Table, slot_hours: float) -> Callable[[Array], Array]:
-    """The Euclidean projection onto each row's set: its answer to no price, preferring the point."""
+    """The projection onto each row's set: its answer to no price, if it prefers the point."""
     no_price, ones = Signal.of(np.zeros(table.lower.shape[1])), np.ones(len(table.energy))
     return lambda x: from_table(table._replace(preferred=x, weight=ones), slot_hours)._actions(
         no_price

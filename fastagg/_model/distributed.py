@@ -100,7 +100,8 @@ class Distributed(PlayerSet):
             isinstance(part, distributed.Future) or dask.is_dask_collection(part) for part in listed
         ):
             raise InputError(
-                "parts must be a list of Dask futures or delayed objects; for sets of players in this process, give Game a list"
+                "parts must be a list of Dask futures or delayed objects; for sets of players in "
+                "this process, give Game a list"
             )
         client = client or next(
             (part.client for part in listed if isinstance(part, distributed.Future)), None
@@ -153,8 +154,8 @@ class Distributed(PlayerSet):
             return self.client.gather(list(futures))
         except concurrent.futures.CancelledError as error:
             raise InputError(
-                "a part is gone from the cluster and cannot be rebuilt: keep the client open, and make "
-                "parts with submit or delayed, not with scatter"
+                "a part is gone from the cluster and cannot be rebuilt: keep the client open, and "
+                "make parts with submit or delayed, not with scatter"
             ) from error
 
     def _gather(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
@@ -165,7 +166,8 @@ class Distributed(PlayerSet):
 
     def __reduce__(self) -> Any:
         raise InputError(
-            "Distributed players live on a cluster and cannot be pickled: store the result's to_frame() or to_parquet()"
+            "Distributed players live on a cluster and cannot be pickled: store the result's "
+            "to_frame() or to_parquet()"
         )
 
     def _answer(self, signal: Signal, wanted: int, memory: dict[Any, Any] | None = None) -> Answer:

@@ -93,7 +93,7 @@ class Fleet(Blocked):
     def _pack(self, columns: dict[str, Array], n_slots: int, slot_hours: float) -> None:
         """Stores the vehicles sorted by their stays, so that a pass touches few slots."""
         n_rows = len(columns["energy"])
-        order = np.empty(n_rows, np.int32 if n_rows < 2**31 else np.int64)
+        order: Array = np.empty(n_rows, np.int32 if n_rows < 2**31 else np.int64)
         times = (
             read_only(np.ascontiguousarray(columns[name][:], np.float64))
             for name in ("arrival", "departure")
@@ -166,7 +166,7 @@ def _check_stays(columns: dict[str, Array], horizon: float) -> None:
     )
     rule = f"it must be at least 0 and below {horizon:g}, in hours from the horizon's start"
     require((arrival >= 0) & (arrival < horizon), "arrival", arrival, rule, PLAYER)
-    rule = f"it must be finite and not before the arrival; for a stay that wraps round, add {horizon:g}"
+    rule = f"it must be finite and not before the arrival; to wrap round, add {horizon:g}"
     require((departure >= arrival) & (departure < np.inf), "departure", departure, rule, PLAYER)
     require(
         (power >= 0) & (power < np.inf),

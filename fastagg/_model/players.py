@@ -67,7 +67,8 @@ def check_box(energy: Array, cells: dict[str, Array], slot_hours: float, toleran
         n = np.argmax(excess > 0)
         raise InputError(
             f"energy is {energy[n]:.12g} for player {n}, whose bounds hold between {least[n]:.12g} "
-            f"and {most[n]:.12g} in slots of {slot_hours:g} h: change the energy or widen the bounds"
+            f"and {most[n]:.12g} in slots of {slot_hours:g} h: change the energy or widen the "
+            "bounds"
         )
 
 

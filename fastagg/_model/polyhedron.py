@@ -102,7 +102,7 @@ class Polyhedron(Stored):
             if not (rows @ move + over <= _TOLERANCE * (size[n] + np.abs(over).max())).all():
                 move = _least_move(rows, over - 1e-12 * (size[n] + over.max()))
             if not (rows @ move + over <= _TOLERANCE * (size[n] + np.abs(over).max())).all():
-                raise self._empty(n)
+                raise self._empty(int(n))
             x[n] += move
         return np.clip(x, lower, upper)
 

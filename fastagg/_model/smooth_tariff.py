@@ -96,8 +96,9 @@ class PowerTariff(_Curved):
         if wrong.any():
             t = int(np.argmax(wrong))
             raise InputError(
-                f"the total load can fall to {lowest[t]:g} in slot {t}. Below {needed[t]:g}, a PowerTariff "
-                "makes a player's cost not convex, as Nash needs it: raise base_load, or use concept='wardrop'"
+                f"the total load can fall to {lowest[t]:g} in slot {t}. Below {needed[t]:g}, a "
+                "PowerTariff makes a player's cost not convex, as Nash needs it: raise base_load, "
+                "or use concept='wardrop'"
             )
 
 
@@ -143,8 +144,9 @@ class SmoothTariff(_Curved):
         if not valid.all():
             t = int(np.argmin(valid))
             raise InputError(
-                f"the tariff's {name} is {values[t]:g} at the load {load[t]:g} in slot {t}: the price must be "
-                "finite and must not fall, at any load; continue it as a straight line outside its range"
+                f"the tariff's {name} is {values[t]:g} at the load {load[t]:g} in slot {t}: the "
+                "price must be finite and must not fall, at any load; continue it as a straight "
+                "line outside its range"
             )
         return values
 
@@ -172,6 +174,6 @@ class SmoothTariff(_Curved):
         if wrong.any():
             k, t = np.argwhere(wrong)[0]
             raise InputError(
-                f"the tariff bends so much near the load {loads[k, t]:g} in slot {t} that a player's cost is "
-                "not convex, as Nash needs it: use concept='wardrop'"
+                f"the tariff bends so much near the load {loads[k, t]:g} in slot {t} that a "
+                "player's cost is not convex, as Nash needs it: use concept='wardrop'"
             )

@@ -128,6 +128,7 @@ def _require_reachable(
     if not fits.all():
         n = int(np.argmin(fits))
         raise InputError(
-            f"{name} is {values[n]:.12g} for player {n}, slot {t}, but its bounds, floor and ceiling let it "
-            f"hold only {reach[0][n]:.12g} to {reach[1][n]:.12g} by then: loosen one of them"
+            f"{name} is {values[n]:.12g} for player {n}, slot {t}, but its bounds, floor and "
+            f"ceiling let it hold only {reach[0][n]:.12g} to {reach[1][n]:.12g} by then: loosen "
+            "one of them"
         )

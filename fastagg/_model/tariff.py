@@ -33,7 +33,7 @@ class BaseTariff(Stored, ABC):
 
     @abstractmethod
     def _evaluate(self, load: Array) -> Array:
-        """Rows: the price, the slopes below and above the load, and perhaps the price's integral."""
+        """Rows: the price, the slopes below and above the load, and perhaps the potential."""
 
     @abstractmethod
     def _polyline(self, around: Array, scale: float) -> Polyline: ...
@@ -112,8 +112,9 @@ class Tariff(BaseTariff):
         require_finite("breakpoints", edges, ("slot", "breakpoint"))
         if edges.shape[-1] != rates.shape[-1] - 1:
             raise InputError(
-                f"slopes has {rates.shape[-1]} blocks and breakpoints has {edges.shape[-1]}: K slopes "
-                "need K - 1 breakpoints. For one slope in each slot, give slopes the shape (T, 1)"
+                f"slopes has {rates.shape[-1]} blocks and breakpoints has {edges.shape[-1]}: K "
+                "slopes need K - 1 breakpoints. For one slope in each slot, give slopes the shape "
+                "(T, 1)"
             )
         rising = np.ones(edges.shape, bool)
         rising[..., 1:] = edges[..., 1:] > edges[..., :-1]
@@ -157,15 +158,17 @@ class Tariff(BaseTariff):
         if (bends < 0).any():
             t, k = np.argwhere(bends < 0)[0]
             raise InputError(
-                f"slopes falls from {self.slopes[t, k]:g} to {self.slopes[t, k + 1]:g} in slot {t}, so a "
-                "player's cost is not convex. Nash needs rising slopes: use concept='wardrop'"
+                f"slopes falls from {self.slopes[t, k]:g} to {self.slopes[t, k + 1]:g} in slot "
+                f"{t}, so a player's cost is not convex. Nash needs rising slopes: use "
+                "concept='wardrop'"
             )
         wrong = bends.any(axis=1) & (extent.least_power < 0)
         if wrong.any():
             t = int(np.argmax(wrong))
             raise InputError(
-                f"lower is {extent.least_power[t]:g} for some player in slot {t}. With negative power, several "
-                "blocks make a player's cost not convex, as Nash needs it: use one block, or concept='wardrop'"
+                f"lower is {extent.least_power[t]:g} for some player in slot {t}. With negative "
+                "power, several blocks make a player's cost not convex, as Nash needs it: use one "
+                "block, or concept='wardrop'"
             )
 
     def _scaled(self, factor: float) -> "Tariff":

@@ -175,7 +175,8 @@ def compute_bounds(game: Game, reduced: Game, labels: Array) -> Bounds:
     grouping = {
         f"delta < rho / 2 is not shown: delta <= {delta:.3g} and rho >= {rho:.3g}": delta < rho / 2
         or delta == 0,
-        f"player {np.argmin(hulls)} and its population differ in energy or in fixed slots, so their affine hulls "
+        f"player {np.argmin(hulls)} and its population differ in energy or in fixed slots, so "
+        "their affine hulls "
         "differ (Assumption 3)": hulls.all(),
         "the counts are not the populations' sizes": np.allclose(
             np.bincount(labels, members.counts, len(groups.counts)), groups.counts

@@ -170,7 +170,8 @@ def reduce(
     if isinstance(game, CustomGame):
         if parameters is None or build is None:
             raise InputError(
-                "reducing a CustomGame needs parameters=, (N, D), and build=, a function of (means, counts)"
+                "reducing a CustomGame needs parameters=, (N, D), and build=, a function of "
+                "(means, counts)"
             )
         counts = game._counts
     else:
@@ -181,7 +182,8 @@ def reduce(
         method, partition = "labels", np.asarray(labels)
         if partition.shape != counts.shape or (partition != partition).any():
             raise InputError(
-                f"labels has shape {partition.shape}: give one label, not NaN, for each of {len(counts)} players"
+                f"labels has shape {partition.shape}: give one label, not NaN, for each of "
+                f"{len(counts)} players"
             )
     elif points is not None:
         partition = grouping.nearest(points, grouping.centres_of(points, counts, populations, seed))
@@ -207,7 +209,8 @@ def reduce(
         or not np.allclose(reduced._counts, sizes)
     ):
         raise InputError(
-            "build must return a CustomGame with one row for each population, and count= the counts it is given"
+            "build must return a CustomGame with one row for each population, and count= the "
+            "counts it is given"
         )
     return Reduction(reduced, game, method, None, partition)
 

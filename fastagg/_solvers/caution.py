@@ -3,7 +3,8 @@
 The Jacobian knows nothing of a kink until a step has crossed it. With many players the kinks
 average out; with few, or with small weights, steps zigzag between them. So after a step is cut
 short, passes blur the Jacobian over the kinks nearby, and the model remembers those just crossed.
-Both fade as steps succeed, and the damping shrinks with the mismatch: the last steps are Newton's own.
+Both fade as steps succeed, and the damping shrinks with the mismatch: the last steps are Newton's
+own.
 """
 
 import numpy as np

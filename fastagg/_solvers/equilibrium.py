@@ -67,7 +67,7 @@ class Equilibrium(Stored):
 
     @cached_property
     def price(self) -> Array:
-        """(T,) the tariff's price at the total load. NaN for a `CustomGame`, which has no tariff."""
+        """(T,) the tariff's price at the total load. NaN for a `CustomGame`, which has none."""
         if isinstance(self.game, CustomGame):
             return read_only(np.full(len(self.load), np.nan))
         return read_only(self.game._tariff._evaluate(self.load + self.game._base)[0])
@@ -153,6 +153,7 @@ class Equilibrium(Stored):
     def __repr__(self) -> str:
         state = "" if self.converged else "NOT CONVERGED, "
         return (
-            f"<Equilibrium: {state}{self.concept} by {self.method}, peak {self.total_load.max():,.6g}, "
-            f"residual {self.residual:.1e} after {self.passes:,} passes>"
+            f"<Equilibrium: {state}{self.concept} by {self.method}, peak "
+            f"{self.total_load.max():,.6g}, residual {self.residual:.1e} after {self.passes:,} "
+            "passes>"
         )

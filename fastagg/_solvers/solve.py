@@ -1,4 +1,4 @@
-"""`solve`: checks the request, picks the method, and turns its outcome into a result or an error."""
+"""`solve`: checks the request, picks the method, and returns its result or raises."""
 
 import warnings
 from collections.abc import Callable
@@ -107,7 +107,8 @@ def solve(
         if stopped:
             raise ConvergenceError(f"Not converged: {report}: {stopped}.", eq)
         warnings.warn(
-            f"The paper's method stopped on a small step with {report}; method='auto' goes on to tol.",
+            f"The paper's method stopped on a small step with {report}; method='auto' goes on to "
+            "tol.",
             RuntimeWarning,
             stacklevel=2,
         )

@@ -46,7 +46,7 @@ class _Extragradient:
 
     @property
     def _unit(self) -> Array:
-        """A multiplier per unit of its coordinate: the coupling is then half as stiff as the game."""
+        """Of a multiplier's coordinate: the coupling is then half as stiff as the game."""
         return 0.5 / (self._balanced_at * self._coupling)
 
     def join(self, x: Array, multipliers: Array) -> Array:
@@ -158,7 +158,8 @@ def splitting(problem: Inequality, start: tuple[Array, Array], monitor: Monitor)
                     mark, halved_at = best.residual, monitor.passes
                 elif monitor.passes > 2 * halved_at + _PATIENCE:
                     raise Stopped(
-                        "the residual has stopped falling; the game may not be monotone, or its gradients may jump"
+                        "the residual has stopped falling; the game may not be monotone, or its "
+                        "gradients may jump"
                     )
             # Ever more rarely, and only so often, the step may grow and the metric follows it.
             if rounds >= 4 and rounds & (rounds - 1) == 0 and rounds <= 2**14:

@@ -8,9 +8,10 @@ import numpy as np
 from fastagg_kernels import layout, twofold
 
 from .._model.arrays import Array
-from .._model.seam import Answer, Signal
+from .._model.seam import Answer, Responder, Signal
 from .caution import Caution
 from .certificate import NoSolution
+from .corrected_sample import CorrectedSample
 from .floor import first_floor
 from .iterate import Evaluator, Iterate, Stage
 from .monitor import Monitor, Stopped
@@ -22,6 +23,9 @@ _SAMPLE_FROM = 8000  # rows
 _SAMPLE_STRIDE = 12
 _SAMPLE_TOL = 1e-2  # a sample's own error is larger
 _SAMPLE_PASSES = 40
+# After a first pass this far off, a sample with this many rows a slot beats a Newton step.
+_FAR, _RICH_SAMPLE = 0.02, 200
+_CORRECTED_TOL = 1e-3
 _WARM_DAMPING = 1e-3
 
 
@@ -41,22 +45,32 @@ def _stage(problem: Problem, slope: Array, floor: float, around: Array) -> Stage
 
 def cold_start(evaluate: Evaluator) -> Iterate:
     problem = evaluate.problem
-    if len(problem.players) >= _SAMPLE_FROM and (found := _solve_sample(problem)) is not None:
-        return evaluate(found.stage, found.dual)
+    if len(problem.players) >= _SAMPLE_FROM:
+        sample = problem.players._sample(_SAMPLE_STRIDE)
+        if len(sample) < len(problem.players) and (
+            rough := _solve_sample(problem, sample, None, _SAMPLE_TOL)
+        ):
+            first = evaluate(rough.stage, rough.dual)
+            rich = len(sample) >= _RICH_SAMPLE * problem.n_slots
+            if rich and first.mismatch > _FAR and not first.signal.floor:
+                corrected = CorrectedSample(sample, first.signal, first.answer)
+                if better := _solve_sample(problem, corrected, first, _CORRECTED_TOL):
+                    return evaluate(better.stage, better.dual)
+            return first
     dual = np.zeros((2, problem.n_slots + len(problem.kept)))
     dual[0, : problem.n_slots] = problem.guess_price
     return evaluate(_stage(problem, problem.guess_slope, first_floor(problem), problem.guess), dual)
 
 
-def _solve_sample(problem: Problem) -> Iterate | None:
+def _solve_sample(
+    problem: Problem, sample: Responder, start: Iterate | None, tol: float
+) -> Iterate | None:
     """None if the sample has no equilibrium, as it may not where the limits are tight."""
-    sample = copy.copy(problem)
-    sample.players = problem.players._sample(_SAMPLE_STRIDE)
-    if len(sample.players) >= len(problem.players):
-        return None
-    evaluate = Evaluator(sample, Monitor(_SAMPLE_TOL, _SAMPLE_PASSES))
+    smaller = copy.copy(problem)
+    smaller.players = sample
+    evaluate = Evaluator(smaller, Monitor(tol, _SAMPLE_PASSES))
     try:
-        return newton(evaluate, cold_start(evaluate), _SAMPLE_TOL)
+        return newton(evaluate, start or cold_start(evaluate), tol)
     except (NoSolution, Stopped):
         return None
 

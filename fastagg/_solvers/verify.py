@@ -229,7 +229,7 @@ def _deviations(
         stored, far = np.cumsum(x, axis=1), (stop - start).sum(axis=(0, 2))[:, None]
         down = np.clip(table.floor / h - stored, -2 * far, 0.0)
         up = np.clip(table.ceiling / h - stored, 0.0, 2 * far)
-    return Deviations(*np.broadcast_arrays(start, stop, marginal, curvature), down, up)
+    return Deviations._make([*np.broadcast_arrays(start, stop, marginal, curvature), down, up])
 
 
 def _check_custom(game: CustomGame, x: Array, shadow: Array, nash: bool, worst: _Worst) -> None:

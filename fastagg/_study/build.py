@@ -46,7 +46,7 @@ def _series(settings: Settings, horizon: Horizon, key: str, prefix: str, said: l
     try:
         series = read_series(
             path,
-            timezone=settings["timezone"] or horizon.zone and str(horizon.zone),
+            timezone=settings["timezone"] or (str(horizon.zone) if horizon.zone else None),
             **{n: settings[f"{prefix}_{n}"] for n in SERIES},
         )
         with naming(path):
@@ -94,7 +94,8 @@ def _tariff(settings: Settings, horizon: Horizon, mean_load: float, said: list[s
         if slopes is None:
             slopes = [float(f"{_DEFAULT_RISE / (abs(mean_load) or 1.0):.3g}")]
             said.append(
-                f"No tariff was given, so the price is {price:g} per kWh at no load and {price + _DEFAULT_RISE:g} at the mean load."
+                f"No tariff was given, so the price is {price:g} per kWh at no load and "
+                f"{price + _DEFAULT_RISE:g} at the mean load."
             )
     intercept = intercept + (band_prices(bands, price, horizon) if bands else price)
     tariff = Tariff(intercept, slopes or 0.0, settings["breakpoints"] or ())
@@ -118,10 +119,9 @@ def _tariff(settings: Settings, horizon: Horizon, mean_load: float, said: list[s
 
 
 def _limits(settings: Settings, said: list[str]) -> list[Any]:
+    kinds: dict[str, Any] = {"capacity": Capacity, "ramp": Ramp, "periodic": Periodic}
     limits = {
-        name: kind(settings[name])
-        for name, kind in {"capacity": Capacity, "ramp": Ramp, "periodic": Periodic}.items()
-        if settings[name] is not None
+        name: kind(settings[name]) for name, kind in kinds.items() if settings[name] is not None
     }
     listed = [
         f"{name} {'by slot' if c.limit.size > 1 else f'{c.limit.item():,g} kW'}"
@@ -147,17 +147,21 @@ def build_study(settings: Settings, players: Any, account: Account) -> Study:
         ]
     else:
         said = [
-            f"Sessions keep their dates, over {slots} from {labels[0]}. A stay partly inside brings that share of its energy, at most what plug-and-charge would deliver inside."
+            f"Sessions keep their dates, over {slots} from {labels[0]}. A stay partly inside "
+            "brings that share of its energy, at most what plug-and-charge would deliver inside."
         ]
     if settings["vehicles"] is not None:
         said.append(
-            f"Each of {len(account.lines):,} sessions stands for {settings['vehicles'] / len(account.lines):.4g} vehicles."
+            f"Each of {len(account.lines):,} sessions stands for "
+            f"{settings['vehicles'] / len(account.lines):.4g} vehicles."
         )
     said.append(
-        f"Vehicles draw up to {power:g} kW unless the file gives a limit, and more where their energy needs it."
+        f"Vehicles draw up to {power:g} kW unless the file gives a limit, and more where their "
+        "energy needs it."
     )
     said.append(
-        f"Drivers prefer to plug and charge. At weight {weight:g}, moving an hour at {power:g} kW costs one {2 * weight * power:.3g} per kWh moved."
+        f"Drivers prefer to plug and charge. At weight {weight:g}, moving an hour at {power:g} kW "
+        f"costs one {2 * weight * power:.3g} per kWh moved."
     )
     bare = Game(players, Tariff(0, 0))
     uncontrolled = bare._players._answer(Signal.of(np.zeros(bare.n_slots), floor=1.0), 0).load

@@ -75,7 +75,8 @@ def _period_starts(texts: list[str]) -> list[int]:
         match = re.fullmatch(r"([01]?\d|2[0-4])(?::([0-5]\d)(?::00)?)?", part)
         if not match:
             raise InputError(
-                f"periods= holds {part!r:.30}: give the times at which periods begin, like '06:00,16:00,22:00'"
+                f"periods= holds {part!r:.30}: give the times at which periods begin, like "
+                "'06:00,16:00,22:00'"
             )
         starts.add((60 * int(match[1]) + int(match[2] or 0)) % 1440)
     return sorted(starts)
@@ -151,9 +152,9 @@ def _inspect_sessions(settings: Settings) -> str:
     }
     hours = (table.departure - table.arrival).dt.total_seconds() / 3600
     facts = [
-        f"Arrivals run from {table.arrival.min():%Y-%m-%d %H:%M} to {table.arrival.max():%Y-%m-%d %H:%M %Z}".strip()
-        + ".",
-        f"The median session takes {table.energy_kwh.median():.3g} kWh and stays {hours.median():.3g} h; the longest stays {hours.max():,.1f} h.",
+        f"Arrivals run from {table.arrival.min()} to {table.arrival.max()}.",
+        f"The median session takes {table.energy_kwh.median():.3g} kWh and stays "
+        f"{hours.median():.3g} h; the longest stays {hours.max():,.1f} h.",
     ]
     parts = {
         "Read as sessions": list(map(as_flags, sessions.notes)),
@@ -167,7 +168,8 @@ def _inspect_series(settings: Settings, column: str | None) -> str:
     series = _read_series(settings, column)
     facts = [
         f"{len(series):,} values from {series.index[0]} to {series.index[-1]}.",
-        f"Mean {series.mean():,.6g}, sum {series.sum():,.10g}, from {series.min():,.6g} to {series.max():,.6g}; {(series < 0).sum():,} are negative.",
+        f"Mean {series.mean():,.6g}, sum {series.sum():,.10g}, from {series.min():,.6g} to "
+        f"{series.max():,.6g}; {(series < 0).sum():,} are negative.",
     ]
     parts = {
         "Read as a series": [

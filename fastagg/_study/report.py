@@ -52,7 +52,8 @@ def _dropped(rows: pd.DataFrame) -> str:
         if len(listed) < len(dropped)
         else "The dropped rows"
     )
-    return f"<details><summary>{_text(title)}</summary>{_table([['Reason', 'Line', 'kWh'], *listed])}</details>"
+    table = _table([["Reason", "Line", "kWh"], *listed])
+    return f"<details><summary>{_text(title)}</summary>{table}</details>"
 
 
 def render(summary: Summary, rows: pd.DataFrame, picture: bytes) -> str:
@@ -70,13 +71,15 @@ def render(summary: Summary, rows: pd.DataFrame, picture: bytes) -> str:
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{title}</title>
 <style>{_STYLE}</style>
 <h1>{title}</h1>
 {_table(comparison(summary))}
 {_list(findings(summary))}
-<img alt="The total load with and without control, and the prices" src="data:image/png;base64,{base64.b64encode(picture).decode()}">
+<img alt="The total load with and without control, and the prices"
+     src="data:image/png;base64,{base64.b64encode(picture).decode()}">
 <h2>Assumptions</h2>
 {_list(summary["assumptions"])}
 <h2>How the file was read</h2>

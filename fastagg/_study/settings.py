@@ -127,7 +127,8 @@ def convert(name: str, value: Any, folder: Path) -> Any:
             and name != "slopes"
         ):
             raise InputError(
-                f"{name}={value!r} could be one number or two: write numbers like 4000 or 0.25, and lists like '1, 2'"
+                f"{name}={value!r} could be one number or two: write numbers like 4000 or 0.25, "
+                "and lists like '1, 2'"
             )
         parts = (
             re.split(r"[,;]", value)
@@ -155,7 +156,8 @@ def convert(name: str, value: Any, folder: Path) -> Any:
         or re.search("[\0\n]", str(value))
     ):
         raise InputError(
-            f"{name}={value!r:.60} must be text in quotes; put a path with backslashes in 'single' ones"
+            f"{name}={value!r:.60} must be text in quotes; put a path with backslashes in 'single' "
+            "ones"
         )
     if kind != "path":
         return str(value).lower() if name in ("concept", "method", "objective") else str(value)
@@ -178,12 +180,14 @@ def read_study(path: Path) -> Settings:
             )
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(
-                f"it is not valid TOML: {error}. Write lines like capacity = 4000, with text in straight quotes"
+                f"it is not valid TOML: {error}. Write lines like capacity = 4000, with text in "
+                "straight quotes"
             ) from None
         version = document.pop("format_version", FORMAT_VERSION)
         if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
             raise InputError(
-                f"its format_version is {version!r:.20}, and this fastagg reads {FORMAT_VERSION}: upgrade fastagg"
+                f"its format_version is {version!r:.20}, and this fastagg reads {FORMAT_VERSION}: "
+                "upgrade fastagg"
             )
         settings = {}
         for key, value in document.items():

@@ -93,8 +93,9 @@ def findings(summary: Summary) -> list[str]:
     lines = [f"{summary['vehicles']:,.0f} vehicles receive {summary['energy_kwh']:,.1f} kWh."]
     if summary["highest_shadow_price"]:
         lines.append(
-            f"The limits bind. They hold only if drivers also face the shadow price, of up to {summary['highest_shadow_price']:.4g} "
-            f"per kWh: {amount(summary['shadow_charge'])} in all, which is not in the bill."
+            "The limits bind. They hold only if drivers also face the shadow price, of up to "
+            f"{summary['highest_shadow_price']:.4g} per kWh: {amount(summary['shadow_charge'])} in "
+            "all, which is not in the bill."
         )
     if design := summary.get("design"):
         listed = ", ".join(
@@ -102,27 +103,32 @@ def findings(summary: Summary) -> list[str]:
         )
         state = "a local optimum" if design["converged"] else "the best found"
         lines.append(
-            f"Surcharge per kWh for the least {design['objective']} ({state} in {design['solves']} solves): {listed}."
+            f"Surcharge per kWh for the least {design['objective']} ({state} in {design['solves']} "
+            f"solves): {listed}."
         )
     if reduction := summary.get("reduction"):
         lines.append(
-            f"{reduction['rows']} representatives by {reduction['method']} give this load to {100 * reduction['load_error']:.2g} %."
+            f"{reduction['rows']} representatives by {reduction['method']} give this load to "
+            f"{100 * reduction['load_error']:.2g} %."
         )
     lines.append(
-        f"Verified as a {summary['concept'].title()} equilibrium: residual {summary['residual']:.0e}, "
-        f"and no driver gains more than {summary['verification']['max_gain']:.0e} by deviating."
+        f"Verified as a {summary['concept'].title()} equilibrium: residual "
+        f"{summary['residual']:.0e}, and no driver gains more than "
+        f"{summary['verification']['max_gain']:.0e} by deviating."
     )
     return lines
 
 
 def row_lines(rows: dict[str, Any]) -> list[str]:
     lines = [
-        f"{rows['read']:,} rows, of which {rows['usable']:,} are usable, with {rows['usable_kwh']:,.2f} kWh."
+        f"{rows['read']:,} rows, of which {rows['usable']:,} are usable, with "
+        f"{rows['usable_kwh']:,.2f} kWh."
     ]
     for fate in ("dropped", "adjusted", "left_out"):
         for entry in rows.get(fate, ()):
             lines.append(
-                f"{entry['rows']:,} {fate.replace('_', ' ')}: {entry['reason']} ({entry['energy_kwh']:,.2f} kWh; first on line {entry['first_lines'][0]})."
+                f"{entry['rows']:,} {fate.replace('_', ' ')}: {entry['reason']} "
+                f"({entry['energy_kwh']:,.2f} kWh; first on line {entry['first_lines'][0]})."
             )
     return lines
 

@@ -85,7 +85,9 @@ def _merge(accounts: list[Account]) -> Account:
     )
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str | None) -> Any:
+    if not address:
+        return contextlib.nullcontext()
     if address == "local":
         return local_client(threads_per_worker=1)
     try:
@@ -96,7 +98,8 @@ def _connect(address: str) -> Any:
         raise
     except (OSError, ValueError) as error:
         raise InputError(
-            f"no scheduler answers at {address!r} ({error}): check the address, or use scheduler='local'"
+            f"no scheduler answers at {address!r} ({error}): check the address, or use "
+            "scheduler='local'"
         ) from None
 
 
@@ -104,11 +107,7 @@ def _connect(address: str) -> Any:
 def open_vehicles(settings: Settings) -> Iterator[tuple[Any, Account]]:
     path: Path = settings["sessions"]
     files = list_files(path) if path.is_dir() else [path]
-    with (
-        _connect(settings["scheduler"])
-        if settings["scheduler"]
-        else contextlib.nullcontext() as client
-    ):
+    with _connect(settings["scheduler"]) as client:
         remote = client is not None and path.is_dir()
         if remote:
             loaded = client.map(lambda file: _load(file, settings), files, pure=False)

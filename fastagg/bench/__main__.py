@@ -48,7 +48,8 @@ def _run_study(
     errors = _study.errors(players, populations, seeds)
     medians = errors.drop(columns="seed").groupby(["method", "p"]).median()
     _show(
-        f"Median error in % over {seeds} seeds; 'answering' is of the real players at the reduced game's price",
+        f"Median error in % over {seeds} seeds; 'answering' is of the real players at the reduced "
+        "game's price",
         100 * medians,
     )
     rates = ", ".join(

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1 for Wardrop in plain, vectorised NumPy: what our kernels are up against."""
+"""The paper's Algorithm 1 for Wardrop in plain, vectorised NumPy."""
 
 import numpy as np
 

@@ -21,7 +21,7 @@ from .._model.optional import optional
 
 
 class Programme(NamedTuple):
-    """min x' diag x / 2 + cost' x, with equal x = level, low <= rows x <= high, lower <= x <= upper."""
+    """min x' diag x / 2 + cost' x, with equal x = level, low <= rows x <= high, and bounds."""
 
     diagonal: Array
     cost: Array

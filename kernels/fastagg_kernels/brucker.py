@@ -7,7 +7,7 @@ that are left and settles the slots on one side of it, so the work halves: O(T) 
 
 import numpy as np
 
-from .compiler import Array, inner
+from .compiler import Array, inner, zero
 
 STACK = 48  # three numbers for each level of a median's search, and each level is 5 times smaller
 
@@ -42,7 +42,7 @@ def _partition(values: Array, start: int, stop: int, pivot: float) -> tuple[int,
 @inner
 def _median(values: Array, n: int, stack: Array) -> float:
     """The median of values[:n], which it reorders, by medians of medians: linear at worst."""
-    start, stop, rank, depth = np.int64(0), n, n // 2, 0
+    start, stop, rank, depth = zero(), n, n // 2, 0
     while True:
         if stop - start > 5:  # set this selection aside, and select its pivot first
             stack[depth], stack[depth + 1], stack[depth + 2] = start, stop, rank
@@ -79,7 +79,7 @@ def multiplier(work: Array, n: int, target: float) -> float:
     low, high = -np.inf, np.inf
     constant = slope = 0.0  # the sum over settled slots is constant + slope * mu
     while True:
-        kept = found = np.int64(0)
+        kept = found = zero()
         for t in range(n):
             enters, leaves = (lower[t] - z[t]) / d[t], (upper[t] - z[t]) / d[t]
             if enters >= high:

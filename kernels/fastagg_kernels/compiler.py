@@ -57,6 +57,12 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_FLAGS)(function)
 
 
+@inline
+def zero() -> int:
+    """Starts a counter. From a literal 0, Numba compiles each function it is passed to twice."""
+    return int(np.int64(0))
+
+
 class _Notice(event.Listener):
     """Says once why a call is slow. Numba sends this event only when its cache misses."""
 

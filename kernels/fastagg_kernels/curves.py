@@ -70,7 +70,7 @@ def locate(knots: Array, ends: Array, rows: Rows, dual: Array, load: Array) -> t
 
     The places are (4, T): load, tariff price and slope on the curve, and 1 where the slope varies.
     """
-    levels = np.empty(knots.shape[1:])
+    levels = np.empty((knots.shape[1], knots.shape[2]))
     fill_levels(knots, dual, levels)
     places = np.zeros((4, len(load)))
     count = levels.shape[1]
@@ -88,7 +88,7 @@ def locate(knots: Array, ends: Array, rows: Rows, dual: Array, load: Array) -> t
         while k < above and loads[k] < nearest:
             k += 1
         places[0, i] = nearest
-        if k == 0 or k == count or (above > below and (k == below or k == above)):
+        if k == 0 or k == count or (above > below and not below < k < above):
             k = min(max(k, below), max(above, 1) - 1) if above > below else min(k, count - 1)
             places[1, i], places[2, i] = knots[BASE, i, k] - level[k], knots[SLOPE, i, k]
         else:
@@ -104,12 +104,12 @@ def locate(knots: Array, ends: Array, rows: Rows, dual: Array, load: Array) -> t
 def travel(
     knots: Array, ends: Array, rows: Rows, dual: Array, step: Array, before: Array, after: Array
 ) -> tuple[float, float, float]:
-    """What a line search needs of the move from `dual` by `step`, given the total loads at its ends.
+    """What a line search needs of the move from `dual` by `step`, given the loads at its ends.
 
     Returns the dual value's derivative along the step at its start and at its end, and the
     integral along it of (the rows of `after`) - (the curves' loads).
     """
-    levels = np.empty(knots.shape[1:])
+    levels = np.empty((knots.shape[1], knots.shape[2]))
     fill_levels(knots, dual, levels)
     first = last = area = 0.0
     for i in range(len(step)):

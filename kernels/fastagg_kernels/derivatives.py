@@ -8,7 +8,7 @@ and block, of the lanes that are free.
 
 import numpy as np
 
-from .compiler import Array, inline, inner
+from .compiler import Array, inline, inner, zero
 from .gram import BATCH, STRIDE, WORDS, add_products, add_sparse_products
 from .lanes import (
     LANES,
@@ -111,7 +111,7 @@ def add_drift(
 
 @inner
 def margin(block: Block, mu: Lanes, weight: Lanes, signal: Array) -> float:
-    """How far prices may move against each other before any slot of the block meets or leaves a bound.
+    """How far prices may move against each other before any slot meets or leaves a bound.
 
     A multiplier moves by a mean of the price changes, so no slot's gap to it changes by more than
     their range.
@@ -134,7 +134,7 @@ def flush(
     """Adds a batch's pairs of free slots to the tally, and clears the batch."""
     (factors, products, masks), (slots, later) = batch, spare
     n_slots = len(masks) // WORDS
-    used = entries = np.int64(0)
+    used = entries = zero()
     for t in range(n_slots):
         free = 0
         for word in range(WORDS):

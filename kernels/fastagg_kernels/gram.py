@@ -70,7 +70,7 @@ def add_products(
 
 @inner
 def add_sparse_products(out: Array, factors: Array, masks: Array, later: Array) -> None:
-    """The same for t < u, and left = right. `later` is zeros, a padded row of slots for each player.
+    """The same for t < u, and left = right. `later` is a padded row of zeros for each player.
 
     Whole vectors reach a little past a row's end, where they add zero.
     """

@@ -17,7 +17,8 @@ ENERGY, WEIGHT, COUNT, ARRIVAL, DEPARTURE, POWER = (field * LANES for field in r
 ROOM = ARRIVAL
 LOWER, UPPER, PREFERRED, CELL = (field * LANES for field in range(4))
 
-# The rows of a signal, (3, T): the price in two words, and the slope that players take into account.
+# The rows of a signal, (3, T): the price in two words, and the slope that players take into
+# account.
 PRICE, FINE, SLOPE = range(3)
 
 # What a pass computes besides load and value: any sum of these.

@@ -9,7 +9,7 @@ along the path on which a row stops when it meets a knot. Every iterate is an as
 import numpy as np
 
 from .cholesky import drop, factorise, substitute, subtract_multiple
-from .compiler import Array, inner, kernel
+from .compiler import Array, inner, kernel, zero
 from .curves import BASE, LOAD, OFFSET, PINNED, compliance, fill_levels, reach
 from .lanes import LANES
 from .twofold import Rows, add, row_times, two_sum
@@ -72,7 +72,7 @@ def _factorise_free(
     rows: Rows, pull: Array, state: Array, segments: Array, free: Array, factor: Array, spare: Array
 ) -> int:
     """Lists the rows that are not pinned, and factorises their Newton matrix."""
-    n = np.int64(0)
+    n = zero()
     for i in range(len(segments)):
         if segments[i] != PINNED:
             free[n] = i
@@ -163,10 +163,10 @@ def solve_master(
     jacobian: Array,
     damping: float,
 ) -> tuple[Array, Array, Array]:
-    """Returns the step, the new dual (exactly on a knot where it meets one) and the model's load."""
+    """The step, the new dual (exactly on a knot where it meets one) and the model's load."""
     n, n_slots = dual.shape[1], len(load)
     padded, wide = n_slots - n_slots % -LANES, n - n % -LANES
-    levels, state = np.empty(knots.shape[1:]), np.zeros((8, n))
+    levels, state = np.empty((knots.shape[1], knots.shape[2])), np.zeros((8, n))
     pull, factor = np.zeros((n, padded)), np.empty((n, wide))
     change, vector = np.zeros(padded), np.zeros(wide)
     segments, free = np.zeros(n, np.int64), np.zeros(n, np.int64)
@@ -183,7 +183,7 @@ def solve_master(
         if ends[i, 1] == np.inf:
             step[i] = min(step[i], levels[i, -1])
 
-    settled, n_free = True, np.int64(0)  # settled: at the maximum for the current segments
+    settled, n_free = True, zero()  # settled: at the maximum for the current segments
     for iteration in range(50 + 20 * n):
         _load_change(pull, step, change)
         noise = np.inf

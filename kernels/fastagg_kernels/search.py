@@ -11,7 +11,7 @@ next breakpoint. A lane that is still open after that goes to Brucker's search, 
 import numpy as np
 
 from . import brucker
-from .compiler import Array, inline, inner
+from .compiler import Array, inline, inner, zero
 from .lanes import (
     LANES,
     Lanes,
@@ -93,7 +93,7 @@ def search(
     """
     low, high, under, over = bracket
     mu = start
-    open_lanes = np.int64(0)  # with a literal, Numba would compile the callee twice
+    open_lanes = zero()
     for sweep in range(_MOST_SWEEPS):
         reached, slope = _sum_at(cells, work, width, mu)
         error = reached - target

@@ -256,7 +256,7 @@ def sweep(
     tallies: Array,
     threads: int,
 ) -> None:
-    """One pass over the `listed` blocks, into `tallies`. With ACTIONS, `actions` is (blocks, T, LANES)."""
+    """One pass over the `listed` blocks. With ACTIONS, `actions` is (blocks, T, LANES)."""
     slot_hours, scale, floor, blur = terms  # a parallel loop cannot take a tuple
     for thread in prange(threads):
         for chunk in range(np.int64(thread), len(tallies), threads):

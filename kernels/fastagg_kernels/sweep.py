@@ -185,8 +185,8 @@ def _sweep_share(
     """One thread's share of a pass over the `listed` blocks, or over all if none are listed.
 
     Batches of blocks are dealt to the tallies in turn. `memory` is empty, or holds a multiplier for
-    each player, read as a hint unless zero, and updated, and then each block's margin. With ACTIONS it is instead
-    the (blocks, T, LANES) zeros that receive the actions.
+    each player, read as a hint unless zero, and updated, and then each block's margin. With ACTIONS
+    it is instead the (blocks, T, LANES) zeros that receive the actions.
     """
     n_slots, blocks = signal.shape[1], len(listed) or len(rows)
     work, derived = aligned(n_slots * WORK_PER_SLOT + WORK_SPARE), aligned(n_slots * CELL)

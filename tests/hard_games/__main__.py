@@ -48,7 +48,8 @@ def main():
         median, (worst, seed) = np.median([passes for passes, _ in solved]), max(solved)
         slowest = max(seconds for _, seconds, _ in results)
         print(
-            f"| {kind} | {len(results)} | {len(results) - len(solved)} | {median:g} | {worst} | {seed} | {slowest:.1f} |"
+            f"| {kind} | {len(results)} | {len(results) - len(solved)} | {median:g} | {worst} | "
+            f"{seed} | {slowest:.1f} |"
         )
     return 1 if failures else 0
 

@@ -103,7 +103,7 @@ def check_optimality(eq):
 
 
 def _freedom(players, x, size):
-    """Where an action can fall and rise; and where the multiplier may fall and rise after a slot."""
+    """Where an action can fall and rise; and where the multiplier may, after a slot."""
     near = 1e-9 * size[:, None]
     falls = rises = np.zeros(x.shape, bool)
     if hasattr(players, "floor"):
