@@ -2,7 +2,7 @@
 
 A player of weight zero has no single answer to a price, and one of tiny weight answers in steps.
 So small weights are raised to a floor, which is lowered whenever its stage is solved, until it
-raises no weight or changes no marginal cost by more than a tenth of the tolerance. Among many
+raises no weight or changes no marginal cost by more than a small part of the tolerance. Among many
 equilibria, this picks the one nearest to `preferred`.
 """
 
@@ -14,7 +14,7 @@ _NEEDLESS = 0.03  # weights above this share of the first floor do without one
 _GENTLE_CUT, _BOLD_CUT = 0.1, 1e-3
 _EASY, _HARD = 3, 6  # passes that a stage took, for a bolder or a gentle cut after it
 _SOLVED = 1e-3  # times the next stage's bias: what is left over is harder to mend lower down
-_FINAL_BIAS = 0.1
+_FINAL_BIAS, _SMALLEST_KEPT = 0.03, 1e-4  # of the tolerance
 
 
 def first_floor(problem: Problem) -> float:
@@ -44,5 +44,10 @@ class Floor:
         elif spent > _HARD:
             self._cut = _GENTLE_CUT
         price_scale = problem.prices_at(iterate.dual, iterate.signal)
-        final = 0.5 * _FINAL_BIAS * self._tol * price_scale / problem.reach
-        return max(iterate.stage.floor * self._cut, final, problem.own_floor)
+        at_tolerance = 0.5 * self._tol * price_scale / problem.reach
+        # The load can be far more sensitive to a weight than marginal costs are. So the last stage
+        # has the true weights wherever the arithmetic can carry them.
+        true_weights = problem.own_floor >= _SMALLEST_KEPT * at_tolerance
+        last = problem.own_floor if true_weights else _FINAL_BIAS * at_tolerance
+        lower = iterate.stage.floor * self._cut
+        return last if lower <= problem.own_floor + 3 * at_tolerance else lower

@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-import time
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
@@ -15,13 +14,12 @@ from .judge import judge
 
 
 def run(seed):
-    case, started = generate(seed), time.perf_counter()
+    case = generate(seed)
     try:
-        return case.kind, judge(case), time.perf_counter() - started
+        return case.kind, judge(case)
     except (AssertionError, fa.ConvergenceError) as error:
-        shape = case.game.players.lower.shape
-        print(f"seed {seed} ({case.kind}, {case.concept}, {shape}): {error!r:.200}", flush=True)
-        return case.kind, None, time.perf_counter() - started
+        print(f"seed {seed} ({case.kind}, {case.concept}): {error!r:.200}", flush=True)
+        return case.kind, None
 
 
 def main():
@@ -32,26 +30,14 @@ def main():
     seeds = range(options.first_seed, options.first_seed + options.games)
     by_kind = defaultdict(list)
     with ProcessPoolExecutor() as pool:
-        for seed, (kind, passes, seconds) in zip(
-            seeds, pool.map(run, seeds, chunksize=8), strict=True
-        ):
-            by_kind[kind].append((passes, seconds, seed))
-    print(
-        "| Kind | Games | Failed | Median passes | Worst | Its seed | Slowest, s |\n"
-        + "|---" * 7
-        + "|"
-    )
-    failures = 0
+        for kind, passes in pool.map(run, seeds, chunksize=8):
+            by_kind[kind].append(passes)
+    print("| Kind | Games | Failed | Median passes | Worst |\n|---|---|---|---|---|")
     for kind, results in by_kind.items():
-        solved = [(passes, seed) for passes, _, seed in results if passes is not None]
-        failures += len(results) - len(solved)
-        median, (worst, seed) = np.median([passes for passes, _ in solved]), max(solved)
-        slowest = max(seconds for _, seconds, _ in results)
-        print(
-            f"| {kind} | {len(results)} | {len(results) - len(solved)} | {median:g} | {worst} | "
-            f"{seed} | {slowest:.1f} |"
-        )
-    return 1 if failures else 0
+        solved = [passes for passes in results if passes is not None]
+        failed = len(results) - len(solved)
+        print(f"| {kind} | {len(results)} | {failed} | {np.median(solved):g} | {max(solved)} |")
+    return int(any(None in results for results in by_kind.values()))
 
 
 if __name__ == "__main__":

@@ -288,4 +288,8 @@ def _plant(random, players, x, base, size, concept, traits):
     weight = np.maximum(players.weight, 1e-8 if "tiny weights" in traits else 1e-3)
     preferred = x + (marginal - marginal.mean()) / (2 * weight[:, None])
     players = fa.Players(x.sum(axis=1), lower, upper, preferred, weight, players.count)
-    return Case("", fa.Game(players, tariff, limits, base), concept, total - base)
+    # Under dense rows, Nash with a block tariff can have other equilibria as well.
+    unique = concept == "wardrop" or "dense rows" not in traits
+    return Case(
+        "", fa.Game(players, tariff, limits, base), concept, total - base if unique else None
+    )

@@ -34,9 +34,13 @@ def judge(case):
         assert np.abs(eq.load - case.planted).max() <= 1e-6 * _load_scale(case.game), (
             "not the planted load"
         )
+    # A storage's running sums are dense rows over the slots.
+    cells = eq.actions.size * (
+        case.game.n_slots // 100 + 1 if hasattr(case.game.players, "floor") else 1
+    )
     if (
         case.concept == "wardrop"
-        and eq.actions.size <= OUTSIDE_CELLS
+        and cells <= OUTSIDE_CELLS
         and isinstance(case.game.tariff, fa.Tariff)
     ):
         check_potential(eq)

@@ -7,8 +7,11 @@ import fastagg as fa
 from tests.hard_games.generator import KINDS, generate
 from tests.hard_games.judge import check_optimality, check_potential, judge
 
+# Weights just under the floor, and a root's price at zero load.
+ONCE_HARD = [1034, 4845, 8172, 8253, 9661]
 
-@pytest.mark.parametrize("seed", range(30 * len(KINDS)))
+
+@pytest.mark.parametrize("seed", [*range(30 * len(KINDS)), *ONCE_HARD])
 def test_generated_game(seed):
     assert judge(generate(seed)) >= 1
 
