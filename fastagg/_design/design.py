@@ -1,6 +1,6 @@
 """`design_tariff`: the surcharges whose equilibrium serves an objective best."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,19 @@ from scipy.stats import qmc
 
 from .._errors import InputError
 from .._model.arrays import Array, numeric, one_of, read_only, require, require_finite, whole
+from .._model.constraints import Capacity
 from .._model.game import Game, require_game
 from .._model.stored import Stored
 from .._reduction.reduce import reduce_to_coreset
 from .._solvers.equilibrium import Equilibrium
 from .._solvers.solve import CONCEPTS
 from .objectives import make_objective
-from .search import Request, Search
+from .search import Request, Search, Trial
 
 _CORESET_FROM = 200_000  # rows
 _CORESET_SIZE = 200
 _SOLVES_PER_PERIOD = 23
-_FULL_SOLVES = 8  # to confirm and mend a coreset's design on the full game
+_FULL_SOLVES = 8  # to confirm and mend, on the game itself, a design found on a stand-in
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +72,7 @@ def design_tariff(
     *,
     concept: str = "nash",
     keep_bill: bool = False,
-    starts: int = 3,
+    starts: int = 8,
     max_solves: int | None = None,
     coreset: int | None = None,
     seed: int = 0,
@@ -89,7 +90,7 @@ def design_tariff(
         bounds: of the surcharge: (low, high), each a number or (P,); or P pairs. By default, plus
             or minus the mean price.
         keep_bill: whether the players' total bill must not rise.
-        starts: how many of the best sampled points to descend from.
+        starts: the most points to descend from, while the solves last.
         max_solves: by default 23 for each period, at least 69.
         coreset: search on this many players, then confirm on the full game; 0 for never. By default
             200, for games of 200,000 rows or more.
@@ -108,29 +109,29 @@ def design_tariff(
     budget = (
         _SOLVES_PER_PERIOD * max(n_periods, 3)
         if max_solves is None
-        else whole("max_solves", max_solves, 4)
+        else whole("max_solves", max_solves, 20)
     )
     size = (
         _CORESET_SIZE * (len(game._players) >= _CORESET_FROM)
         if coreset is None
         else whole("coreset", coreset, 0)
     )
-    corners = qmc.Halton(n_periods, seed=seed).random(min(4 * n_periods, budget // 5))
-    points = request.low + corners * (request.high - request.low)
-    search, spent = Search(game, request), 0
+    points = _starting_points(game, request, min(4 * n_periods, budget // 5), seed)
+    search, stand_in, spent, starts = Search(game, request), game, 0, whole("starts", starts)
+    # While a uniform capacity binds, the peak is that capacity and no gradient leads away from it.
+    others = [c for c in game.constraints if not (isinstance(c, Capacity) and np.ptp(c.limit) == 0)]
+    if isinstance(objective, str) and objective == "peak" and len(others) < len(game.constraints):
+        stand_in = replace(game, constraints=others)
     if 0 < size < len(game._players):
-        small = Search(
-            reduce_to_coreset(game, size, concept, seed, points[:12, labels]).game, request
-        )
-        converged = _explore(small, points, whole("starts", starts), budget - 1)
-        spent = small.solves
-        if small.best is not None:
-            converged = (
-                search.descend(search.sample(small.levelled(small.best)[0]), _FULL_SOLVES)
-                or converged
-            )
+        stand_in = reduce_to_coreset(stand_in, size, concept, seed, points[:12, labels]).game
+    if stand_in is game:
+        converged = _explore(search, points, starts, budget - 1)
     else:
-        converged = _explore(search, points, whole("starts", starts), budget - 1)
+        rough = Search(stand_in, request)
+        converged, spent = _explore(rough, points, starts, budget - _FULL_SOLVES - 3), rough.solves
+        if rough.best is not None:
+            confirmed = search.sample(rough.levelled(rough.best)[0])
+            converged = search.descend(confirmed, _FULL_SOLVES) or converged
     if search.best is None:
         raise InputError(
             "no surcharge within the bounds was found that keeps the bill from rising: lower the "
@@ -150,18 +151,47 @@ def design_tariff(
     )
 
 
+def _starting_points(game: Game, request: Request, number: int, seed: int) -> Array:
+    """The surcharges that level the tariff, and points at several distances around them.
+
+    Wide bounds are mostly plateaus on which every player has moved all that it can.
+    """
+    intercept = game._tariff.price(np.zeros(game.n_slots))
+    means = np.bincount(request.periods, intercept) / np.bincount(request.periods)
+    low, high = request.low, request.high
+    level = np.clip(0.5 * ((low + means).max() + (high + means).min()) - means, low, high)
+    anywhere = low + qmc.Halton(len(low), seed=seed).random(number) * (high - low)
+    nearness = np.append(0.0, np.resize([1.0, 0.3, 3.0, 0.1], number))[:number, None]
+    return np.clip(level + nearness * (anywhere - level), low, high)
+
+
 def _explore(search: Search, points: Array, starts: int, budget: int) -> bool:
-    """Samples the bounds, descends from the best points, and spends what is left on the winner."""
+    """Samples the bounds, descends from several points, and spends what is left on the winner."""
     request = search.request
     trials = [search.sample(point) for point in (np.clip(0.0, request.low, request.high), *points)]
-    # A point where nothing moves, as under a binding capacity, gives the optimiser no direction.
+    # A point where nothing moves gives the optimiser no direction.
     trials.sort(key=lambda trial: (not trial.gradients[trial.values.argmax()].any(), trial.value))
+    span = np.where(request.high > request.low, request.high - request.low, 1.0)
     converged = False
-    for left, trial in zip(range(starts + 1, 1, -1), trials, strict=False):
+    visited: list[Array] = []
+
+    def distance(trial: Trial) -> float:
+        return min(float(np.ptp((trial.surcharge - other) / span)) for other in visited)
+
+    for start in range(min(starts, len(trials))):
+        if (allowed := (budget - search.solves) // 3) < 2:
+            break
+        # In turn the best point left, and the one farthest from where the search has been.
+        trial = trials.pop(int(np.argmax(list(map(distance, trials)))) if start % 2 else 0)
         record = search.best
-        ended = search.descend(trial, (budget - search.solves) // left)
-        if search.best is not record or trial is record:
-            converged = ended
+        ended = search.descend(trial, allowed)
+        visited += [trial.surcharge, (search.best or trial).surcharge]
+        if search.best is not None and (search.best is not record or trial is record):
+            # Another descent to the same optimum may improve on it by a hair.
+            same = record is not None and np.isclose(
+                search.best.value, record.value, rtol=1e-6, atol=0
+            )
+            converged = ended or (converged and bool(same))
     if not converged and search.best is not None and search.solves < budget - 1:
         converged = search.descend(
             search.sample(search.levelled(search.best)[0]), budget - search.solves

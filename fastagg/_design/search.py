@@ -14,7 +14,7 @@ from .._solvers.solve import solve
 from .objectives import Objective
 from .sensitivity import Sensitivity
 
-_PRECISION = 1e-9  # of the objective's scale
+_PRECISION = 1e-7  # of the objective's scale
 _BILL_MARGIN = 1e-7  # the optimiser aims this far below the bill, since it overshoots a little
 
 

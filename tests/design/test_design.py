@@ -159,3 +159,20 @@ def test_pigous_example():
     game = fa.Game(fa.Players(1, 0, [1, 1], 0, 0), fa.Tariff([1, 0], [[0], [1]]))
     assert fa.price_of_anarchy(game, "wardrop") == pytest.approx(4 / 3)
     assert fa.price_of_anarchy(game, "nash") == pytest.approx(1)
+
+
+def test_a_binding_capacity_does_not_hide_a_lower_peak():
+    game = fa.scenarios.paper(300, seed=3)
+    design = fa.design_tariff(game, "peak", periods=np.arange(24) // 3, bounds=(-100, 100))
+    assert (
+        design.value_before == pytest.approx(210)
+        and design.value < 205
+        and design.game.constraints == game.constraints
+    )
+
+
+def test_a_rebound_under_wide_bounds_is_designed_away():
+    game = evening_game(1)
+    game = replace(game, tariff=fa.Tariff(np.where(PERIODS == 0, 0.1, 0.3), 0), base_load=0)
+    design = fa.design_tariff(game, "peak", periods=PERIODS, bounds=(-0.5, 0.5))
+    assert design.value < game.players.preferred.sum(axis=0).max()
