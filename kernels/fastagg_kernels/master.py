@@ -46,8 +46,7 @@ def _choose_segments(
 ) -> int:
     """Sets each row's excess load and its segment; returns how many rows take a new one.
 
-    A row on a flat part, or one that could not leave its knot, is pinned unless its excess is
-    above `noise`.
+    A row at a knot is pinned unless its excess is above `noise`.
     """
     loads, levels, ends = curves
     changed = 0
@@ -57,8 +56,7 @@ def _choose_segments(
         value = state[_START, i] + row_times(rows, i, change) - state[_EXTRA, i] * step
         excess = value - min(max(value, least), most)
         segment = above if excess > 0.0 else below
-        passes_through = least == most and segments[i] != PINNED and excess != 0.0
-        if above > below and abs(excess) <= noise and not passes_through:
+        if above > below and abs(excess) <= noise:
             segment, excess = PINNED, 0.0
         changed += segment != segments[i] and segment != PINNED
         segments[i], state[_EXCESS, i] = segment, excess
@@ -129,8 +127,6 @@ def _search_path(
                 step[i] = high if direction[i] > 0.0 else low
                 subtract_multiple(change, pull[i], -direction[i], 0, len(change))
                 direction[i] = 0.0
-                if room[i] == 0.0:
-                    segments[i] = PINNED
                 stopped += 1
         if to < nearest:
             return stopped
