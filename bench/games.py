@@ -31,4 +31,4 @@ def batteries(n_rows):
     base = n_rows * (
         6 + 3 * np.cos((np.arange(24) - 19) * np.pi / 12) + np.cos(np.arange(24) * np.pi / 6)
     )
-    return fa.Game(storage, fa.Tariff(0.1, 0.03 / n_rows), fa.Capacity(7.6 * n_rows), base)
+    return fa.Game(storage, fa.Tariff(0.1, 0.03 / n_rows), fa.Ramp(0.5 * n_rows), base)

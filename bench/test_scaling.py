@@ -37,7 +37,7 @@ def test_in_reads_of_the_arrays(million, compare, gate):
     gate(
         "Nash at N = 1,000,000, in parallel reads",
         compare(solving(million), lambda: read(*arrays), 10),
-        at_most=12,
+        at_most=16,
     )
 
 
