@@ -149,9 +149,12 @@ class Tariff(BaseTariff):
         if self.breakpoints.size == 0:
             columns: Any = np.zeros(len(around)), self.intercept, self.slopes[:, 0]
             return Polyline(*(np.repeat(column[:, None], 2, axis=1) for column in columns))
-        prices = np.array([self._evaluate(edge.copy())[0] for edge in self.breakpoints.T]).T
-        slopes = self.slopes.repeat(2, axis=1)[:, 1:-1]
-        return Polyline(self.breakpoints.repeat(2, axis=1), prices.repeat(2, axis=1), slopes)
+        # A knot far beyond any load that the players can reach would cost the price its digits.
+        reach = 4 * len(around) * scale
+        edges = np.clip(self.breakpoints, around[:, None] - reach, around[:, None] + reach)
+        values = np.array([self._evaluate(edge.copy()) for edge in edges.T]).transpose(1, 2, 0)
+        slopes = np.stack([values[1], values[2]], axis=2).reshape(len(around), -1)
+        return Polyline(edges.repeat(2, axis=1), values[0].repeat(2, axis=1), slopes)
 
     def _check_nash(self, extent: Extent, base: Array) -> None:
         bends = self.slopes[:, 1:] - self.slopes[:, :-1]

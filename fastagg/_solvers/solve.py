@@ -68,7 +68,7 @@ def solve(
     >>> import fastagg as fa
     >>> eq = fa.solve(fa.scenarios.paper())
     >>> round(float(eq.load.max())), eq.residual < 1e-8
-    (1400, True)
+    (1391, True)
     """
     method = _choose_method(game, concept, method)
     tol = positive("tol", tol)

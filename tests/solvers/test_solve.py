@@ -58,6 +58,16 @@ def test_valley_filling_by_hand():
     np.testing.assert_allclose(eq.actions.sum(axis=0), eq.load, atol=1e-9)
 
 
+@pytest.mark.parametrize("concept", CONCEPTS)
+@pytest.mark.parametrize("far", [1e9, 1e18])
+def test_blocks_that_no_load_reaches_change_nothing(small, concept, far):
+    plain, padded = (
+        fa.solve(replace(small, tariff=t), concept)
+        for t in (fa.Tariff(1, 1), fa.Tariff(1, [0, 1, 1e6], [-far, far]))
+    )
+    assert distance(padded.load, plain.load) < 1e-9
+
+
 def test_multipliers_are_signed():
     players = fa.Players(4, 0, np.full(3, 9), [0, 4, 0], 1)
     eq = fa.solve(fa.Game(players, fa.Tariff(1, 0), [fa.Ramp(1), fa.Capacity(np.inf)]))
