@@ -119,7 +119,11 @@ def design_tariff(
     points = _starting_points(game, request, min(4 * n_periods, budget // 5), seed)
     search, stand_in, spent, starts = Search(game, request), game, 0, whole("starts", starts)
     # While a uniform capacity binds, the peak is that capacity and no gradient leads away from it.
-    others = [c for c in game.constraints if not (isinstance(c, Capacity) and np.ptp(c.limit) == 0)]
+    others = [
+        c
+        for c in game.constraints
+        if not (isinstance(c, Capacity) and c.limit.min() == c.limit.max())
+    ]
     if isinstance(objective, str) and objective == "peak" and len(others) < len(game.constraints):
         stand_in = replace(game, constraints=others)
     if 0 < size < len(game._players):

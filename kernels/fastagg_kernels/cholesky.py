@@ -1,7 +1,8 @@
 """A Cholesky factor U' U that can drop a row.
 
 LAPACK would round differently for each thread count, and would wake its threads for a 30 x 30
-matrix. Rows of the factor are padded to whole lanes; left of the diagonal, the rest of its lane is zeros.
+matrix. Rows of the factor are padded to whole lanes; left of the diagonal, the rest of its lane
+is zeros.
 """
 
 import numpy as np
