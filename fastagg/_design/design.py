@@ -127,7 +127,7 @@ def design_tariff(
     if isinstance(objective, str) and objective == "peak" and len(others) < len(game.constraints):
         stand_in = replace(game, constraints=others)
     if 0 < size < len(game._players):
-        stand_in = reduce_to_coreset(stand_in, size, concept, seed, points[:12, labels]).game
+        stand_in = reduce_to_coreset(stand_in, size, concept, seed, list(points[:12, labels])).game
     if stand_in is game:
         converged = _explore(search, points, starts, budget - 1)
     else:

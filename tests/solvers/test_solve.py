@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fastagg as fa
+from fastagg.bench._peers import by_piqp, potential
 from tests import outside, twins
 from tests.hard_games.generator import in_units
 from tests.hard_games.judge import check_optimality
@@ -24,10 +25,12 @@ def test_the_papers_game_takes_at_most_twelve_passes(seed):
         assert fa.verify(game, eq.actions, eq.shadow_price, concept)
 
 
-@pytest.mark.parametrize("seed", [0, 19])
+@pytest.mark.parametrize("seed", range(20))
 def test_wardrop_matches_an_outside_solver(seed):
     game = fa.scenarios.paper(seed=seed)
-    assert distance(fa.solve(game, "wardrop").load, outside.wardrop(game)[0].sum(axis=0)) < 1e-6
+    # PIQP is quick enough for every seed; Clarabel, in another formulation, checks one.
+    theirs = by_piqp(potential(game), 1e-9) if seed else outside.wardrop(game)[0].sum(axis=0)
+    assert distance(fa.solve(game, "wardrop").load, theirs) < 1e-6
 
 
 @pytest.mark.parametrize("seed", range(20))
