@@ -10,7 +10,7 @@ import numpy as np
 
 from .._model.arrays import Array
 
-MAX_PASSES = 5000  # of the exact solver; three times what the worst generated game needs
+MAX_PASSES = 5000  # of the exact solver; about twice the most that a generated game has taken
 _BAR_AFTER = 1.0  # seconds: quick solves stay silent
 
 

@@ -17,7 +17,7 @@ from .iterate import Model, Places, Step
 _MOST_ROUNDS = 20
 _EXACT = 1e-6  # of the first correction
 _USABLE = 1e-2
-_LEAST_SOFTNESS, _MOST_SOFTNESS = 1e-3, 1e2
+_LEAST_SOFTNESS, _MOST_SOFTNESS = 1e-3, 1e6
 
 
 class Slopes:

@@ -7,8 +7,8 @@ import fastagg as fa
 from tests.hard_games.generator import KINDS, generate
 from tests.hard_games.judge import check_optimality, check_potential, judge
 
-# Weights just under the floor, and a root's price at zero load.
-ONCE_HARD = [1034, 4845, 8172, 8253, 9661]
+# A root's price at zero load, weights just under the floor, and Nash slopes that cycle.
+ONCE_HARD = [1034, 4845, 8172, 8253, 9661, 59533]
 
 
 @pytest.mark.parametrize("seed", [*range(30 * len(KINDS)), *ONCE_HARD])
