@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from ._design.design import Design, design_tariff
     from ._design.sensitivity import sensitivity
     from ._design.social import price_of_anarchy, social_optimum
-    from ._files.series import read_series
-    from ._files.sessions import Sessions, read_sessions
+    from ._io.series import read_series
+    from ._io.sessions import Sessions, read_sessions
     from ._model.distributed import Distributed
     from ._model.polyhedron import Polyhedron
     from ._reduction.reduce import Reduction, reduce
@@ -76,9 +76,9 @@ _LAZY = {
     "sensitivity": "_design.sensitivity",
     "Reduction": "_reduction.reduce",
     "reduce": "_reduction.reduce",
-    "Sessions": "_files.sessions",
-    "read_series": "_files.series",
-    "read_sessions": "_files.sessions",
+    "Sessions": "_io.sessions",
+    "read_series": "_io.series",
+    "read_sessions": "_io.sessions",
 }
 
 

@@ -20,8 +20,13 @@ from .search import Request, Search, Trial
 
 _CORESET_FROM = 200_000  # rows
 _CORESET_SIZE = 200
+_LEAST_GAIN = 1e-6  # of the value; less may be the error of the solves
 _SOLVES_PER_PERIOD = 23
 _FULL_SOLVES = 8  # to confirm and mend, on the game itself, a design found on a stand-in
+
+
+def _gains(value: float, before: float) -> bool:
+    return value < before - _LEAST_GAIN * abs(before)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +57,11 @@ class Design(Stored):
         """The game under the designed tariff."""
         return self.equilibrium.game
 
+    @property
+    def gained(self) -> bool:
+        """Whether the value fell by more than the solves' own error."""
+        return _gains(self.value, self.value_before)
+
     def plot(self, ax: Any = None) -> Any:
         """Draws the load before and after, and the prices below it. Returns the load's axes."""
         from .._plots.equilibrium import plot_design
@@ -60,6 +70,7 @@ class Design(Stored):
 
     def __repr__(self) -> str:
         state = "a local optimum" if self.converged else "the best found"
+        state = state if self.gained else "nothing gained"
         change = f"{self.value_before:,.6g} -> {self.value:,.6g}"
         return f"<Design: {change}, {state} in {self.solves} solves>"
 
@@ -141,8 +152,9 @@ def design_tariff(
             "no surcharge within the bounds was found that keeps the bill from rising: lower the "
             "bounds"
         )
-    final = search.evaluate(search.levelled(search.best)[0])
-    before = search.before
+    before = final = search.before
+    if _gains(search.best.value, before.value) or request.low.max() > 0 or request.high.min() < 0:
+        final = search.evaluate(search.levelled(search.best)[0])
     return Design(
         read_only(final.surcharge),
         read_only(labels),

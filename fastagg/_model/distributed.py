@@ -4,6 +4,7 @@ import os
 import uuid
 import weakref
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -107,10 +108,25 @@ class Distributed(PlayerSet):
             (part.client for part in listed if isinstance(part, distributed.Future)), None
         )
         self.client, self._owns_client = (client, False) if client else _current_client()
-        self.parts = tuple(
-            part if isinstance(part, distributed.Future) else self.client.compute(part)
-            for part in listed
-        )
+        try:
+            self._require_open()
+            self.parts = tuple(
+                part if isinstance(part, distributed.Future) else self.client.compute(part)
+                for part in listed
+            )
+            self._survey()
+        except BaseException:
+            self.close()
+            raise
+
+    def _require_open(self) -> None:
+        if getattr(self.client, "status", None) not in ("running", "connecting"):
+            raise InputError(
+                "the Dask client is closed, or is not a client: keep it open for as long as these "
+                "players and their schedules are used"
+            )
+
+    def _survey(self) -> None:
         summaries = self._gather(_summarise)
         for i, summary in enumerate(summaries):
             if isinstance(summary, str):
@@ -131,10 +147,12 @@ class Distributed(PlayerSet):
         arguments that are not columns, such as `weight=0.002` or `n_slots=96`. The workers read
         the files, so they must see the same path.
         """
-        from .._files.parquet import list_files, read_fleet
+        from .._io.parquet import list_parts, read_fleet
 
         delayed = optional("dask", "Distributed", "dask").delayed
-        return cls([delayed(read_fleet)(file, fleet) for file in list_files(path)], client)
+        return cls(
+            [delayed(partial(read_fleet, part, fleet))() for part in list_parts(path)], client
+        )
 
     def close(self) -> None:
         """Stops the cluster, if it was started for these players."""
@@ -142,6 +160,7 @@ class Distributed(PlayerSet):
             self.client.close()
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        self._require_open()
         # A closure, since Dask would search tuples among the arguments for tasks.
         return self.client.map(
             lambda part: function(part, *arguments), self.parts, pure=False, key=function.__name__
@@ -178,6 +197,7 @@ class Distributed(PlayerSet):
         return Distributed(self._submit(_call, "_sample", stride), self.client)
 
     def _take(self, rows: Array) -> PlayerSet:
+        self._require_open()
         pieces = split_rows(rows, self._lengths)
         return Team(
             self._collect(

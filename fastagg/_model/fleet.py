@@ -11,7 +11,7 @@ from fastagg_kernels import layout, stays
 from fastagg_kernels.lanes import LANES
 
 from .._errors import InputError
-from .arrays import Array, common_length, numeric, positive, read_only, require, whole
+from .arrays import Array, common_length, numeric, owned, positive, read_only, require, whole
 from .blocked import (
     PLAYER,
     Blocked,
@@ -53,6 +53,8 @@ class Fleet(Blocked):
         max_power: (N,) in kW.
         weight, count, slot_hours: as for `Players`.
         n_slots: T.
+        fold: whether a stay longer than the horizon goes on wrapping round. Its power in a slot is
+            then the sum over its laps.
 
     >>> Fleet(arrival=22, departure=25.5, energy=10, max_power=4, weight=0.01, n_slots=4,
     ...       slot_hours=6).upper.round(2)
@@ -67,6 +69,7 @@ class Fleet(Blocked):
     n_slots: int = 96
     slot_hours: float = 0.25
     count: Array = _field("count")
+    fold: bool = False
 
     def __init__(
         self,
@@ -78,6 +81,8 @@ class Fleet(Blocked):
         n_slots: int = 96,
         slot_hours: float = 0.25,
         count: ArrayLike | None = None,
+        *,
+        fold: bool = False,
     ) -> None:
         n_slots, slot_hours = whole("n_slots", n_slots), positive("slot_hours", slot_hours)
         given = {"arrival": arrival, "departure": departure, "max_power": max_power}
@@ -85,14 +90,23 @@ class Fleet(Blocked):
         columns |= player_columns(energy, weight, count)
         n_rows = common_length("vehicles", {name: len(a) for name, a in columns.items()})
         check_size(n_rows, n_slots)
-        _check_stays(columns, n_slots * slot_hours)
+        _check_stays(columns, n_slots * slot_hours, fold)
         self._pack(
-            {name: np.broadcast_to(a, n_rows) for name, a in columns.items()}, n_slots, slot_hours
+            {name: np.broadcast_to(a, n_rows) for name, a in columns.items()},
+            n_slots,
+            slot_hours,
+            fold,
         )
 
-    def _pack(self, columns: dict[str, Array], n_slots: int, slot_hours: float) -> None:
+    def _pack(self, columns: dict[str, Array], n_slots: int, slot_hours: float, fold: bool) -> None:
         """Stores the vehicles sorted by their stays, so that a pass touches few slots."""
-        n_rows = len(columns["energy"])
+        n_rows, lap = len(columns["energy"]), n_slots * slot_hours
+        self._set(fold=bool(fold))
+        if not fold and (columns["departure"] > columns["arrival"] + lap).any():
+            self._set(departure=owned("departure", columns["departure"], 1))
+            columns = columns | {
+                "departure": np.minimum(self.departure, np.float64(lap) + columns["arrival"])
+            }
         order: Array = np.empty(n_rows, np.int32 if n_rows < 2**31 else np.int64)
         times = (
             read_only(np.ascontiguousarray(columns[name][:], np.float64))
@@ -106,9 +120,11 @@ class Fleet(Blocked):
         self._set(_order=order)
 
     @classmethod
-    def _restore(cls, n_slots: int, slot_hours: float, **columns: Array) -> "Fleet":  # type: ignore[override]
+    def _restore(  # type: ignore[override]
+        cls, n_slots: int, slot_hours: float, fold: bool = False, **columns: Array
+    ) -> "Fleet":
         fleet = object.__new__(cls)
-        fleet._pack(columns, n_slots, slot_hours)
+        fleet._pack(columns, n_slots, slot_hours, fold)
         return fleet
 
     @cached_property
@@ -124,7 +140,8 @@ class Fleet(Blocked):
 
     def _arguments(self) -> dict[str, Any]:
         columns = {name: self._column(field) for name, field in _FIELDS.items()}
-        return columns | {"n_slots": self.n_slots, "slot_hours": self.slot_hours}
+        columns["departure"] = self.__dict__.get("departure", columns["departure"])
+        return columns | {"n_slots": self.n_slots, "slot_hours": self.slot_hours, "fold": self.fold}
 
     def _dense(self, *fields: int) -> list[Array]:
         check_dense_size(len(self), self.n_slots, "a fleet's bounds", "use its stays instead")
@@ -150,7 +167,7 @@ class Fleet(Blocked):
     def _take(self, rows: Array) -> "Fleet":
         block, lane = np.divmod(self._position[rows], LANES)
         columns = {name: self._rows[block, field // LANES, lane] for name, field in _FIELDS.items()}
-        return self._restore(self.n_slots, self.slot_hours, **columns)
+        return self._restore(self.n_slots, self.slot_hours, self.fold, **columns)
 
     def _actions(self, signal: Signal) -> Array:
         return super()._actions(signal)[self._position]
@@ -160,7 +177,7 @@ class Fleet(Blocked):
         return Table(self.energy, self.lower, upper, preferred, self.weight, self.count)
 
 
-def _check_stays(columns: dict[str, Array], horizon: float) -> None:
+def _check_stays(columns: dict[str, Array], horizon: float, fold: bool) -> None:
     arrival, departure, energy, power = (
         columns[name] for name in ("arrival", "departure", "energy", "max_power")
     )
@@ -176,7 +193,10 @@ def _check_stays(columns: dict[str, Array], horizon: float) -> None:
         PLAYER,
     )
     require(energy >= 0, "energy", energy, "it must be zero or more", PLAYER)
-    most = np.minimum(np.subtract(departure, arrival, dtype=np.float64), horizon) * power
+    most = (
+        np.minimum(np.subtract(departure, arrival, dtype=np.float64), np.inf if fold else horizon)
+        * power
+    )
     # A short stay late in the horizon is a small difference of two rounded times.
     slip = horizon * max(
         np.finfo(a.dtype if a.dtype.kind == "f" else float).eps for a in (arrival, departure)

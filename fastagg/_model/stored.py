@@ -9,8 +9,9 @@ import importlib
 from typing import Any
 
 from .._errors import InputError
+from .threads import require_compiler
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds arguments that have defaults, so version 1 needs no migration
 
 
 def restore(version: int, name: str, arguments: dict[str, Any]) -> Any:
@@ -19,6 +20,7 @@ def restore(version: int, name: str, arguments: dict[str, Any]) -> Any:
             f"this {name} was pickled in format {version}, and this fastagg reads up to "
             f"{FORMAT_VERSION}: upgrade fastagg"
         )
+    require_compiler()
     home = "fastagg._solvers.verify" if name == "Verification" else "fastagg"  # not exported
     kind = getattr(importlib.import_module(home), name)
     return kind._restore(**arguments)

@@ -14,6 +14,7 @@ from fastagg_kernels import layout, tally
 from fastagg_kernels.gram import BATCH
 from fastagg_kernels.lanes import LANES
 
+from .._errors import InputError
 from .seam import Answer
 
 # Players x slots. With less work than two of these, waking a thread costs more than it saves.
@@ -24,11 +25,13 @@ _TALLY_BYTES = 2**27
 _requested: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 # Numba's workqueue layer aborts on two parallel calls at once. A second caller runs serially.
 _pool = threading.Lock()
+_forked = False
 
 
 def _after_fork() -> None:
     """GNU OpenMP kills a forked child that uses it again: there, the pool stays taken for good."""
-    global _pool
+    global _pool, _forked
+    _forked = True
     _pool = threading.Lock()
     with contextlib.suppress(ValueError):  # no layer was started
         if numba.threading_layer() == "omp":
@@ -37,6 +40,25 @@ def _after_fork() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
+
+
+def fork_safe_openmp() -> Any:
+    """Other libraries' OpenMP loops hang in a forked child unless they use one thread."""
+    from multiprocessing import parent_process
+
+    from threadpoolctl import threadpool_limits
+
+    return (
+        threadpool_limits(1, "openmp") if _forked or parent_process() else contextlib.nullcontext()
+    )
+
+
+def require_compiler() -> None:
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, and fastagg's kernels exist only as compiled vector code: "
+            "unset that variable"
+        )
 
 
 @contextlib.contextmanager

@@ -36,12 +36,23 @@ def choose_coreset(
         rows = np.sort(np.argpartition(random.exponential(size=len(rows)) / shares, limit)[:limit])
     columns, target = _columns(players, players._take(rows), probes, float(counts.sum()))
     chosen, weights = _select(columns, target, size)
+    totals = np.array([np.ones(len(chosen)), energy[rows[chosen]]])
+    wanted = np.array([counts.sum(), counts @ energy])
+    weights = _with_totals(columns[:, chosen], weights, totals, wanted)
     rows, order = rows[chosen], np.argsort(chosen)
-    # The total energy is matched exactly: under a tight limit, a little too much is infeasible.
-    wanted, fitted = float(counts @ energy), float(weights @ energy[rows])
+    # The total energy comes first: under a tight limit, a little too much is infeasible.
+    wanted, fitted = wanted[1], float(weights @ energy[rows])
     if wanted * fitted > 0 and abs(wanted / fitted - 1) < 0.05:
         weights = weights * (wanted / fitted)
     return rows[order], weights[order]
+
+
+def _with_totals(columns: Array, weights: Array, totals: Array, wanted: Array) -> Array:
+    """The nearest fit with `totals @ weights = wanted`, if its counts are positive."""
+    gram = columns.T @ columns
+    moves = np.linalg.lstsq(gram + _EXACT * np.diag(gram.diagonal()), totals.T)[0]
+    exact = weights + moves @ np.linalg.lstsq(totals @ moves, wanted - totals @ weights)[0]
+    return exact if (exact > 0).all() else weights
 
 
 def _columns(
@@ -53,7 +64,7 @@ def _columns(
     loads = [
         k * players._answer(probe, 0).load for k, probe in zip(importance, probes, strict=True)
     ]
-    head = float(np.linalg.norm(loads[0])) / (OWN_IMPORTANCE * heads) or 1.0
+    head = float(np.linalg.norm(loads[0])) / heads or 1.0
     return np.column_stack([*answers, np.full(len(candidates), head)]).T, np.concatenate(
         [*loads, [head * heads]]
     )

@@ -77,4 +77,6 @@ def find_probes(
                     variant, concept, tol=_TOL, start=eq, max_passes=_MOST_PASSES, progress=False
                 )._signal
             )
+    # With no price at all, each player takes the schedule that it prefers: plug-and-charge.
+    signals.append(Signal.of(np.zeros(game.n_slots), floor=1.0))
     return [signal for signal in signals if signal is not None]

@@ -137,7 +137,7 @@ class Equilibrium(Stored):
 
     def to_parquet(self, path: str | os.PathLike[str], *, chunk_size: int | None = None) -> None:
         """Streams the schedules to a Parquet file: `player`, then `slot_0`, ... in kW."""
-        from .._files.parquet import write_schedules
+        from .._io.parquet import write_schedules
 
         write_schedules(self.iter_actions(chunk_size=chunk_size), self.game.slot_hours, path)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .._errors import ConvergenceError, InfeasibleError, InputError
-from .._files.whole import written_whole
+from .._io.whole import written_whole
 from .._plots.style import load_and_price_axes
 from .._solvers.solve import solve
 from ..scenarios import paper

@@ -95,6 +95,11 @@ def root(_typing: Any, a: Any) -> Any:
 
 
 @intrinsic
+def floor(_typing: Any, a: Any) -> Any:
+    return _lanes(a), _lower(lambda builder, x: _llvm(builder, "floor", x))
+
+
+@intrinsic
 def size(_typing: Any, a: Any) -> Any:
     return _lanes(a), _lower(lambda builder, x: _llvm(builder, "fabs", x))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiler import Array, inline, kernel
-from .lanes import LANES, Lanes, least, load, most, store
+from .lanes import LANES, Lanes, floor, least, load, most, store
 from .layout import ARRIVAL, CELL, DEPARTURE, ENERGY, LOWER, POWER, PREFERRED, UPPER
 
 
@@ -16,8 +16,14 @@ def _overlap(start: Lanes, stop: Lanes, slot: float) -> Lanes:
 def derive_cells(row: Array, n_slots: int, slot_hours: float, cells: Array) -> tuple[int, int]:
     """Fills the cells of the slots that a block of stays touches; returns (first slot, number)."""
     arrival, power = load(row, ARRIVAL) / slot_hours, load(row, POWER)
-    departure = least(load(row, DEPARTURE) / slot_hours, arrival + float(n_slots))
+    departure = load(row, DEPARTURE) / slot_hours
     charged = least(arrival + load(row, ENERGY) / (slot_hours * power), departure)
+    # A stay that is longer than the horizon meets every slot once in each whole lap.
+    laps, charging_laps = (
+        floor((departure - arrival) / float(n_slots)),
+        floor((charged - arrival) / float(n_slots)),
+    )
+    departure, charged = departure - laps * float(n_slots), charged - charging_laps * float(n_slots)
     earliest, latest = np.inf, 0.0
     for lane in range(LANES):
         earliest = min(earliest, row[ARRIVAL // LANES, lane] / slot_hours)
@@ -32,8 +38,8 @@ def derive_cells(row: Array, n_slots: int, slot_hours: float, cells: Array) -> t
             present += _overlap(arrival, departure, slot + n_slots)
             charging += _overlap(arrival, charged, slot + n_slots)
         store(cells, k * CELL + LOWER, 0.0)
-        store(cells, k * CELL + UPPER, power * present)
-        store(cells, k * CELL + PREFERRED, power * charging)
+        store(cells, k * CELL + UPPER, power * (present + laps))
+        store(cells, k * CELL + PREFERRED, power * (charging + charging_laps))
     return first, width
 
 

@@ -1,0 +1,149 @@
+"""A study's vehicles, from one file or a folder of Parquet files, here or on a cluster."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from .._io.horizon import Horizon, make_horizon
+from .._io.parquet import list_parts
+from .._io.placement import NoSessions, place
+from .._io.sessions import Sessions, read_sessions, stays_of
+from .._model.arrays import Array, positive
+from .._model.dense import with_counts
+from .._model.distributed import Distributed, local_client
+from .._model.fleet import Fleet
+from .._model.optional import optional
+from .footprint import Footprint
+from .representatives import holds_representatives, read_representatives
+from .settings import FILE, Settings
+
+_CONNECT_SECONDS = 10
+_ROW_COLUMNS = ["line", "fate", "reason", "energy_kwh"]
+
+
+class Account(NamedTuple):
+    """What became of the rows."""
+
+    notes: tuple[str, ...]
+    usable_rows: int
+    usable_kwh: float
+    rows: pd.DataFrame  # of all that was not taken as it stood
+    lines: Array  # of the vehicles
+    footprint: Footprint | None
+
+
+def _read(path: Any, settings: Settings) -> Sessions:
+    return read_sessions(path, **{name: settings[name] for name in FILE})
+
+
+def _horizon_of(sessions: Sessions, settings: Settings) -> Horizon:
+    span = (settings[name] for name in ("start", "end", "weekdays", "whole_stays"))
+    return make_horizon(stays_of(sessions), settings["slot_minutes"], not settings["dated"], *span)
+
+
+def _common_horizon(horizons: list[Horizon]) -> Horizon:
+    if not horizons[0].fold and len({(str(own.zone), own.aware) for own in horizons}) > 1:
+        raise InputError("the files' times are in different zones: give the one timezone=")
+    first, last = (
+        min(horizons, key=lambda own: own.edges[0]),
+        max(own.edges[-1] for own in horizons),
+    )
+    slot = 3600 * first.slot_hours
+    return first._replace(edges=np.arange(first.edges[0], last + 0.999 * slot, slot))
+
+
+def _place(sessions: Sessions, horizon: Horizon, settings: Settings) -> tuple[Any, Account]:
+    table, stays = sessions.table, stays_of(sessions)
+    fates, players, lines, footprint = {"dropped": sessions.dropped}, None, np.zeros(0, int), None
+    try:
+        placed = place(table, stays, horizon, settings["max_kw"], settings["weight"], None)
+        fates |= {"adjusted": placed.adjusted, "left out": placed.left_out}
+        players, lines = placed.players, placed.lines
+        footprint = Footprint.of(table, stays, horizon, settings["max_kw"], lines)
+    except NoSessions:
+        if not settings["sessions"].is_dir():
+            raise
+        fates["left out"] = table.reset_index().assign(reason="outside the chosen days")
+    rows = pd.concat([own.assign(fate=fate)[_ROW_COLUMNS] for fate, own in fates.items()])
+    usable = len(table), float(table.energy_kwh.sum())
+    return players, Account(sessions.notes, *usable, rows.reset_index(drop=True), lines, footprint)
+
+
+def _fleet_of(placed: tuple[Fleet, Account], count: float) -> Fleet:
+    return placed[0] if count == 1 else with_counts(placed[0], np.full(len(placed[0]), count))
+
+
+def _merge(accounts: list[Account]) -> Account:
+    if not (footprints := [account.footprint for account in accounts if account.footprint]):
+        raise InputError("no session lies in the chosen days. Change start=, end= or weekdays=")
+    if len(accounts) == 1:
+        return accounts[0]
+    notes, usable_rows, usable_kwh, rows, lines, _ = zip(*accounts, strict=True)
+    files = f"{len(accounts)} files, numbered from 0 in the order of their paths."
+    return Account(
+        (files, *dict.fromkeys(note for own in notes for note in own)),
+        sum(usable_rows),
+        sum(usable_kwh),
+        pd.concat([own.assign(file=i) for i, own in enumerate(rows)], ignore_index=True),
+        np.concatenate(lines),
+        Footprint.merged(footprints),
+    )
+
+
+def _connect(address: str | None) -> Any:
+    if not address:
+        return contextlib.nullcontext()
+    if address == "local":
+        return local_client(threads_per_worker=1)
+    distributed = optional("distributed", "scheduler=", "dask")
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no scheduler answers at {address!r} ({error}): check the address, or use "
+            "scheduler='local'"
+        ) from None
+
+
+@contextlib.contextmanager
+def open_vehicles(settings: Settings) -> Iterator[tuple[Any, Account, Horizon]]:
+    path: Path = settings["sessions"]
+    if holds_representatives(path):
+        players, horizon, note = read_representatives(path, settings)
+        read = len(players), float(players.count @ players.energy)
+        lines = np.arange(len(players)) + 2
+        yield (
+            players,
+            Account((note,), *read, pd.DataFrame(columns=_ROW_COLUMNS), lines, None),
+            horizon,
+        )
+        return
+    files: list[Any] = list_parts(path) if path.is_dir() else [path]
+    with _connect(settings["scheduler"]) as client:
+        remote = client is not None and path.is_dir()
+
+        def each(work: Any, items: list[Any]) -> list[Any]:
+            return client.map(work, items, pure=False) if remote else list(map(work, items))
+
+        gather = client.gather if remote else list
+        read_files = each(lambda i: _read(files[i], settings), list(range(len(files))))
+        horizon = _common_horizon(gather(each(lambda own: _horizon_of(own, settings), read_files)))
+        placed = each(lambda own: _place(own, horizon, settings), read_files)
+        accounts = gather(each(lambda own: own[1], placed))
+        account, wanted = _merge(accounts), settings["vehicles"]
+        count = 1.0 if wanted is None else positive("vehicles", wanted) / len(account.lines)
+        placed = [part for part, own in zip(placed, accounts, strict=True) if len(own.lines)]
+        fleets = each(lambda own: _fleet_of(own, count), placed)
+        del read_files, placed
+        if client is None:
+            yield fleets[0] if len(fleets) == 1 else fleets, account, horizon
+            return
+        if not remote:
+            size = -(-len(fleets[0]) // max(sum(client.nthreads().values()), 1))
+            fleets = client.scatter([part for _, part in fleets[0]._chunks(size)], hash=False)
+        yield Distributed(fleets, client), account, horizon

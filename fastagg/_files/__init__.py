@@ -1,1 +1,0 @@
-"""Files as people really have them, turned into players and series."""

@@ -1,0 +1,130 @@
+"""A series as one number for each slot, in money per kWh or in kW."""
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from .._model.arrays import Array
+from .horizon import Days, Horizon
+from .steps import Steps, integrate
+from .text import quoted
+from .units import price_factor, watt_unit
+from .zones import DAY, describe, instants, local_clock
+
+
+def in_money_per_kwh(steps: Steps, unit: str | None) -> tuple[Steps, str]:
+    sizes = np.abs(steps.values)
+    factor, how = price_factor(unit or steps.name, np.median(sizes), sizes.max(), bool(unit))
+    return steps._replace(values=factor * steps.values), how
+
+
+def in_kilowatts(steps: Steps, unit: str | None) -> tuple[Steps, str]:
+    if not (found := watt_unit(unit or steps.name)):
+        raise InputError(
+            f"{quoted(unit or steps.name)} does not say its unit: give base_unit='kW', 'MW', or "
+            "'kWh' or 'MWh' per interval"
+        )
+    if found.measure == "power":
+        return steps._replace(values=found.factor * steps.values), f"in {found.name}"
+    values = found.factor * steps.values * 3600 / steps.length
+    return steps._replace(values=values), f"in {found.name} per interval, converted to kW"
+
+
+def on_the_sessions_clock(steps: Steps, horizon: Horizon) -> tuple[Steps, str]:
+    """With `clock` as the sessions have it, and what was assumed for that."""
+    if steps.conflict or np.isnan(steps.length).any():
+        raise InputError(steps.conflict or "the series has one time only: give a number instead")
+    if steps.aware and horizon.aware and (horizon.zone or not horizon.offsets):
+        return steps._replace(clock=local_clock(steps.start, horizon.zone)), ""
+    if not steps.aware and (horizon.offsets or not horizon.aware):
+        return steps, ""
+    if steps.aware and not horizon.aware and (steps.zone or (steps.clock != steps.start).any()):
+        assumed = " The sessions name no zone, and are taken to be on this series' clock."
+        return steps._replace(start=steps.clock, aware=False), assumed
+    ours = "have a zone" if horizon.aware else "have no zone"
+    theirs = "have offsets from UTC or are in UTC" if steps.aware else "have no zone"
+    raise InputError(
+        f"its times {theirs} and the sessions' {ours.replace('have a zone', 'are in UTC')}, so the "
+        "two cannot be aligned: give the local timezone="
+    )
+
+
+def daily(steps: Steps, horizon: Horizon) -> Array:
+    """Sums and covered seconds of a profile that repeats every day on the local clock."""
+    begins = horizon.clock % DAY
+    days = np.arange(-1, 2 + horizon.slot_hours // 24)[:, None] * DAY
+    length, values = (np.tile(a, len(days)) for a in (steps.length, steps.values))
+    starts = (steps.clock % DAY + days).ravel()
+    return integrate(starts, length, values, begins, begins + 3600 * horizon.slot_hours)
+
+
+def resample(
+    steps: Steps, horizon: Horizon, days: Days, lags: Array | None = None
+) -> tuple[Array, str, str]:
+    """The mean in each slot, what it is the mean of, and a caveat with a place for the {unit}.
+
+    `lags` is (7, T): how long vehicles are plugged in, by days since the day of their arrival.
+    """
+    once = ~pd.DataFrame({0: steps.start, 1: steps.length, 2: steps.values}).duplicated().values
+    steps = steps._replace(
+        **{n: getattr(steps, n)[once] for n in ("start", "length", "clock", "values")}
+    )
+    slot, remark = 3600 * horizon.slot_hours, ""
+    if steps.profile:
+        (sums, covered), span = daily(steps, horizon), "as one day's profile"
+    elif horizon.fold:
+        sums, covered, remark = _mean_day(steps, horizon, days, lags)
+        span = "as its mean day" + " over the chosen days" * (days != Days())
+    else:
+        begins, span = horizon.edges[:-1], f"from {describe(days.start)} on"
+        if shift := days.start - horizon.days.start:
+            begins = instants(horizon.clock + shift, horizon.zone)[0]
+        sums, covered = integrate(steps.start, steps.length, steps.values, begins, begins + slot)
+    if (missing := covered < slot - 1.5).any():
+        raise InputError(
+            f"it has no value for the slot at {horizon.labels()[int(np.argmax(missing))]} on the "
+            f"chosen days. It runs from {describe(steps.clock.min())} to "
+            f"{describe((steps.clock + steps.length).max())}: fill any gap, choose its days with "
+            "series_start= and series_end=, or across a clock change give timezone="
+        )
+    return sums / covered, span, remark
+
+
+def _mean_day(
+    steps: Steps, horizon: Horizon, days: Days, lags: Array | None
+) -> tuple[Array, Array, str]:
+    """Each slot is averaged over the days on which the vehicles in it are plugged in."""
+    midnights = DAY * np.arange(steps.clock.min() // DAY, (steps.clock + steps.length).max() / DAY)
+    begins, slot = midnights[:, None] + horizon.clock, 3600 * horizon.slot_hours
+    sums, covered = integrate(steps.clock, steps.length, steps.values, begins, begins + slot)
+    chosen, remark = days.hold(begins), ""
+    own = (covered * chosen).sum(axis=0)
+    if own.min() < slot - 1.5:
+        return own, own, remark
+    mean = (sums * chosen).sum(axis=0) / own
+    if len(days.weekdays) < 7 and lags is not None and lags[1:].any():
+        later = np.array([days.hold(begins - lag * DAY) for lag in range(len(lags))])
+        # Each weekday counts alike, however often the series holds it.
+        weekday = np.arange(len(midnights)) % 7
+        later = later / ((weekday[:, None] == weekday) @ (later * covered / slot)).clip(1)
+        later[0] = chosen
+        seconds = (covered * later).sum(axis=1)
+        means = np.where(seconds > 0, (sums * later).sum(axis=1) / seconds.clip(1e-9), mean)
+        present = lags.sum(axis=0)
+        mean = np.where(present > 0, (lags * means).sum(axis=0) / present.clip(1e-9), mean)
+        after = ", ".join(days.days_after())
+        remark = f" Stays run on into {after}, whose values count by the share of vehicles then."
+        if ((seconds == 0) & (lags > 0)).any():
+            remark += " Where the series lacks such days, the chosen days stand in for them."
+    weight = covered * chosen
+    if (counted := weight.any(axis=1)).sum() > 1:
+        values = sums / covered.clip(1e-9)
+        apart = (np.abs(values - mean) * weight).sum(axis=1) / DAY
+        day, top = int(np.argmax(apart)), np.where(weight > 0, values, -np.inf).max(axis=1)
+        worst, highest = (describe(midnights[k])[:10] for k in (day, top.argmax()))
+        remark += (
+            f" It is the mean of {counted.sum():,} days. The worst, {worst}, lies "
+            f"{apart[day]:,.4g}{{unit}} from it on average. The mean day peaks at "
+            f"{mean.max():,.6g}{{unit}}, and {highest} at {top.max():,.6g}{{unit}}."
+        )
+    return mean * own, own, remark
