@@ -156,7 +156,40 @@ def test_errors_pickle(small):
 
 def test_a_pickle_from_the_future_is_refused(small, monkeypatch):
     with monkeypatch.context() as future:
-        future.setattr("fastagg._model.stored.FORMAT_VERSION", 2)
+        future.setattr("fastagg._model.stored.FORMAT_VERSION", 99)
         stored = pickle.dumps(small)
     with pytest.raises(fa.InputError, match="upgrade fastagg"):
         pickle.loads(stored)
+
+
+def test_the_host_compiles_generated_functions(python):
+    code = """
+        import numba, fastagg
+        scope = {}
+        exec("def f(x): return x + 1", scope)
+        print(numba.njit(scope["f"])(1))
+    """
+    assert python(code).stdout == "2\n"
+
+
+def test_numba_switched_off(python):
+    code = """
+        import fastagg as fa
+        try:
+            fa.solve(fa.scenarios.paper(10))
+        except fa.InputError as error:
+            print(error)
+    """
+    assert "NUMBA_DISABLE_JIT" in python(code, NUMBA_DISABLE_JIT="1").stdout
+
+
+def test_reduce_in_a_forked_child(python):
+    code = """
+        import multiprocessing, fastagg as fa
+        def work(seed):
+            return len(fa.reduce(fa.scenarios.paper(600), 5, seed=seed).game.players)
+        work(0)
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            print(pool.apply_async(work, [2**32]).get(120))
+    """
+    assert python(code).stdout == "5\n"

@@ -85,11 +85,12 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Real)
-        or float(value) % 1 != 0
+        or value in (np.inf, -np.inf)
+        or value % 1 != 0
         or value < least
     ):
         raise InputError(f"{name} is {value!r}: it must be a whole number, at least {least}")
-    return int(float(value))
+    return int(value)  # type: ignore[call-overload]
 
 
 def one_of(name: str, value: Any, choices: Sequence[str]) -> None:

@@ -13,7 +13,7 @@ from .arrays import Array, numeric, read_only, require
 from .screen import Screen
 from .seam import Answer, Extent, PlayerSet, Responder, Signal
 from .stored import Stored
-from .threads import count_chunks, run_pass
+from .threads import count_chunks, require_compiler, run_pass
 
 PLAYER = ("player",)
 CELL = ("player", "slot")
@@ -34,6 +34,7 @@ def player_columns(
     energy: ArrayLike, weight: ArrayLike, count: ArrayLike | None
 ) -> dict[str, Array]:
     """The three numbers that every kind of player has, checked."""
+    require_compiler()
     given = {"energy": energy, "weight": weight, "count": 1.0 if count is None else count}
     columns = {name: np.atleast_1d(numeric(name, value, 1)) for name, value in given.items()}
     rules = {

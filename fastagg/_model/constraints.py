@@ -3,16 +3,25 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .arrays import Array, owned, per_slot, read_only, require, require_finite
+from .seam import check_size
 from .stored import Stored
 
 MAX_ROWS = 5000  # the master problem factorises a matrix of T + rows
+
+
+def _check_rows(n_rows: int) -> None:
+    if n_rows > MAX_ROWS:
+        raise InputError(
+            f"constraints has {n_rows:,} rows or more, and the limit is {MAX_ROWS}: "
+            "drop the rows that cannot bind"
+        )
 
 
 class Constraint(Stored, ABC):
@@ -90,6 +99,10 @@ class Linear(Constraint):
     bound: Array
 
     def __init__(self, matrix: ArrayLike, bound: ArrayLike) -> None:
+        shape: Any = getattr(matrix, "shape", ())
+        if len(shape) == 2:  # before it is copied
+            _check_rows(shape[0])
+            check_size(1, shape[1] or 1)
         dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
         rows, bounds = (
             np.atleast_2d(owned("Linear matrix", dense, 2)),
@@ -164,11 +177,7 @@ def stack_limits(constraints: Sequence[Constraint], n_slots: int) -> Limits:
         lows.append(-bound if constraint._two_sided else np.full(len(bound), -np.inf))
         highs.append(bound)
         stops.append(stops[-1] + len(bound))
-        if stops[-1] > MAX_ROWS:
-            raise InputError(
-                f"constraints has {stops[-1]} rows or more, and the limit is {MAX_ROWS}: "
-                "drop the rows that cannot bind"
-            )
+        _check_rows(stops[-1])
     return Limits(
         np.concatenate(matrices), np.concatenate(lows), np.concatenate(highs), tuple(stops[1:])
     )

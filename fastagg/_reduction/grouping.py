@@ -10,6 +10,7 @@ from .._model.arrays import Array
 from .._model.dense import from_table
 from .._model.seam import PlayerSet
 from .._model.table import Table
+from .._model.threads import fork_safe_openmp
 
 _MOST_FITTED = 2**24  # numbers; k-means is fitted on a sample of a larger game
 
@@ -59,12 +60,14 @@ def centres_of(points: Array, counts: Array, populations: int, seed: int) -> Arr
 
     if populations >= len(points):
         return points
-    with warnings.catch_warnings():
+    # scikit-learn takes a number as a seed only below 2**32.
+    state = seed if seed < 2**32 else np.random.RandomState(np.random.MT19937(seed))
+    with warnings.catch_warnings(), fork_safe_openmp():
         warnings.simplefilter(
             "ignore", ConvergenceWarning
         )  # fewer distinct players than populations
         return (
-            KMeans(populations, random_state=seed)
+            KMeans(populations, random_state=state)
             .fit(points, sample_weight=counts)
             .cluster_centers_
         )
@@ -74,7 +77,8 @@ def nearest(points: Array, centres: Array) -> Array:
     from sklearn.metrics import pairwise_distances_argmin
 
     middle = centres.mean(axis=0)  # distances come from dot products, which lose a common offset
-    return pairwise_distances_argmin(points - middle, centres - middle)
+    with fork_safe_openmp():
+        return pairwise_distances_argmin(points - middle, centres - middle)
 
 
 def label_by_kmeans(players: PlayerSet, populations: int, seed: int) -> Array:

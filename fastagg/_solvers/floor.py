@@ -2,8 +2,7 @@
 
 A player of weight zero has no single answer to a price, and one of tiny weight answers in steps.
 So small weights are raised to a floor, which is lowered whenever its stage is solved, until it
-raises no weight or changes no marginal cost by more than a small part of the tolerance. Among many
-equilibria, this picks the one nearest to `preferred`.
+raises no weight or changes no marginal cost by more than a small part of the tolerance.
 """
 
 from .iterate import Evaluator, Iterate

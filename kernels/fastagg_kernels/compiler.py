@@ -69,8 +69,10 @@ class _Notice(event.Listener):
     told = False
 
     def on_start(self, happening: Any) -> None:
-        module = getattr(happening.data["dispatcher"], "__module__", "")
-        if not self.told and module.startswith(__package__):
+        module = str(
+            getattr(happening.data.get("dispatcher"), "__module__", "")
+        )  # None if generated
+        if not self.told and module.startswith(f"{__package__}."):
             self.told = True
             logging.getLogger("fastagg").warning(
                 "fastagg: compiling kernels for this machine. This takes some seconds; they are "

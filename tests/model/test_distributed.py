@@ -104,3 +104,17 @@ def test_clusters_that_we_start_listen_on_loopback_only(client):
         assert own.client is not client and len(listening) > 4 and set(listening) == {"127.0.0.1"}
     finally:
         own.close()
+
+
+def test_a_failure_stops_the_cluster_that_it_started(client):
+    before = set(psutil.Process().children(recursive=True))
+    with pytest.raises(fa.InputError, match="is a int"):
+        fa.Distributed([dask.delayed(3)])
+    assert not psutil.wait_procs(set(psutil.Process().children(recursive=True)) - before, 20)[1]
+
+
+def test_a_closed_client():
+    with local_client(processes=False) as own:
+        players = fa.Distributed([dask.delayed(fa.Fleet)(1, 5, 3, 7, 1)], own)
+    with pytest.raises(fa.InputError, match="client is closed"):
+        fa.solve(fa.Game(players, fa.Tariff(0.2, 0.1)))
