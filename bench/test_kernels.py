@@ -6,11 +6,15 @@ import pytest
 
 import fastagg as fa
 from bench import games
-from fastagg._model.threads import limit_threads
-from fastagg._solvers.problem import Problem
+from fastagg._model.game import data_of
+from fastagg._model.tariff import fitted
+from fastagg._players.threads import limit_threads
+from fastagg._results.equilibrium import response_of, signal_of
+from fastagg._solvers.newton.problem import Problem
 from fastagg.bench._timing import by_the_papers_method
-from fastagg_kernels import brucker, layout
-from fastagg_kernels.master import solve_master
+from fastagg_kernels import brucker
+from fastagg_kernels.linear.dense import solve_master
+from fastagg_kernels.response import layout
 
 GAME = fa.scenarios.paper()
 ARRAYS = [
@@ -42,21 +46,20 @@ def project_by_brucker(energy, lower, upper, preferred):
 
 
 def one_pass(game):
-    signal = fa.solve(game)._signal._replace(blur=0.0)
-    return lambda: game.players._answer(signal, layout.JACOBIAN)
+    signal = signal_of(fa.solve(game))._replace(smoothing=0.0)
+    return lambda: data_of(game).players.respond(signal, layout.JACOBIAN)
 
 
 def master():
-    eq = fa.solve(GAME, "wardrop")
-    problem = Problem(GAME._players, GAME._tariff, GAME._limits, GAME._base, False)
+    eq, problem = fa.solve(GAME, "wardrop"), Problem(data_of(GAME), False)
     curves, dual = problem.curves(eq.load, np.zeros(24), np.ones(24), None), np.zeros((2, 49))
-    return lambda: solve_master(*curves, problem.rows, dual, 3 * eq.load, eq._answer.jacobian, 1.0)
+    point = dual, 3 * eq.load, response_of(eq).curvature.by_price
+    return lambda: solve_master(*curves, problem.rows, *point, 1.0, np.zeros(49))
 
 
 def tariff():
-    load = np.linspace(0, 2000, 2000)
-    fitted = GAME.tariff._fit(2000)
-    return lambda: fitted._evaluate(load)
+    load, prices = np.linspace(0, 2000, 2000), fitted(GAME.tariff, 2000)
+    return lambda: prices.evaluate(load)
 
 
 KERNELS = {

@@ -9,7 +9,7 @@ import pytest
 
 import fastagg as fa
 from bench import games
-from fastagg._model.distributed import local_client
+from fastagg._players.distributed import local_client
 
 two_cores = pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="needs two cores")
 

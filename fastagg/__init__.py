@@ -7,30 +7,49 @@ from . import scenarios
 from ._errors import ConvergenceError, InfeasibleError, InputError
 from ._model.constraints import Capacity, Linear, Periodic, Ramp
 from ._model.custom import CustomGame
-from ._model.fleet import Fleet
 from ._model.game import Game
-from ._model.players import Players
-from ._model.smooth_tariff import PowerTariff, SmoothTariff
-from ._model.storage import Storage
-from ._model.tariff import Tariff
-from ._solvers.equilibrium import Equilibrium
+from ._model.stored import keep_old_modules_reachable as _keep_old_modules_reachable
+from ._model.tariff import PowerTariff, SmoothTariff, Tariff
+from ._players.fleet import Fleet
+from ._players.players import Players
+from ._players.storage import Storage
+from ._results.equilibrium import Equilibrium
+from ._results.verify import Verification, verify
 from ._solvers.feasibility import min_capacity
+from ._solvers.monitor import Progress
 from ._solvers.solve import solve
-from ._solvers.verify import verify
 
+# These load pandas, scikit-learn, SciPy's optimisers or Dask, so they wait until they are used.
 if TYPE_CHECKING:
-    from ._design.design import Design, design_tariff
-    from ._design.sensitivity import sensitivity
-    from ._design.social import price_of_anarchy, social_optimum
+    from ._analysis.design.design import Design, design_tariff
+    from ._analysis.reduction.bounds import Bound, Bounds
+    from ._analysis.reduction.reduce import Reduction, reduce
+    from ._analysis.sensitivity import Sensitivity, sensitivity
+    from ._analysis.social import price_of_anarchy, social_optimum
+    from ._io.placement import Placement
     from ._io.series import read_series
     from ._io.sessions import Sessions, read_sessions
-    from ._model.distributed import Distributed
     from ._model.polyhedron import Polyhedron
-    from ._reduction.reduce import Reduction, reduce
+    from ._players.distributed import Distributed
+
+_LAZY = {
+    "_analysis.design.design": ("Design", "design_tariff"),
+    "_analysis.reduction.bounds": ("Bound", "Bounds"),
+    "_analysis.reduction.reduce": ("Reduction", "reduce"),
+    "_analysis.sensitivity": ("Sensitivity", "sensitivity"),
+    "_analysis.social": ("price_of_anarchy", "social_optimum"),
+    "_io.placement": ("Placement",),
+    "_io.series": ("read_series",),
+    "_io.sessions": ("Sessions", "read_sessions"),
+    "_model.polyhedron": ("Polyhedron",),
+    "_players.distributed": ("Distributed",),
+}
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Bound",
+    "Bounds",
     "Capacity",
     "ConvergenceError",
     "CustomGame",
@@ -43,15 +62,19 @@ __all__ = [
     "InputError",
     "Linear",
     "Periodic",
+    "Placement",
     "Players",
     "Polyhedron",
     "PowerTariff",
+    "Progress",
     "Ramp",
     "Reduction",
+    "Sensitivity",
     "Sessions",
     "SmoothTariff",
     "Storage",
     "Tariff",
+    "Verification",
     "design_tariff",
     "min_capacity",
     "price_of_anarchy",
@@ -65,27 +88,14 @@ __all__ = [
     "verify",
 ]
 
-# These load pandas, scikit-learn, SciPy's optimisers or Dask, so they wait until they are used.
-_LAZY = {
-    "Distributed": "_model.distributed",
-    "Polyhedron": "_model.polyhedron",
-    "price_of_anarchy": "_design.social",
-    "social_optimum": "_design.social",
-    "Design": "_design.design",
-    "design_tariff": "_design.design",
-    "sensitivity": "_design.sensitivity",
-    "Reduction": "_reduction.reduce",
-    "reduce": "_reduction.reduce",
-    "Sessions": "_io.sessions",
-    "read_series": "_io.series",
-    "read_sessions": "_io.sessions",
-}
+_keep_old_modules_reachable()
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'fastagg' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module 'fastagg' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -5,9 +5,9 @@ import numpy as np
 from ._model.arrays import whole
 from ._model.constraints import Capacity, Periodic
 from ._model.game import Game
-from ._model.players import Players
-from ._model.seam import check_size
+from ._model.sizes import check_size
 from ._model.tariff import Tariff
+from ._players.players import Players
 
 __all__ = ["paper"]
 

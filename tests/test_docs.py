@@ -10,6 +10,7 @@ import shlex
 import sys
 from pathlib import Path
 
+import numpy
 import pytest
 from click.testing import CliRunner
 
@@ -61,7 +62,9 @@ def test_docstring_examples():
         importlib.import_module(found.name)
         for found in pkgutil.walk_packages(fastagg.__path__, "fastagg.")
     ]
-    results = [doctest.testmod(module) for module in modules]
+    results = [
+        doctest.testmod(module, extraglobs={"fa": fastagg, "np": numpy}) for module in modules
+    ]
     assert sum(result.attempted for result in results) > 8 and not any(
         result.failed for result in results
     )

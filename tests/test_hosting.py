@@ -93,23 +93,24 @@ def copied_kernels(tmp_path):
 
 ADVANCE = """
     import numpy as np
-    from fastagg_kernels import curves
+    from fastagg_kernels.linear import curves
     knots, rows = np.zeros((4, 1, 2)), (np.array([0, 1]), np.array([0]), np.array([1.0]))
-    print(curves.locate(knots, np.ones((1, 2)), rows, np.zeros((2, 1)), np.array([3.0]))[0])
+    print(curves.locate(knots, np.ones((1, 2)), rows, np.zeros((2, 1)), np.array([3.0]), 1)[0])
 """
 
 
 def test_editing_a_callee_in_another_file_recompiles(python, copied_kernels):
     first, second = python(ADVANCE), python(ADVANCE)
     assert "compiling" in first.stderr and second.stderr == "" and second.stdout == "3.0\n"
-    callee = copied_kernels / "twofold.py"
+    callee = copied_kernels / "linear/rows.py"
     callee.write_text(callee.read_text().replace("result = 0.0", "result = 10.0"))
     assert python(ADVANCE).stdout == "13.0\n"
 
 
 def test_no_writable_cache_folder(python, copied_kernels, tmp_path):
     # A file where a folder is needed stops even a privileged user.
-    (copied_kernels / "__pycache__").touch()
+    for package in list(copied_kernels.rglob("__init__.py")):
+        (package.parent / "__pycache__").touch()
     nowhere = str(copied_kernels / "__pycache__" / "home")
     assert (
         python(ADVANCE, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=nowhere).stdout

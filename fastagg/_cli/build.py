@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastagg_kernels.response import layout
+
 from .._errors import InputError
 from .._io.bands import band_prices
 from .._io.horizon import Days, Horizon, parse_bound
@@ -12,8 +14,8 @@ from .._io.series import read_steps
 from .._io.sources import open_sheet
 from .._model.arrays import Array, positive
 from .._model.constraints import Capacity, Periodic, Ramp
-from .._model.game import Game
-from .._model.seam import Signal
+from .._model.game import Game, data_of
+from .._model.response import Signal
 from .._model.tariff import Tariff
 from .caveats import horizon_caveats
 from .settings import SERIES, Settings, as_flags
@@ -139,7 +141,8 @@ def _limits(settings: Settings, said: list[str]) -> list[Any]:
 
 def plug_and_charge(players: Any) -> Array:
     bare = Game(players, Tariff(0, 0))
-    return bare._players._answer(Signal.of(np.zeros(bare.n_slots), floor=1.0), 0).load
+    signal = Signal.of(np.zeros(bare.n_slots), floor=1.0)._replace(shortfall=np.inf)
+    return data_of(bare).players.respond(signal, layout.SPARSE).load
 
 
 def build_study(settings: Settings, players: Any, account: Account, horizon: Horizon) -> Study:

@@ -12,8 +12,9 @@ from .._io.series import read_series
 from .._io.sessions import read_sessions
 from .._io.zones import DAY
 from .._model.arrays import Array, one_of
-from .._solvers.equilibrium import Equilibrium
-from .._solvers.solve import CONCEPTS, solve
+from .._model.game import data_of
+from .._results.equilibrium import CONCEPTS, Equilibrium
+from .._solvers.solve import solve
 from .build import Study, build_study, plug_and_charge
 from .output import check_output, write_output
 from .settings import FILE, SERIES, Settings, as_flags
@@ -61,7 +62,7 @@ def solve_study(study: Study) -> Result:
 
 
 def reduce_study(study: Study) -> Result:
-    from .._reduction.reduce import reduce
+    from .._analysis.reduction.reduce import reduce
 
     settings = study.settings
     eq = solve(study.game, settings["concept"])
@@ -78,7 +79,7 @@ def reduce_study(study: Study) -> Result:
     error = np.linalg.norm(solve(small.game, eq.concept).load - eq.load) / np.linalg.norm(eq.load)
     figures = {"method": small.method, "rows": len(table), "load_error": float(error)}
     figures["vehicles"] = float(table["count"].sum())
-    own = plug_and_charge(small.game.players) + study.game._base
+    own = plug_and_charge(small.game.players) + data_of(study.game).base
     figures["uncontrolled_peak_kw"] = float(own.max())
     return Result(eq, {"reduction": figures}, {"representatives.csv": table})
 
@@ -98,8 +99,8 @@ def _period_starts(texts: list[str]) -> list[int]:
 
 
 def design_study(study: Study) -> Result:
-    from .._design.design import design_tariff
-    from .._design.search import total_bill
+    from .._analysis.design.design import design_tariff
+    from .._analysis.design.search import total_bill
 
     settings, starts = study.settings, _period_starts(study.settings["periods"])
     if len(settings["surcharge"]) != 2:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._io.whole import check_targets, written_whole
+from .._model.game import data_of
 from .._plots.equilibrium import save_study_picture
-from .._solvers.equilibrium import Equilibrium
+from .._results.equilibrium import Equilibrium
 from .build import Study
 from .report import render
 from .settings import Settings
@@ -48,10 +49,12 @@ def _outdated(settings: Settings) -> list[str]:
 
 def _write_schedules(study: Study, eq: Equilibrium, path: Path) -> None:
     game, h = study.game, study.game.slot_hours
-    uncontrolled_price = game.tariff.price(study.uncontrolled + game._base)
+    uncontrolled_price = game.tariff.price(study.uncontrolled + data_of(game).base)
     with open(path, "w", encoding="utf-8", newline="") as file:
-        for rows, players, actions in eq._chunks(None):
-            table = players._table()
+        for (rows, actions), (_, players) in zip(
+            eq.iter_actions(), data_of(game).players.chunks(), strict=True
+        ):
+            table = players.table()
             numbers = {
                 "line": study.account.lines[rows],
                 "count": table.counts,
@@ -78,7 +81,7 @@ def write_output(
     before: Equilibrium | None = None,
 ) -> list[str]:
     """Returns the names of the files. `before` is the equilibrium that a design started from."""
-    settings, base = study.settings, study.game._base
+    settings, base = study.settings, data_of(study.game).base
     load = {
         "time": study.horizon.labels(),
         "load_kw": eq.load,

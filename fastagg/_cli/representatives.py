@@ -15,8 +15,8 @@ from .._io.stays import Stays
 from .._io.text import decode
 from .._io.zones import zone_named
 from .._model.arrays import positive
-from .._model.fleet import Fleet
-from .._model.players import Players
+from .._players.fleet import Fleet
+from .._players.players import Players
 from .settings import GAME, Settings
 
 _HEADER = re.compile(r"count\W+energy_kwh\W+weight\W+(arrival_h\W+departure_h|lower_0)\b")

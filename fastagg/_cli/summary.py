@@ -8,8 +8,9 @@ import pandas as pd
 
 from .. import __version__
 from .._errors import ConvergenceError
-from .._solvers.equilibrium import Equilibrium
-from .._solvers.verify import verify_in_chunks
+from .._model.game import data_of
+from .._results.equilibrium import Equilibrium
+from .._results.verify import verify
 from .build import Study
 from .settings import as_flags
 
@@ -34,15 +35,13 @@ def _count(study: Study) -> float:
 
 
 def summarise(study: Study, eq: Equilibrium) -> Summary:
-    check = verify_in_chunks(
-        eq.game, lambda _, part: part._actions(eq._signal), eq.shadow_price, eq.concept
-    )
+    check = verify(eq.game, eq)
     if not check:
         raise ConvergenceError(
             f"The result failed its independent check, so nothing is written: {check}", eq
         )
     game, account, h = study.game, study.account, study.game.slot_hours
-    before = study.uncontrolled + game._base
+    before = study.uncontrolled + data_of(game).base
     fates = {
         fate: account.rows[account.rows.fate == fate]
         for fate in ("dropped", "adjusted", "left out")

@@ -14,10 +14,11 @@ from .._io.parquet import list_parts
 from .._io.placement import NoSessions, place
 from .._io.sessions import Sessions, read_sessions, stays_of
 from .._model.arrays import Array, positive
-from .._model.dense import with_counts
-from .._model.distributed import Distributed, local_client
-from .._model.fleet import Fleet
-from .._model.optional import optional
+from .._model.player_set import set_of
+from .._optional import optional
+from .._players.convert import with_counts
+from .._players.distributed import Distributed, local_client
+from .._players.fleet import Fleet
 from .footprint import Footprint
 from .representatives import holds_representatives, read_representatives
 from .settings import FILE, Settings
@@ -145,5 +146,7 @@ def open_vehicles(settings: Settings) -> Iterator[tuple[Any, Account, Horizon]]:
             return
         if not remote:
             size = -(-len(fleets[0]) // max(sum(client.nthreads().values()), 1))
-            fleets = client.scatter([part for _, part in fleets[0]._chunks(size)], hash=False)
+            fleets = client.scatter(
+                [part for _, part in set_of(fleets[0]).chunks(size)], hash=False
+            )
         yield Distributed(fleets, client), account, horizon

@@ -89,7 +89,8 @@ def read_delimited(
     if odd:
         width = max(len(names), *map(len, odd))
         check_table_size(lines * width, width)
-        frame = pd.concat([frame, pd.DataFrame(odd, list(odd_rows)).astype(_TEXT)])
+        padded = [row + [""] * (width - len(row)) for row in odd]
+        frame = pd.concat([frame, pd.DataFrame(padded, list(odd_rows)).astype(_TEXT)])
         frame = frame.sort_index().fillna("")
     if b'"' in data and len(frame) < lines:
         frame.index += _line_breaks_above(frame, separator)

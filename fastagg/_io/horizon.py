@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._model.arrays import Array, positive
-from .._model.seam import check_size
+from .._model.sizes import check_size
 from .stays import Stays
 from .text import quoted
 from .zones import DAY, instants, local_clock, to_index

@@ -15,11 +15,11 @@ import pyarrow.parquet as pq
 
 from .._errors import InputError
 from .._model.arrays import Array
-from .._model.fleet import Fleet
+from .._players.fleet import Fleet
 from .text import check_file_size, check_table_size, naming
 from .whole import written_whole
 
-FORMAT_VERSION = 1  # of the schedules, in the file's metadata
+WIDE_VERSION, LONG_VERSION = 1, 2  # of the schedules, in the file's metadata
 _COLUMNS = ("arrival", "departure", "energy", "max_power", "weight", "count")
 
 
@@ -97,16 +97,22 @@ def read_fleet(part: Part, given: dict[str, Any]) -> Fleet:
         return Fleet(**columns)
 
 
-def write_schedules(
-    chunks: Iterable[tuple[slice, Array]], slot_hours: float, path: str | os.PathLike[str]
-) -> None:
-    metadata = {"fastagg_format_version": str(FORMAT_VERSION), "slot_hours": repr(slot_hours)}
-
-    def as_table(rows: slice, actions: Array) -> Any:
+def write_schedules(chunks: Iterable[tuple[slice, Array]], slot_hours: float, path: Any) -> None:
+    def as_columns(rows: slice, actions: Array) -> dict[str, Array]:
         columns = {f"slot_{t}": x for t, x in enumerate(np.ascontiguousarray(actions.T))}
-        return pa.table({"player": np.arange(rows.start, rows.stop)} | columns, metadata=metadata)
+        return {"player": np.arange(rows.start, rows.stop)} | columns
 
-    tables = itertools.starmap(as_table, chunks)
+    _stream(itertools.starmap(as_columns, chunks), WIDE_VERSION, slot_hours, path)
+
+
+def write_cells(pieces: Iterable[tuple[Array, ...]], slot_hours: float, path: Any) -> None:
+    columns = (dict(zip(("player", "slot", "power_kw"), own, strict=True)) for own in pieces)
+    _stream(columns, LONG_VERSION, slot_hours, path)
+
+
+def _stream(pieces: Iterable[dict[str, Array]], version: int, slot_hours: float, path: Any) -> None:
+    metadata = {"fastagg_format_version": str(version), "slot_hours": repr(slot_hours)}
+    tables = (pa.table(columns, metadata=metadata) for columns in pieces)
     with written_whole(Path(path).parent) as folder:
         first = next(tables)
         with pq.ParquetWriter(folder / Path(path).name, first.schema) as writer:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._errors import InputError
 from .._model.arrays import Array, positive
-from .._model.fleet import Fleet
+from .._players.fleet import Fleet
 from .horizon import Horizon
 from .stays import Stays
 from .zones import DAY, describe

@@ -12,8 +12,8 @@ import pandas as pd
 
 from .._errors import InputError
 from .._model.arrays import Array
-from .._model.fleet import Fleet
 from .._model.stored import Stored
+from .._players.fleet import Fleet
 from .cells import as_text
 from .columns import find_roles
 from .horizon import make_horizon

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 
 Array = np.ndarray
+PLAYER, CELL = ("player",), ("player", "slot")  # the axes that messages name
 
 
 def numeric(name: str, value: ArrayLike, most_axes: int) -> Array:

@@ -1,40 +1,35 @@
 """Coupling constraints: linear limits on the total load."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .arrays import Array, owned, per_slot, read_only, require, require_finite
-from .seam import check_size
+from .limits import Limits
+from .rows import Rows
+from .sizes import MAX_DENSE_SLOTS, check_size
 from .stored import Stored
 
-MAX_ROWS = 5000  # the master problem factorises a matrix of T + rows
-
-
-def _check_rows(n_rows: int) -> None:
-    if n_rows > MAX_ROWS:
-        raise InputError(
-            f"constraints has {n_rows:,} rows or more, and the limit is {MAX_ROWS}: "
-            "drop the rows that cannot bind"
-        )
+MAX_LINEAR_ROWS = 5000  # or one for each slot, if that is more
+_NO_LIMIT = "it must be a number; inf is no limit"
 
 
 class Constraint(Stored, ABC):
     """Rows of the form matrix @ L <= bound, or |matrix @ L| <= bound if `_two_sided`."""
 
     _two_sided = False
+    _row_names = "in slots {}"
 
     @abstractmethod
-    def _rows(self, n_slots: int) -> tuple[Array, Array]:
+    def _rows(self, n_slots: int) -> tuple[Rows, Array]:
         """The matrix and the bound."""
-
-    def _name_rows(self, rows: str) -> str:
-        return f"{type(self).__name__} in slots {rows}"
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -44,116 +39,142 @@ class _Limit(Constraint):
     def __init__(self, limit: ArrayLike) -> None:
         name = f"{type(self).__name__} limit"
         values = owned(name, limit, 1)
-        if self._two_sided:
-            require(
-                values >= 0, name, values, "it must be zero or more; inf is no limit", ("slot",)
-            )
-        else:
-            require(
-                values > -np.inf, name, values, "it must be a number; inf is no limit", ("slot",)
-            )
+        rule = "it must be zero or more; inf is no limit" if self._two_sided else _NO_LIMIT
+        require(values >= 0 if self._two_sided else values > -np.inf, name, values, rule, ("slot",))
         self._set(limit=values)
 
 
 class Capacity(_Limit):
-    """L[t] <= limit, in kW; scalar or (T,)."""
+    """An upper limit on the total load of each slot.
 
-    def _rows(self, n_slots: int) -> tuple[Array, Array]:
-        return np.eye(n_slots), per_slot("Capacity limit", self.limit, n_slots)
+    Parameters
+    ----------
+    limit : float or (T,) array_like
+        In kW; inf is no limit.
+
+    Examples
+    --------
+    >>> players = fa.Players(10, 0, [9, 9], preferred=0, weight=0.001)
+    >>> fa.solve(fa.Game(players, fa.Tariff([0.1, 0.3], 0), fa.Capacity(6))).load.round(6)
+    array([6., 4.])
+    """
+
+    def _rows(self, n_slots: int) -> tuple[Rows, Array]:
+        return Rows.banded(np.arange(n_slots)), per_slot("Capacity limit", self.limit, n_slots)
 
 
 class Periodic(_Limit):
-    """|L[last] - L[first]| <= limit, in kW."""
+    """A limit on the difference between the total loads of the last slot and the first.
 
-    _two_sided = True
+    Parameters
+    ----------
+    limit : float
+        In kW.
 
-    def _rows(self, n_slots: int) -> tuple[Array, Array]:
+    Examples
+    --------
+    >>> players = fa.Players(10, 0, [9, 9], preferred=0, weight=0.001)
+    >>> fa.solve(fa.Game(players, fa.Tariff([0.1, 0.3], 0), fa.Periodic(4))).load.round(6)
+    array([7., 3.])
+    """
+
+    _two_sided, _row_names = True, "between the last slot and the first"
+
+    def _rows(self, n_slots: int) -> tuple[Rows, Array]:
         if self.limit.size != 1:
             raise InputError(f"Periodic limit has {self.limit.size} values: give one")
         matrix = np.zeros((1, n_slots))
         matrix[0, -1] += 1.0
         matrix[0, 0] -= 1.0
-        return matrix, self.limit.reshape(1)
-
-    def _name_rows(self, rows: str) -> str:
-        return "Periodic between the last slot and the first"
+        return Rows.of(matrix), self.limit.reshape(1)
 
 
 class Ramp(_Limit):
-    """|L[t + 1] - L[t]| <= limit, in kW; scalar or (T - 1,)."""
+    """A limit on the rise or fall of the total load from each slot to the next.
 
-    _two_sided = True
+    Parameters
+    ----------
+    limit : float or (T - 1,) array_like
+        In kW; inf is no limit.
 
-    def _rows(self, n_slots: int) -> tuple[Array, Array]:
-        return np.diff(np.eye(n_slots), axis=0), per_slot("Ramp limit", self.limit, n_slots - 1)
+    Examples
+    --------
+    >>> players = fa.Players(9, 0, [9, 9, 9], preferred=0, weight=0.001)
+    >>> fa.solve(fa.Game(players, fa.Tariff([0.1, 0.2, 0.3], 0), fa.Ramp(1))).load.round(6)
+    array([4., 3., 2.])
+    """
 
-    def _name_rows(self, rows: str) -> str:
-        return f"Ramp after slots {rows}"
+    _two_sided, _row_names = True, "after slots {}"
+
+    def _rows(self, n_slots: int) -> tuple[Rows, Array]:
+        rows = Rows.banded(np.arange(n_slots - 1)[:, None] + [0, 1], [-1.0, 1.0])
+        return rows, per_slot("Ramp limit", self.limit, n_slots - 1)
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Linear(Constraint):
-    """matrix @ L <= bound, with matrix (M, T) and bound scalar or (M,)."""
+    """Any linear limits on the total load L: matrix @ L <= bound.
 
-    matrix: Array
+    Parameters
+    ----------
+    matrix : (M, T) array_like or SciPy sparse matrix
+        At most 5,000 rows, or one for each slot. A sparse one stays so beyond 2,100 slots.
+    bound : float or (M,) array_like
+        inf is no limit.
+
+    Examples
+    --------
+    >>> players = fa.Players(9, 0, [9, 9, 9], preferred=0, weight=0.001)
+    >>> game = fa.Game(players, fa.Tariff([0.1, 0.1, 0.3], 0), fa.Linear([[1, 1, 0]], 4))
+    >>> fa.solve(game).load.round(6)
+    array([2., 2., 5.])
+    """
+
+    matrix: Any
     bound: Array
 
-    def __init__(self, matrix: ArrayLike, bound: ArrayLike) -> None:
-        shape: Any = getattr(matrix, "shape", ())
-        if len(shape) == 2:  # before it is copied
-            _check_rows(shape[0])
-            check_size(1, shape[1] or 1)
-        dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
-        rows, bounds = (
-            np.atleast_2d(owned("Linear matrix", dense, 2)),
-            owned("Linear bound", bound, 1),
-        )
-        require_finite("Linear matrix", rows, ("row", "slot"))
-        require(
-            bounds > -np.inf,
-            "Linear bound",
-            bounds,
-            "it must be a number; inf is no limit",
-            ("row",),
-        )
-        if bounds.size not in (1, len(rows)):
-            raise InputError(
-                f"Linear bound has {bounds.size} values: give one, or one for each of {len(rows)} "
-                "rows"
-            )
-        self._set(matrix=rows, bound=np.broadcast_to(bounds, len(rows)))
+    _row_names = "rows {}"
 
-    def _rows(self, n_slots: int) -> tuple[Array, Array]:
+    def __init__(self, matrix: ArrayLike, bound: ArrayLike) -> None:
+        given: Any = matrix
+        if len(getattr(given, "shape", ())) == 2:  # before it is copied
+            _check_rows(*given.shape)
+        if hasattr(given, "tocsr") and given.shape[-1] > MAX_DENSE_SLOTS:
+            rows = given.reshape(-1, given.shape[-1]).tocsr().astype(np.float64)
+            rows.sum_duplicates()
+            require_finite("Linear matrix", read_only(rows.data), ("entry",))
+        else:
+            dense = given.toarray() if hasattr(given, "toarray") else given
+            rows = np.atleast_2d(owned("Linear matrix", dense, 2))
+            require_finite("Linear matrix", rows, ("row", "slot"))
+        bounds, n_rows = owned("Linear bound", bound, 1), rows.shape[0]
+        require(bounds > -np.inf, "Linear bound", bounds, _NO_LIMIT, ("row",))
+        if bounds.size not in (1, n_rows):
+            raise InputError(
+                f"Linear bound has {bounds.size} values: give one, or one for each of {n_rows} rows"
+            )
+        self._set(matrix=rows, bound=np.broadcast_to(bounds, n_rows))
+
+    def _rows(self, n_slots: int) -> tuple[Rows, Array]:
         if self.matrix.shape[1] != n_slots:
             raise InputError(
                 f"Linear matrix has {self.matrix.shape[1]} columns: give one for each of {n_slots} "
                 "slots"
             )
-        return self.matrix, self.bound
-
-    def _name_rows(self, rows: str) -> str:
-        return f"Linear rows {rows}"
+        return Rows.of(self.matrix), self.bound
 
 
-class Limits(NamedTuple):
-    """All of a game's constraints as low <= matrix @ L <= high."""
+def _check_rows(n_rows: int, n_slots: int) -> None:
+    if n_rows > (most := max(MAX_LINEAR_ROWS, min(n_slots, 100 * MAX_LINEAR_ROWS))):
+        raise InputError(
+            f"constraints has {n_rows:,} Linear rows or more, and the limit is {most}: drop the "
+            "rows that cannot bind"
+        )
+    check_size(1, n_slots or 1)
 
-    matrix: Array
-    low: Array
-    high: Array
-    stops: tuple[int, ...]  # where each constraint's rows end
 
-    def split(self, multipliers: Array) -> tuple[Array, ...]:
-        read_only(multipliers)
-        return tuple(multipliers[a:b] for a, b in zip((0, *self.stops), self.stops, strict=False))
-
-    def one_sided(self) -> tuple[Array, Array, Array, Array]:
-        """The paper's A and b; and for each of their rows, the row here and the side, +1 or -1."""
-        bound = np.concatenate([self.high, -self.low])
-        finite = np.flatnonzero(bound < np.inf)
-        signs = np.where(finite < len(self.high), 1.0, -1.0)
-        sources = np.where(signs > 0, finite, finite - len(self.high))
-        return self.matrix[sources] * signs[:, None], bound[finite], sources, signs
+def name_rows(constraint: Constraint, rows: str) -> str:
+    return f"{type(constraint).__name__} {constraint._row_names.format(rows)}"
 
 
 def as_constraints(constraints: Constraint | Sequence[Constraint] | None) -> tuple[Constraint, ...]:
@@ -169,15 +190,13 @@ def as_constraints(constraints: Constraint | Sequence[Constraint] | None) -> tup
 
 
 def stack_limits(constraints: Sequence[Constraint], n_slots: int) -> Limits:
-    matrices, lows, highs = [np.empty((0, n_slots))], [np.empty(0)], [np.empty(0)]
-    stops = [0]
+    _check_rows(sum(len(c.bound) for c in constraints if isinstance(c, Linear)), n_slots)
+    matrices, lows, highs, stops = [], [np.empty(0)], [np.empty(0)], [0]
     for constraint in constraints:
         matrix, bound = constraint._rows(n_slots)
         matrices.append(matrix)
         lows.append(-bound if constraint._two_sided else np.full(len(bound), -np.inf))
         highs.append(bound)
         stops.append(stops[-1] + len(bound))
-        _check_rows(stops[-1])
-    return Limits(
-        np.concatenate(matrices), np.concatenate(lows), np.concatenate(highs), tuple(stops[1:])
-    )
+    bounds = np.concatenate(lows), np.concatenate(highs)
+    return Limits(Rows.stacked(matrices), *bounds, tuple(stops[1:]), n_slots)

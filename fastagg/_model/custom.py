@@ -1,16 +1,18 @@
 """A game given by the user's own projection and gradients: the paper's Definition 1."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
-from .arrays import Array, numeric, owned, require, require_finite
-from .blocked import CELL, PLAYER
-from .constraints import Constraint, Limits, as_constraints, stack_limits
-from .seam import check_size
+from .arrays import CELL, PLAYER, Array, numeric, owned, require, require_finite
+from .constraints import Constraint, as_constraints, stack_limits
+from .game import Data
+from .sizes import check_size
 from .stored import Stored
 
 Gradient = Callable[[Array, Array], Any]
@@ -20,16 +22,31 @@ Gradient = Callable[[Array, Array], Any]
 class CustomGame(Stored):
     """Any convex action sets, and any costs of one's own action and the load.
 
-    Args:
-        project: maps (N, T) to the nearest (N, T) actions.
-        own_gradient: (x, load) -> (N, T), a subgradient of each player's cost in the own action.
-        load_gradient: (x, load) -> (N, T), the same in the load. Wardrop uses the first, Nash
-            their sum. `load` is the counted sum of the actions, (T,).
-        start: (N, T) actions to start from; they are projected first.
-        constraints: limits on the load.
-        count: (N,) how many identical players each row stands for.
-
     The functions may be plain or compiled with Numba. They get copies, and may change them.
+
+    Parameters
+    ----------
+    project : callable
+        Maps (N, T) to the nearest (N, T) actions.
+    own_gradient, load_gradient : callable
+        Each maps the actions and their counted sum, the (T,) load, to (N, T): a subgradient of each
+        player's cost in its own action, and in the load. Wardrop uses the first, Nash their sum.
+    start : (N, T) array_like
+        Actions to start from; they are projected first.
+    constraints : Capacity, Ramp, Periodic or Linear, or a list of them
+        Limits on the load.
+    count : (N,) array_like, optional
+        How many identical players each row stands for.
+
+    Examples
+    --------
+    Three firms sell at the price 10 - load:
+
+    >>> game = fa.CustomGame(
+    ...     lambda x: x.clip(0), lambda x, load: load - 10, lambda x, load: x, np.zeros((3, 1))
+    ... )
+    >>> fa.solve(game).load.round(6)
+    array([7.5])
     """
 
     project: Callable[[Array], Any]
@@ -38,15 +55,6 @@ class CustomGame(Stored):
     start: Any
     constraints: Sequence[Constraint] = ()
     count: Any = None
-
-    if TYPE_CHECKING:  # set on construction; not fields
-
-        @property
-        def _limits(self) -> Limits: ...
-        @property
-        def _base(self) -> Array: ...
-        @property
-        def _counts(self) -> Array: ...
 
     def __post_init__(self) -> None:
         for name in ("project", "own_gradient", "load_gradient"):
@@ -65,14 +73,13 @@ class CustomGame(Stored):
             raise InputError(
                 f"count has {count.size} values: give one for each of {len(start)} players"
             )
-        constraints = as_constraints(self.constraints)
+        constraints, n_slots = as_constraints(self.constraints), start.shape[1]
+        nobody: Any = None
         self._set(
             start=start,
             constraints=constraints,
             count=None if self.count is None else count,
-            _counts=np.broadcast_to(count, len(start)),
-            _limits=stack_limits(constraints, start.shape[1]),
-            _base=np.zeros(start.shape[1]),
+            _data=Data(nobody, nobody, stack_limits(constraints, n_slots), np.zeros(n_slots)),
         )
 
     @property
@@ -83,13 +90,17 @@ class CustomGame(Stored):
     def slot_hours(self) -> float:
         return 1.0
 
-    def _call(self, name: str, *arrays: Array) -> Array:
-        result = numeric(
-            f"the result of {name}", getattr(self, name)(*(a.copy() for a in arrays)), 2
-        )
-        try:
-            return np.broadcast_to(result, self.start.shape).astype(np.float64)
-        except ValueError:
-            raise InputError(
-                f"{name} returned shape {result.shape}: it must return (N, T) = {self.start.shape}"
-            ) from None
+
+def counts_of(game: CustomGame) -> Array:
+    return np.broadcast_to(1.0 if game.count is None else game.count, len(game.start))
+
+
+def call(game: CustomGame, name: str, *arrays: Array) -> Array:
+    """One of the user's functions, with its result checked."""
+    result = numeric(f"the result of {name}", getattr(game, name)(*(a.copy() for a in arrays)), 2)
+    try:
+        return np.broadcast_to(result, game.start.shape).astype(np.float64)
+    except ValueError:
+        raise InputError(
+            f"{name} returned shape {result.shape}: it must return (N, T) = {game.start.shape}"
+        ) from None

@@ -18,10 +18,19 @@ _TOLERANCE = 1e-9  # of a point's size, for calling a set empty
 class Polyhedron(Stored):
     """{x: matrix @ x <= bound, equal_matrix @ x = equal_bound, lower <= x <= upper}.
 
-    Calling it projects each row of an (N, T) array, so it serves as a `CustomGame`'s `project`. All
-    players share the matrices, (M, T). The bounds may have a leading axis of players.
+    Calling it projects each row of an (N, T) array, so it serves as a `CustomGame`'s `project`.
 
-    >>> Polyhedron(equal_matrix=[1, 1, 1], equal_bound=1, lower=0)([[1.0, 0.5, -2.0]]).round(9)
+    Parameters
+    ----------
+    matrix, equal_matrix : (M, T) array_like, optional
+        Shared by all players.
+    bound, equal_bound : (M,) or (N, M) array_like, optional
+    lower, upper : float, (T,) or (N, T) array_like
+
+    Examples
+    --------
+    >>> simplex = fa.Polyhedron(equal_matrix=[1, 1, 1], equal_bound=1, lower=0)
+    >>> simplex([[1.0, 0.5, -2.0]]).round(9)
     array([[0.75, 0.25, 0.  ]])
     """
 

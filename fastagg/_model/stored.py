@@ -6,12 +6,23 @@ Nothing private is stored, so a pickle outlives changes to the layout in memory.
 
 import dataclasses
 import importlib
+import sys
+import types
+from functools import partial
 from typing import Any
 
 from .._errors import InputError
-from .threads import require_compiler
 
 FORMAT_VERSION = 2  # adds arguments that have defaults, so version 1 needs no migration
+
+# Version 1 pickled a few results as plain objects, under the names that their modules had.
+_MOVED = {
+    "_design.sensitivity": "_analysis.sensitivity",
+    "_files.horizon": "_io.horizon",
+    "_files.placement": "_io.placement",
+    "_model.seam": "_model.response",
+    "_reduction.bounds": "_analysis.reduction.bounds",
+}
 
 
 def restore(version: int, name: str, arguments: dict[str, Any]) -> Any:
@@ -20,10 +31,19 @@ def restore(version: int, name: str, arguments: dict[str, Any]) -> Any:
             f"this {name} was pickled in format {version}, and this fastagg reads up to "
             f"{FORMAT_VERSION}: upgrade fastagg"
         )
-    require_compiler()
-    home = "fastagg._solvers.verify" if name == "Verification" else "fastagg"  # not exported
-    kind = getattr(importlib.import_module(home), name)
-    return kind._restore(**arguments)
+    return getattr(importlib.import_module("fastagg"), name)._restore(**arguments)
+
+
+def keep_old_modules_reachable() -> None:
+    for old, new in _MOVED.items():
+        module = sys.modules[f"fastagg.{old}"] = types.ModuleType(f"fastagg.{old}")
+        module.__getattr__ = partial(_moved, new)  # type: ignore[method-assign]
+
+
+def _moved(module: str, name: str) -> Any:
+    if name.startswith("__"):
+        raise AttributeError(name)
+    return getattr(importlib.import_module(f"fastagg.{module}"), name)
 
 
 class Stored:

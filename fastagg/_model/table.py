@@ -1,7 +1,7 @@
-"""Players as plain dense arrays, for everything that is not the hot path."""
+"""Players as plain arrays, for everything that is not the hot path."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,15 +17,43 @@ class Table(NamedTuple):
     counts: Array
     floor: Array | None = None  # only where some row is a storage
     ceiling: Array | None = None
+    shortfall_price: Array | None = None  # only where some row may go short
+
+
+class Window(NamedTuple):
+    """Some rows, over slots outside which they do nothing."""
+
+    rows: Array
+    slots: Array | None  # (rows, width), each slot at most once in a row; None for all slots
+    table: Table
+    actions: Any
+
+    def gather(self, values: Array) -> Array:
+        """From (..., T) to (..., rows, width), or something that broadcasts to that."""
+        return values[..., None, :] if self.slots is None else values[..., self.slots]
+
+    def counted(self, cells: Array, n_slots: int) -> Array:
+        """(T,) the counted sum of a number in each cell."""
+        if self.slots is None:
+            return self.table.counts @ cells
+        return np.bincount(
+            self.slots.ravel(), (self.table.counts[:, None] * cells).ravel(), n_slots
+        )
 
 
 def stack_tables(tables: Sequence[Table]) -> Table:
-    if all(table.floor is None for table in tables):
-        return Table(*map(np.concatenate, zip(*(table[:6] for table in tables), strict=True)))
-    filled = []
-    for table in tables:
-        endless = np.full(table.lower.shape, np.inf)
-        filled.append(
-            table._replace(floor=-endless, ceiling=endless) if table.floor is None else table
+    def column(name: str) -> Array | None:
+        parts = [getattr(table, name) for table in tables]
+        if all(part is None for part in parts):
+            return None
+        like, none = "energy" if name == "shortfall_price" else "lower", np.inf
+        return np.concatenate(
+            [
+                np.full(getattr(table, like).shape, -none if name == "floor" else none)
+                if part is None
+                else part
+                for table, part in zip(tables, parts, strict=True)
+            ]
         )
-    return Table(*map(np.concatenate, zip(*filled, strict=True)))
+
+    return Table._make(map(column, Table._fields))

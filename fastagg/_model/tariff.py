@@ -1,57 +1,27 @@
 """Tariffs: the price of each slot as a function of its total load."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastagg_kernels import tariff as kernels
-
 from .._errors import InputError
 from .arrays import Array, common_length, numeric, owned, require, require_finite
-from .seam import Extent
+from .curved_prices import PowerPrices, SmoothPrices
+from .prices import BlockPrices, Prices, spelled_out
 from .stored import Stored
 
-
-class Polyline(NamedTuple):
-    """A tariff as the solver sees it: (T, K) knots, continued at the end knots' slopes.
-
-    A kink is two knots with the same load and price, and the slopes of its two sides.
-    """
-
-    load: Array
-    price: Array
-    slope: Array
+_SLOT = ("slot",)
 
 
 class BaseTariff(Stored, ABC):
-    """Any continuous price that does not fall with the load."""
-
-    _curved = False  # whether the polyline is only an approximation around some load
-
     @abstractmethod
-    def _evaluate(self, load: Array) -> Array:
-        """Rows: the price, the slopes below and above the load, and perhaps the potential."""
-
-    @abstractmethod
-    def _polyline(self, around: Array, scale: float) -> Polyline: ...
-
-    @abstractmethod
-    def _fit(self, n_slots: int) -> Self:
-        """The same tariff with its arrays spelled out for each slot."""
-
-    @abstractmethod
-    def _check_nash(self, extent: Extent, base: Array) -> None:
-        """Refuses a game in which some player's cost is not convex in that player's action."""
-
-    @abstractmethod
-    def _with_surcharge(self, surcharge: Array) -> "BaseTariff": ...
-
-    @abstractmethod
-    def _scaled(self, factor: float) -> "BaseTariff":
-        """With every slope multiplied by `factor`."""
+    def _fit(self, n_slots: int) -> Prices: ...
 
     def price(self, load: ArrayLike) -> Array:
         """The price of each slot at these total loads, (T,)."""
@@ -69,30 +39,25 @@ class BaseTariff(Stored, ABC):
     def _at(self, load: ArrayLike) -> Array:
         loads = np.array(numeric("load", load, 1), dtype=np.float64, ndmin=1)
         require_finite("load", loads, ("slot",))
-        return self._fit(len(loads))._evaluate(loads)
-
-
-def spelled_out(name: str, values: Array, shape: tuple[int, ...]) -> Array:
-    """A new array of this shape, whose first axis is the slots."""
-    if values.ndim == len(shape) and len(values) not in (1, shape[0]):
-        raise InputError(
-            f"the tariff's {name} has {len(values)} slots, and the game has {shape[0]}"
-        )
-    result = np.empty(shape)
-    result[:] = values
-    return result
+        return self._fit(len(loads)).evaluate(loads)
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Tariff(BaseTariff):
     """A block tariff: a continuous price, affine between breakpoints.
 
-    Args:
-        intercept: the price at zero load, scalar or (T,), in money per kWh.
-        slopes: of the K blocks, (K,) or (T, K), zero or more, in money per kWh and kW.
-        breakpoints: the rising total loads at which blocks meet, (K - 1,) or (T, K - 1), in kW.
+    Parameters
+    ----------
+    intercept : float or (T,) array_like
+        The price at zero load, in money per kWh.
+    slopes : float, (K,) or (T, K) array_like
+        Of the K blocks, zero or more, in money per kWh and kW.
+    breakpoints : (K - 1,) or (T, K - 1) array_like
+        The rising total loads at which blocks meet, in kW.
 
-    >>> Tariff(1, [0.1, 0.2, 0.5], [500, 1000]).price([400, 1200])
+    Examples
+    --------
+    >>> fa.Tariff(1, [0.1, 0.2, 0.5], [500, 1000]).price([400, 1200])
     array([ 41., 251.])
     """
 
@@ -132,50 +97,120 @@ class Tariff(BaseTariff):
         common_length("slots", lengths)
         self._set(intercept=level, slopes=rates, breakpoints=edges)
 
-    def _fit(self, n_slots: int) -> Self:
+    def _fit(self, n_slots: int) -> Prices:
         blocks = self.slopes.shape[-1]
-        fitted = object.__new__(type(self))
-        fitted._set(
-            intercept=spelled_out("intercept", self.intercept, (n_slots,)),
-            slopes=spelled_out("slopes", self.slopes, (n_slots, blocks)),
-            breakpoints=spelled_out("breakpoints", self.breakpoints, (n_slots, blocks - 1)),
+        return BlockPrices(
+            spelled_out("intercept", self.intercept, (n_slots,)),
+            spelled_out("slopes", self.slopes, (n_slots, blocks)),
+            spelled_out("breakpoints", self.breakpoints, (n_slots, blocks - 1)),
         )
-        return fitted
 
-    def _evaluate(self, load: Array) -> Array:
-        return kernels.evaluate(self.intercept, self.slopes, self.breakpoints, load)
 
-    def _polyline(self, around: Array, scale: float) -> Polyline:
-        if self.breakpoints.size == 0:
-            columns: Any = np.zeros(len(around)), self.intercept, self.slopes[:, 0]
-            return Polyline(*(np.repeat(column[:, None], 2, axis=1) for column in columns))
-        # A knot far beyond any load that the players can reach would cost the price its digits.
-        reach = 4 * len(around) * scale
-        edges = np.clip(self.breakpoints, around[:, None] - reach, around[:, None] + reach)
-        values = np.array([self._evaluate(edge.copy()) for edge in edges.T]).transpose(1, 2, 0)
-        slopes = np.stack([values[1], values[2]], axis=2).reshape(len(around), -1)
-        return Polyline(edges.repeat(2, axis=1), values[0].repeat(2, axis=1), slopes)
+@dataclass(frozen=True, eq=False, init=False)
+class PowerTariff(BaseTariff):
+    """The price intercept + scale * L ** exponent. A negative load L mirrors a positive one.
 
-    def _check_nash(self, extent: Extent, base: Array) -> None:
-        bends = self.slopes[:, 1:] - self.slopes[:, :-1]
-        if (bends < 0).any():
-            t, k = np.argwhere(bends < 0)[0]
+    Parameters
+    ----------
+    scale : float or (T,) array_like
+        Zero or more.
+    exponent : float or (T,) array_like
+        Positive.
+    intercept : float or (T,) array_like
+        The price at zero load, in money per kWh.
+
+    Examples
+    --------
+    >>> fa.PowerTariff(0.5, 2, intercept=1).price([2, 4])
+    array([3., 9.])
+    """
+
+    scale: Array
+    exponent: Array
+    intercept: Array
+
+    def __init__(self, scale: ArrayLike, exponent: ArrayLike, intercept: ArrayLike = 0.0) -> None:
+        given = {"scale": scale, "exponent": exponent, "intercept": intercept}
+        values = {name: owned(name, value, 1) for name, value in given.items()}
+        for name, value in values.items():
+            require_finite(name, value, _SLOT)
+        common_length("slots", {name: value.size for name, value in values.items()})
+        self._set(**values)
+        require(
+            self.scale >= 0, "scale", self.scale, "a price must not fall as the load rises", _SLOT
+        )
+        require(self.exponent > 0, "exponent", self.exponent, "it must be positive", _SLOT)
+
+    def _fit(self, n_slots: int) -> Prices:
+        return PowerPrices(
+            *(spelled_out(*given, (n_slots,)) for given in self._arguments().items())
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothTariff(BaseTariff):
+    """The price intercept + function(L), for any smooth function that does not fall.
+
+    For Nash, the convexity of players' costs is checked on a grid of loads, not proved.
+
+    Parameters
+    ----------
+    function, derivative : callable
+        Each maps the (T,) total loads to (T,) values. The solver also calls them far from the
+        equilibrium and at negative loads, where they must stay finite.
+    intercept : float or (T,) array_like
+        In money per kWh.
+
+    Examples
+    --------
+    >>> fa.SmoothTariff(np.tanh, lambda load: 1 - np.tanh(load) ** 2).price([0])
+    array([0.])
+    """
+
+    function: Callable[[Array], Any]
+    derivative: Callable[[Array], Any]
+    intercept: Any = 0.0
+
+    def __post_init__(self) -> None:
+        if not (callable(self.function) and callable(self.derivative)):
             raise InputError(
-                f"slopes falls from {self.slopes[t, k]:g} to {self.slopes[t, k + 1]:g} in slot "
-                f"{t}, so a player's cost is not convex. Nash needs rising slopes: use "
-                "concept='wardrop'"
+                "function and derivative must both be functions of the (T,) total loads"
             )
-        wrong = bends.any(axis=1) & (extent.least_power < 0)
-        if wrong.any():
-            t = int(np.argmax(wrong))
-            raise InputError(
-                f"lower is {extent.least_power[t]:g} for some player in slot {t}. With negative "
-                "power, several blocks make a player's cost not convex, as Nash needs it: use one "
-                "block, or concept='wardrop'"
-            )
+        self._set(intercept=owned("intercept", self.intercept, 1))
+        require_finite("intercept", self.intercept, _SLOT)
 
-    def _scaled(self, factor: float) -> "Tariff":
-        return replace(self, slopes=self.slopes * factor)
+    def _fit(self, n_slots: int) -> Prices:
+        intercept = spelled_out("intercept", self.intercept, (n_slots,))
+        return SmoothPrices(self.function, self.derivative, intercept)
 
-    def _with_surcharge(self, surcharge: Array) -> "Tariff":
-        return replace(self, intercept=self.intercept + surcharge)
+    def potential(self, load: ArrayLike) -> Array:
+        """The integral of each slot's price from zero to its total load, by Gauss's rule."""
+        nodes, weights = np.polynomial.legendre.leggauss(48)
+        loads = np.atleast_1d(numeric("load", load, 1))
+        return (
+            0.5
+            * loads
+            * (weights @ np.array([self.price(0.5 * (1 + node) * loads) for node in nodes]))
+        )
+
+
+def fitted(tariff: Any, n_slots: int) -> Prices:
+    if not isinstance(tariff, BaseTariff | Prices):
+        raise InputError(f"tariff is {tariff!r:.60}: give a Tariff, PowerTariff or SmoothTariff")
+    return tariff if isinstance(tariff, Prices) else tariff._fit(n_slots)
+
+
+def with_surcharge(tariff: Any, surcharge: Array) -> BaseTariff:
+    return replace(tariff, intercept=tariff.intercept + surcharge)
+
+
+def steeper(tariff: Any, factor: float) -> BaseTariff:
+    """With every slope multiplied by `factor`."""
+    if isinstance(tariff, SmoothTariff):
+        return SmoothTariff(
+            lambda load: factor * np.asarray(tariff.function(load)),
+            lambda load: factor * np.asarray(tariff.derivative(load)),
+            tariff.intercept,
+        )
+    name = "slopes" if isinstance(tariff, Tariff) else "scale"
+    return replace(tariff, **{name: getattr(tariff, name) * factor})

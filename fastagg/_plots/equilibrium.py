@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._model.constraints import Capacity
-from .._model.game import Game
+from .._model.game import Game, data_of
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, finish, load_and_price_axes, steps
 
 HOURS = "Time from the horizon's start (h)"
@@ -23,8 +23,18 @@ def plot_equilibrium(
     top, bottom = load_and_price_axes(ax)
     game, h = eq.game, eq.game.slot_hours
     physical = isinstance(game, Game)
-    if game._base.any():
-        steps(top, game._base, h, "Base load", GREY, fill=True, baseline=0, alpha=0.25, linewidth=0)
+    if data_of(game).base.any():
+        steps(
+            top,
+            data_of(game).base,
+            h,
+            "Base load",
+            GREY,
+            fill=True,
+            baseline=0,
+            alpha=0.25,
+            linewidth=0,
+        )
     if other is not None:
         steps(top, other[1], h, other[0], ORANGE)
     label = label or f"{eq.concept.title()} equilibrium"

@@ -16,7 +16,24 @@ _BAR_AFTER = 1.0  # seconds: quick solves stay silent
 
 @dataclass(frozen=True)
 class Progress:
-    """What a callback is given after each pass."""
+    """What the `callback` of `solve` is given after each pass.
+
+    Attributes
+    ----------
+    passes : int
+    residual : float
+    load : (T,) ndarray
+        In kW.
+    seconds : float
+        Since the solve began.
+
+    Examples
+    --------
+    >>> seen = []
+    >>> eq = fa.solve(fa.scenarios.paper(), callback=seen.append)
+    >>> seen[-1].passes == eq.passes
+    True
+    """
 
     passes: int
     residual: float
@@ -26,6 +43,13 @@ class Progress:
 
 class Stopped(Exception):
     """A limit was reached. The text says which, and what to try."""
+
+
+class NoSolution(Exception):
+    """With multipliers that prove it."""
+
+    def __init__(self, multipliers: Array) -> None:
+        self.multipliers = multipliers
 
 
 class Monitor:
@@ -50,7 +74,11 @@ class Monitor:
             raise Stopped("the callback asked to stop")
         if self.passes >= self.max_passes:
             raise Stopped(f"max_passes={self.max_passes} was reached; raise it, or loosen tol")
-        if self._time_limit and self.passes and self._seconds() > self._time_limit:
+        if self.passes:
+            self.check_time()
+
+    def check_time(self) -> None:
+        if self._time_limit and self._seconds() > self._time_limit:
             raise Stopped(f"time_limit={self._time_limit:g} s was reached; raise it, or loosen tol")
 
     def record(self, residual: float, load: Array, passes: int = 1) -> None:
@@ -62,9 +90,9 @@ class Monitor:
         if self._progress or (self._progress is None and self._seconds() > _BAR_AFTER):
             self._draw(residual)
 
-    def successor(self, tol: float) -> "Monitor":
+    def successor(self, tol: float, max_passes: int = MAX_PASSES) -> "Monitor":
         """For follow-up work within the same time limit."""
-        monitor = Monitor(tol, MAX_PASSES, self._time_limit)
+        monitor = Monitor(tol, max_passes, self._time_limit)
         monitor._started = self._started
         return monitor
 

@@ -1,14 +1,15 @@
-"""The paper's Algorithm 1 for Wardrop in plain, vectorised NumPy."""
+"""The paper's Algorithm 1 for Wardrop, with a projection in plain, vectorised NumPy."""
 
 import numpy as np
 
 from .._model.arrays import Array
-from .._model.game import Game
+from .._model.game import Game, data_of
+from .._solvers.first_order.inequality import Inequality
+from .._solvers.first_order.projection import Iteration
 
 
 def by_numpy(game: Game, iterations: int) -> Array:
-    table, tariff = game._players._table(), game._tariff
-    matrix, bound, _, _ = game._limits.one_sided()
+    table = data_of(game).players.table()
     rows, least = np.arange(len(table.energy)), table.lower.sum(axis=1, keepdims=True)
 
     def project(z: Array) -> Array:
@@ -21,11 +22,8 @@ def by_numpy(game: Game, iterations: int) -> Array:
         shift = points[rows, k] + (table.energy - sums[rows, k]) / np.maximum(free[rows, k], 1)
         return np.clip(z + shift[:, None], table.lower, table.upper)
 
-    x, multipliers = project(table.preferred), np.zeros(len(bound))
-    load = x.sum(axis=0)
-    for k in range(1, iterations + 1):
-        price = tariff._evaluate(load)[0] + multipliers @ matrix
-        x = project(x - (price + 2 * table.weight[:, None] * (x - table.preferred)) / k)
-        load, before = x.sum(axis=0), load
-        multipliers = np.maximum(multipliers - (bound - matrix @ (2 * load - before)) / k, 0.0)
-    return load
+    problem = Inequality(game, nash=False)
+    problem.project = project
+    iteration = Iteration(problem, problem.start, np.zeros(len(problem.bound)))
+    iteration.take(1 / np.arange(1, iterations + 1), 0.0)
+    return problem.load(iteration.x)

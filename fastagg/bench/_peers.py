@@ -16,8 +16,10 @@ import scipy.sparse as sp
 from .._errors import ConvergenceError
 from .._model.arrays import Array
 from .._model.constraints import Capacity, stack_limits
-from .._model.game import Game
-from .._model.optional import optional
+from .._model.game import Game, data_of
+from .._optional import optional
+
+Block = tuple[Array, Array, Array, Array]  # of variables: curvature, cost, lower and upper bounds
 
 
 class Programme(NamedTuple):
@@ -35,72 +37,72 @@ class Programme(NamedTuple):
     load: Callable[[Array], Array]
 
 
-def potential(game: Game) -> Programme:
-    table, h, n_slots = game._players._table(), game.slot_hours, game.n_slots
-    tariff: Any = game._tariff
-    free = table.upper > table.lower if table.floor is None else np.ones(table.lower.shape, bool)
-    player, slot = np.nonzero(free)
-    size, fixed = len(player), np.where(free, 0.0, table.lower)
-    twice, constant = 2 * (table.counts * table.weight)[player], table.counts @ fixed
-    to_load = sp.csr_array((table.counts[player], (slot, np.arange(size))), (n_slots, size))
+def _own_part(game: Game) -> tuple[list[Block], Any, Array, Any, Array]:
+    """The players' variables; their equations, with a right side; their load, with a constant."""
+    n_slots, h = game.n_slots, game.slot_hours
+    variables, equations, levels, loads, constant = [], [], [], [], np.zeros(n_slots)
+    for window in data_of(game).players.windows(None, 2**30):
+        table, (n_rows, width) = window.table, window.table.upper.shape
+        free = (table.upper > table.lower) | (table.floor is not None)
+        (player, k), fixed = np.nonzero(free), np.where(free, 0.0, table.lower)
+        twice, cell = 2 * (table.counts * table.weight)[player], np.arange(len(player))
+        variables.append(
+            (twice, -twice * table.preferred[free], table.lower[free], table.upper[free])
+        )
+        constant += window.counted(fixed, n_slots)
+        if table.floor is not None and table.ceiling is not None:
+            limits = table.floor[:, :-1].ravel() / h, table.ceiling[:, :-1].ravel() / h
+            variables.append((np.zeros(len(limits[0])), np.zeros(len(limits[0])), *limits))
+            steps = sp.eye_array(width, width - 1, k=-1) - sp.eye_array(width, width - 1)
+            own = [sp.eye_array(len(cell)), sp.kron(sp.eye_array(n_rows), steps)]
+            levels.append(np.outer(table.energy / h, np.arange(width) == width - 1).ravel())
+        else:
+            own = [sp.csr_array((np.ones(len(cell)), (player, cell)), (n_rows, len(cell)))]
+            levels.append(table.energy / h - fixed.sum(axis=1))
+        if table.shortfall_price is not None:
+            nothing = np.zeros(n_rows)
+            variables.append(
+                (nothing, table.counts * table.shortfall_price, nothing, nothing + np.inf)
+            )
+            own.append(sp.eye_array(n_rows))
+        equations.append(sp.hstack(own))
+        slot = k if window.slots is None else window.slots[player, k]
+        shape = n_slots, equations[-1].shape[1]
+        loads.append(sp.csr_array((table.counts[player], (slot, cell)), shape))
+    return (
+        variables,
+        sp.block_diag(equations),
+        np.concatenate(levels),
+        sp.hstack(loads, "csr"),
+        constant,
+    )
 
-    capacities = [
-        np.broadcast_to(c.limit, n_slots) for c in game.constraints if isinstance(c, Capacity)
-    ]
+
+def potential(game: Game) -> Programme:
+    variables, own, level, to_load, constant = _own_part(game)
+    data, n_slots = data_of(game), game.n_slots
+    tariff: Any = data.prices
+    capacities = [c.limit + np.zeros(n_slots) for c in game.constraints if isinstance(c, Capacity)]
     capacity = np.min([np.full(n_slots, np.inf), *capacities], axis=0)
     limits = stack_limits([c for c in game.constraints if not isinstance(c, Capacity)], n_slots)
     starts = np.vstack([np.zeros(n_slots), tariff.breakpoints.T])
     ends = np.minimum(np.vstack([starts[1:], np.full(n_slots, np.inf)]), capacity)
     widths, least = np.maximum(ends - starts, 0.0), np.zeros(starts.shape)
-    least[0] = -np.inf
-    blocks = sp.hstack([sp.eye_array(n_slots)] * len(starts))
-
-    columns = [
-        (twice, -twice * table.preferred[free], table.lower[free], table.upper[free]),
-        (
-            tariff.slopes.T.ravel(),
-            np.concatenate([tariff.price(at) for at in starts]),
-            least.ravel(),
-            widths.ravel(),
-        ),
-    ]
-    if table.floor is None or table.ceiling is None:
-        own = [sp.csr_array((np.ones(size), (player, np.arange(size))), (len(free), size)), None]
-        level, coupling = table.energy / h - fixed.sum(axis=1), [to_load, -blocks]
-    else:
-        inner = len(free) * (n_slots - 1)
-        columns.append(
-            (
-                np.zeros(inner),
-                np.zeros(inner),
-                table.floor[:, :-1].ravel() / h,
-                table.ceiling[:, :-1].ravel() / h,
-            )
-        )
-        steps = sp.eye_array(n_slots, n_slots - 1, k=-1) - sp.eye_array(n_slots, n_slots - 1)
-        own, coupling = (
-            [sp.eye_array(size), None, sp.kron(sp.eye_array(len(free)), steps)],
-            [to_load, -blocks, None],
-        )
-        level = np.outer(table.energy / h, np.arange(n_slots) == n_slots - 1).ravel()
-    diagonal, cost, lower, upper = map(np.concatenate, zip(*columns, strict=True))
-    empty = (sp.csr_array((len(limits.high), n)) for n in (size, len(cost) - size - starts.size))
-    rows = sp.hstack([next(empty), sp.csr_array(limits.matrix) @ blocks, next(empty)], "csc")
-    equal, level = (
-        sp.block_array([own, coupling], format="csc"),
-        np.concatenate([level, -constant - game._base]),
-    )
+    widths[0], least[0] = ends[0], -np.inf
+    prices = np.concatenate([game.tariff.price(at) for at in starts])
+    variables.append((tariff.slopes.T.ravel(), prices, least.ravel(), widths.ravel()))
+    peaks, blocks = limits.peaks, sp.hstack([sp.eye_array(n_slots)] * len(starts))
+    variables.append((0 * peaks.prices, peaks.prices, peaks.prices - np.inf, peaks.prices + np.inf))
+    by_peak = limits.by_peak()
+    others = sp.csr_array((len(limits.high), own.shape[1]))
+    rows = sp.hstack([others, limits.rows.to_scipy(n_slots) @ blocks, -by_peak], "csc")
+    nothing = sp.csr_array((n_slots, len(peaks.prices)))
+    equal = sp.block_array([[own, None, None], [to_load, -blocks, nothing]], format="csc")
+    diagonal, cost, lower, upper = map(np.concatenate, zip(*variables, strict=True))
+    level = np.concatenate([level, -constant - data.base])
+    sides = limits.low, limits.high, lower, upper
     return Programme(
-        diagonal,
-        cost,
-        equal,
-        level,
-        rows,
-        limits.low,
-        limits.high,
-        lower,
-        upper,
-        lambda x: to_load @ x[:size] + constant,
+        diagonal, cost, equal, level, rows, *sides, lambda x: to_load @ x[: own.shape[1]] + constant
     )
 
 
@@ -196,16 +198,16 @@ QP_SOLVERS = {"PIQP": by_piqp, "Clarabel": by_clarabel, "OSQP": by_osqp}
 def by_nashopt(game: Game) -> Array:
     """The Nash load under a one-block tariff. It keeps a dense matrix for each player."""
     nashopt = optional("nashopt", "the comparison", "peers")
-    table, tariff = game._players._table(), game._tariff
+    table, tariff = data_of(game).players.table(), data_of(game).prices
     player, slot = np.nonzero(table.upper > table.lower)
-    price, slope = tariff._evaluate(game._base.copy())[:2]
+    price, slope = tariff.evaluate(data_of(game).base.copy())[:2]
     same_slot = slope[slot] * (slot[:, None] == slot)
     hessians, costs = [], []
     for n, weight in enumerate(table.weight):
         own = player == n
         hessians.append(same_slot * (own[:, None] * 1.0 + own) + np.diag(2 * weight * own))
         costs.append(own * (price[slot] - 2 * weight * table.preferred[player, slot]))
-    matrix, bound, _, _ = game._limits.one_sided()
+    matrix, bound, _, _ = data_of(game).limits.one_sided()
     box = {"lb": table.lower[player, slot], "ub": table.upper[player, slot]}
     sums = {"Aeq": 1.0 * (np.arange(len(costs))[:, None] == player), "beq": table.energy}
     with contextlib.redirect_stdout(io.StringIO()):

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from .._analysis.reduction.reduce import reduce
 from .._errors import InfeasibleError
 from .._model.constraints import Capacity, Ramp
 from .._model.game import Game
 from .._model.tariff import Tariff
-from .._reduction.reduce import reduce
 from .._solvers.feasibility import min_capacity
 from .._solvers.solve import solve
 from ..scenarios import paper

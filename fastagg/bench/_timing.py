@@ -10,8 +10,8 @@ import numpy as np
 from .._errors import ConvergenceError
 from .._model.arrays import Array
 from .._model.game import Game
-from .._model.players import Players
-from .._solvers.equilibrium import Equilibrium
+from .._players.players import Players
+from .._results.equilibrium import Equilibrium
 from .._solvers.solve import solve
 
 

@@ -13,13 +13,13 @@ from numba.core import event
 
 Array = np.ndarray
 
-# No fastmath: the two-word prices need IEEE rounding, and serial and parallel kernels must agree
+# No fastmath: double-double prices need IEEE rounding, and serial and parallel kernels must agree
 # to the bit. Vector code comes from `lanes`, not from the licence to reorder sums.
 _FLAGS = {"error_model": "numpy", "fastmath": False, "nogil": True, "no_cfunc_wrapper": True}
 
 # Numba's cache watches only a kernel's own file. Naming each entry after all the sources makes
 # an edit to a callee, or to these flags, a cache miss too.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numba import prange
 
-from .answer import answer_block
 from .compiler import Array, kernel, twin_kernels
-from .lanes import LANES, fma, least, load, most, splat, store, total, where
-from .layout import CELL, COUNT, ENERGY, LOWER, PREFERRED, ROOM, UPPER, WEIGHT, aligned
-from .search import PAIR, WORK_PER_SLOT, WORK_SPARE, D, Z
+from .response.layout import CELL, COUNT, ENERGY, LOWER, PREFERRED, ROOM, UPPER, WEIGHT, aligned
+from .response.projection import project_block
+from .response.search import PAIR, WORK_PER_SLOT, WORK_SPARE, D, Z
+from .simd.lanes import LANES, fma, lane_sum, load, maximum, minimum, splat, store, where
 from .tariff import evaluate
 
 Players = tuple[Array, Array, float]  # rows, cells, slot hours
@@ -38,22 +38,22 @@ def _primal_step(
             store(shifted, t * CELL + PREFERRED, now - (fma(now, slope[t], pull) + price[t]) * step)
             store(shifted, t * CELL + LOWER, load(own, t * CELL + LOWER))
             store(shifted, t * CELL + UPPER, load(own, t * CELL + UPPER))
-        # With no price and a weight of one half, an answer is the Euclidean projection.
+        # With no price and a weight of one half, a response is the Euclidean projection.
         target, hint = load(row, ENERGY) / slot_hours, load(x, n_slots * LANES) * step
-        mu, _, hint = answer_block(
+        mu, _, hint = project_block(
             shifted, work, (0, n_slots, 0), no_price, target, load(row, ROOM), splat(0.5), hint
         )
         store(x, n_slots * LANES, hint / step)
         for t in range(n_slots):
             new = fma(load(work, t * PAIR + D), mu, load(work, t * PAIR + Z))
-            new = least(most(new, load(own, t * CELL + LOWER)), load(own, t * CELL + UPPER))
+            new = minimum(maximum(new, load(own, t * CELL + LOWER)), load(own, t * CELL + UPPER))
             change = where(count > 0.0, new - load(x, t * LANES), 0.0)
             moved = fma(change, change, moved)
             store(x, t * LANES, new)
             store(loads, t * LANES, fma(count, new, load(loads, t * LANES)))
     for t in range(n_slots):
-        sums[chunk, t] = total(load(loads, t * LANES))
-    sums[chunk, n_slots] = total(moved)
+        sums[chunk, t] = lane_sum(load(loads, t * LANES))
+    sums[chunk, n_slots] = lane_sum(moved)
 
 
 @kernel
@@ -76,7 +76,7 @@ def _prices(
 
 
 @kernel
-def _dual_step(
+def dual_step(
     matrix: Array,
     bound: Array,
     base: Array,
@@ -132,6 +132,6 @@ def iterate(
         for thread in prange(threads):
             for chunk in range(np.int64(thread), len(sums), threads):
                 _primal_step((rows, cells, slot_hours), actions, price, slope, step, chunk, sums)
-        move = _dual_step(limits[0], limits[1], limits[2], sums, step, multipliers, total_load)
+        move = dual_step(limits[0], limits[1], limits[2], sums, step, multipliers, total_load)
         taken += 1
     return taken, move

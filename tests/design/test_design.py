@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import minimize
 
 import fastagg as fa
+from fastagg._model.tariff import with_surcharge
 
 PERIODS = np.arange(24) // 8
 
@@ -43,7 +44,7 @@ def test_three_periods_beat_a_grid_in_a_tenth_of_its_solves(seed, objective, mea
     design = fa.design_tariff(game, objective, periods=PERIODS, bounds=(-size, size))
     grid = np.array(list(itertools.product(np.linspace(-size, size, 9), repeat=3)))
     best = min(
-        measure(fa.solve(replace(game, tariff=game.tariff._with_surcharge(s[PERIODS]))).total_load)
+        measure(fa.solve(replace(game, tariff=with_surcharge(game.tariff, s[PERIODS]))).total_load)
         for s in grid
     )
     assert (

@@ -5,14 +5,18 @@ import pytest
 import scipy.sparse as sp
 
 import fastagg as fa
-from fastagg._solvers.problem import Problem
-from fastagg_kernels import twofold
-from fastagg_kernels.master import solve_master
+from fastagg._model.game import data_of
+from fastagg._model.response import DenseCurvature
+from fastagg._model.rows import Rows
+from fastagg._solvers.linear.system import Model, SparseSystem
+from fastagg._solvers.newton.problem import Problem
+from fastagg_kernels.linear.rows import broadcast
 from tests import twins
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_every_row_ends_on_its_curve(seed):
+@pytest.mark.parametrize("form", ["dense", "sparse"])
+def test_every_row_ends_on_its_curve(seed, form):
     random = np.random.default_rng(seed)
     n = random.choice([3, 9, 40])
     slopes = random.choice([0, 0.3, 2], (n, 3))
@@ -20,13 +24,21 @@ def test_every_row_ends_on_its_curve(seed):
     rows = random.normal(size=(n, n))
     limits = [fa.Capacity(1), fa.Ramp(0.8), fa.Linear(rows, 1), fa.Linear(rows[:2], 1)]
     game = fa.Game(fa.Players(1, 0, np.ones(n), 0, 1), tariff, limits)
-    problem = Problem(game._players, game._tariff, game._limits, game._base, False)
-    root = random.normal(size=(n, n))
-    jacobian, load = root @ root.T + np.eye(n), 3 * random.normal(size=n)
+    problem = Problem(data_of(game), False)
+    links = np.triu(random.random((n, n)) * (random.random((n, n)) < 0.3), 1)
+    laplacian = np.diag((links + links.T).sum(axis=1)) - links - links.T
+    jacobian, load = laplacian, 3 * random.normal(size=n)
     dual = np.zeros((2, n + len(problem.kept)))
     curves = problem.curves(load, np.zeros(n), np.ones(n), None)
+    # The identity goes in as curvature: the damping would also act on each row's own step.
+    jacobian += np.eye(n)
+    curvature, system = DenseCurvature(jacobian, np.zeros((0, 0))), problem.system
+    if form == "sparse":
+        curvature = curvature.grouped()
+        curvature.by_price[:] += 1
+        system = SparseSystem(Rows(*problem.rows), n, random.permutation(dual.shape[1]))
 
-    _, moved, model = solve_master(*curves, problem.rows, dual, load, jacobian, 0.0)
+    _, moved, model = system.solve(Model(curves, dual, load, curvature, 0.0, np.zeros(0), 0.0), int)
 
     matrix, low, high = twins.limit_rows(limits, n)
     multipliers, value = problem.multipliers(moved[0]), matrix @ model
@@ -44,7 +56,7 @@ def test_broadcast_keeps_thirty_digits():
     matrix = sp.csr_matrix(random.normal(size=(6, 3)))
     dual = random.normal(size=(2, 6)) * [[1], [1e-17]]
     rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
-    signal = twofold.broadcast(rows, dual, np.zeros(3))
+    signal = broadcast(rows, dual, np.zeros(3))
     for t in range(3):
         exact = sum(
             Fraction(matrix[i, t]) * (Fraction(dual[0, i]) + Fraction(dual[1, i])) for i in range(6)

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import fastagg as fa
-from fastagg._model.seam import Signal
-from fastagg_kernels import layout
+from fastagg._model.player_set import set_of
+from fastagg._model.response import Signal
+from fastagg_kernels.response import layout
 from tests import outside, twins
 
-EVERYTHING = layout.JACOBIAN + layout.SLOPE_JACOBIAN + layout.DRIFT
+EVERYTHING = layout.JACOBIAN + layout.SLOPE_JACOBIAN + layout.PREDICTOR
 
 
 def make(kind, random, n_rows=37, n_slots=11):
@@ -42,15 +43,21 @@ def test_answers_match_the_twin(kind, n_rows, n_slots, scale):
     players = replace(players, weight=players.weight * scale)
     price, slope = random.normal(size=n_slots), scale * random.choice([0, 1.0], n_slots)
     expected, signal = twins.answer(players, price, slope), Signal.of(price, slope)
-    np.testing.assert_allclose(players._actions(signal), expected, atol=1e-13 / scale + 1e-11)
-    np.testing.assert_allclose(players._answer(signal, 0).load, players.count @ expected, atol=1e-6)
+    np.testing.assert_allclose(
+        set_of(players).actions(signal), expected, atol=1e-13 / scale + 1e-11
+    )
+    for form in 0, layout.SPARSE:
+        load = set_of(players).respond(signal, form).load
+        np.testing.assert_allclose(load, players.count @ expected, atol=1e-6)
 
 
 def test_prices_over_many_magnitudes_reach_the_fall_back_search():
     price = 2.0 ** np.arange(-200, 100)
     players = fa.Players(np.arange(1, 9) + 0.5, 0, np.ones(300), 0, 1e-70)
     expected = twins.cheapest(players.lower, players.upper, players.energy, price)
-    np.testing.assert_allclose(players._actions(Signal.of(price)), expected, atol=1e-9)
+    np.testing.assert_allclose(set_of(players).actions(Signal.of(price)), expected, atol=1e-9)
+    load = set_of(players).respond(Signal.of(price), layout.SPARSE).load
+    np.testing.assert_allclose(load, expected.sum(axis=0), atol=1e-9)
 
 
 @pytest.mark.parametrize("kind", ["players", "storage"])
@@ -59,7 +66,8 @@ def test_the_second_word_of_a_price_steers_a_tiny_weight(kind):
     players = fa.Players(*arguments) if kind == "players" else fa.Storage(*arguments, -9, 9)
     signal = Signal.of([0.3, 0.3])
     signal.prices[layout.FINE] = [0, 1e-20]
-    np.testing.assert_allclose(players._actions(signal), [[0.75, 0.25]], atol=1e-9)
+    np.testing.assert_allclose(set_of(players).actions(signal), [[0.75, 0.25]], atol=1e-9)
+    np.testing.assert_allclose(set_of(players).respond(signal, layout.SPARSE).load, [0.75, 0.25])
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -71,12 +79,13 @@ def test_storage_matches_an_outside_solver(seed):
     cost = (price - twice * storage.preferred).ravel()
     expected, _ = outside.quadratic_programme((twice + slope).ravel(), cost, equal, at_most)
     np.testing.assert_allclose(
-        storage._actions(Signal.of(price, slope)).ravel(), expected, atol=1e-6
+        set_of(storage).actions(Signal.of(price, slope)).ravel(), expected, atol=1e-6
     )
 
 
 @pytest.mark.parametrize("kind", ["players", "fleet", "storage"])
-def test_derivatives_match_differences(kind):
+@pytest.mark.parametrize("form", [0, layout.SPARSE])
+def test_derivatives_match_differences(kind, form):
     random = np.random.default_rng(1)
     players, price, slope, floor = (
         make(kind, random),
@@ -84,25 +93,25 @@ def test_derivatives_match_differences(kind):
         random.random(11),
         0.9,
     )
-    at = players._answer(Signal.of(price, slope, floor), EVERYTHING)
+    at = set_of(players).respond(Signal.of(price, slope, floor), EVERYTHING + form)
 
     def difference(by_price=0, by_slope=0, by_floor=0):
         signals = (
             Signal.of(price + e * by_price, slope + e * by_slope, floor + e * by_floor)
             for e in (1e-6, -1e-6)
         )
-        up, down = (players._answer(signal, 0) for signal in signals)
+        up, down = (set_of(players).respond(signal, form) for signal in signals)
         return (up.load - down.load) / 2e-6, (up.value - down.value) / 2e-6
 
     for t, unit in enumerate(np.eye(11)):
         load, value = difference(by_price=unit)
-        np.testing.assert_allclose(-at.jacobian[:, t], load, atol=1e-5)
+        np.testing.assert_allclose(-at.curvature.effect(unit, 0 * unit), load, atol=1e-5)
         assert value == pytest.approx(-price @ load, abs=1e-5)  # the envelope theorem
         np.testing.assert_allclose(
-            -at.slope_jacobian[:, t], difference(by_slope=unit)[0], atol=1e-5
+            -at.curvature.effect(0 * unit, unit), difference(by_slope=unit)[0], atol=1e-5
         )
-    np.testing.assert_allclose(at.drift, difference(by_floor=1)[0], atol=1e-5)
-    assert np.abs(at.drift).max() > 0.01
+    np.testing.assert_allclose(at.predictor, difference(by_floor=1)[0], atol=1e-5)
+    assert np.abs(at.predictor).max() > 0.01
 
 
 def test_hints_do_not_change_the_answer():
@@ -111,7 +120,9 @@ def test_hints_do_not_change_the_answer():
     for _ in range(4):
         signal = Signal.of(5 * random.normal(size=11))
         np.testing.assert_allclose(
-            players._answer(signal, 0, memory).load, players._answer(signal, 0).load, atol=1e-11
+            set_of(players).respond(signal, 0, memory).load,
+            set_of(players).respond(signal, 0).load,
+            atol=1e-11,
         )
 
 
@@ -120,17 +131,19 @@ def test_blocks_within_their_margins_are_not_swept_and_nothing_changes(kind, mon
     random = np.random.default_rng(3)
     players, memory = make(kind, random, 20_000), {}
     price, slope = random.normal(size=11), random.random(11)
-    players._answer(Signal.of(price, slope), layout.JACOBIAN, memory)
-    swept, sweep = [], type(players)._sweep
+    set_of(players).respond(Signal.of(price, slope), layout.JACOBIAN, memory)
+    swept, sweep = [], type(set_of(players)).sweep
     monkeypatch.setattr(
-        type(players),
-        "_sweep",
+        type(set_of(players)),
+        "sweep",
         lambda *given: swept.append(len(given[4]) if len(given) > 4 else 2500) or sweep(*given),
     )
     for size, shortcut in (0, True), (1e-7, True), (3e-4, True), (0.1, False):
         signal = Signal.of(price + 5 + size * random.normal(size=11), slope)
         swept.clear()
-        screened = players._answer(signal, layout.JACOBIAN, memory)
+        screened = set_of(players).respond(signal, layout.JACOBIAN, memory)
         assert (sum(swept) < 2500) == shortcut
-        for ours, whole in zip(screened, players._answer(signal, layout.JACOBIAN), strict=True):
-            np.testing.assert_allclose(ours, whole, rtol=1e-11)
+        swept_whole = set_of(players).respond(signal, layout.JACOBIAN)
+        for ours, theirs in zip(screened[:3], swept_whole, strict=False):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-11)
+        np.testing.assert_allclose(screened.curvature[0], swept_whole.curvature[0], rtol=1e-11)

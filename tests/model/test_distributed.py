@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import fastagg as fa
-from fastagg._model.distributed import local_client
+from fastagg._players.distributed import local_client
 
 dask = pytest.importorskip("dask")
 psutil = pytest.importorskip("psutil")
@@ -114,7 +114,7 @@ def test_a_failure_stops_the_cluster_that_it_started(client):
 
 
 def test_a_closed_client():
-    with local_client(processes=False) as own:
+    with local_client(processes=False, protocol="tcp://") as own:
         players = fa.Distributed([dask.delayed(fa.Fleet)(1, 5, 3, 7, 1)], own)
     with pytest.raises(fa.InputError, match="client is closed"):
         fa.solve(fa.Game(players, fa.Tariff(0.2, 0.1)))

@@ -54,7 +54,7 @@ def test_a_bad_value_is_named_with_its_player(name, value, n):
         ({"weight": None}, "weight must hold real numbers"),
         ({"upper": [[1, 2], [3]]}, "upper must be a rectangular"),
         ({"slot_hours": 0}, "slot_hours is 0"),
-        ({"lower": 0, "preferred": 0, "upper": np.ones(3000)}, "limit is T = 2100"),
+        ({"lower": 0, "preferred": 0, "upper": np.ones(1_000_001)}, "limit is T = 1,000,000"),
         (arguments(0), "at least one"),
     ],
 )

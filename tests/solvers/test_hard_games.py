@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fastagg as fa
+from fastagg._model.tariff import with_surcharge
 from tests.hard_games.generator import KINDS, generate
 from tests.hard_games.judge import check_optimality, check_potential, judge
 
@@ -18,7 +19,7 @@ def test_generated_game(seed):
 
 def test_the_judge_rejects_the_equilibrium_of_a_nearby_game(small):
     eq = fa.solve(
-        dataclasses.replace(small, tariff=small.tariff._with_surcharge(np.eye(24)[3])), "wardrop"
+        dataclasses.replace(small, tariff=with_surcharge(small.tariff, np.eye(24)[3])), "wardrop"
     )
     wrong = dataclasses.replace(eq, game=small)
     with pytest.raises(AssertionError, match="stationarity"):

@@ -211,6 +211,6 @@ def test_table_and_picture(small):
 
 
 def test_actions_past_the_memory_limit_are_refused(small, monkeypatch):
-    monkeypatch.setattr("fastagg._model.seam.MAX_DENSE_BYTES", 1000)
+    monkeypatch.setattr("fastagg._model.sizes.MAX_DENSE_BYTES", 1000)
     with pytest.raises(fa.InputError, match="actions would take.*iter_actions"):
         _ = fa.solve(small).actions

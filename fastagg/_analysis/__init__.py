@@ -1,0 +1,1 @@
+"""What is built on solves: reduction, sensitivity, tariff design and the social optimum."""

@@ -1,0 +1,191 @@
+"""What the sets of players that are stored in blocks of SIMD lanes have in common."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from fastagg_kernels.response import blocks, groups, layout, sweep, timeline
+from fastagg_kernels.simd.lanes import LANES
+
+from .._model.arrays import Array, read_only
+from .._model.player_set import BasePlayers, Extent, Memory, PlayerSet, Responder, Shape
+from .._model.response import Response, Signal, SparseCurvature
+from .._model.rows import Rows
+from .._model.stored import Stored
+from .screening import Screen
+from .threads import count_chunks, require_compiler, run_pass
+
+_LEAST_SAMPLE = 4  # blocks
+ALL_BLOCKS = np.zeros(0, np.int64)  # an empty list stands for all
+NOTHING = np.zeros(0)
+
+
+def empty_cells(blocks: int, n_slots: int) -> Array:
+    """Starting on a cache line. From NumPy, which asks for huge pages where Numba does not."""
+    spare = np.empty(blocks * n_slots * layout.CELL + LANES)
+    skip = -(spare.__array_interface__["data"][0] // 8) % LANES
+    return spare[skip : skip + len(spare) - LANES].reshape(blocks, n_slots, 3, LANES)
+
+
+def empty_rows(n_rows: int, fields: int) -> Array:
+    require_compiler()
+    return np.zeros((-(-n_rows // LANES), fields, LANES))
+
+
+def put_column(rows: Array, field: int, values: Array, n_rows: int) -> None:
+    """Writes one number of each player. The padding copies the last player, with a count of 0."""
+    column = rows[:, field // LANES]
+    values = np.broadcast_to(values, n_rows) if values.size != n_rows else values
+    full, rest = divmod(n_rows, LANES)
+    column[:full] = values[: full * LANES].reshape(full, LANES)
+    if rest:
+        column[full, :rest] = values[full * LANES :]
+        column[full, rest:] = 0.0 if field == layout.COUNT else values[-1]
+
+
+def unblock(cells: Array, offset: int, n_rows: int) -> Array:
+    values = cells[:, :, offset // LANES].transpose(0, 2, 1).copy()
+    return read_only(values.reshape(-1, cells.shape[1])[:n_rows])
+
+
+class Blocked(PlayerSet):
+    """Players whose sets are a box with a sum constraint, in the layout of `fastagg_kernels`."""
+
+    rows: Array
+    cells: Array
+    offsets = ALL_BLOCKS  # each stored row's first place, if there are several nodes
+
+    @abstractmethod
+    def argument(self, name: str) -> Any:
+        """One argument of the public class."""
+
+    @abstractmethod
+    def arguments(self) -> dict[str, Any]: ...
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, arguments: dict[str, Any]) -> Self:
+        """From arguments that were checked before."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.restore, (self.arguments(),)
+
+    def __sizeof__(self) -> int:
+        return self.rows.nbytes + self.cells.nbytes
+
+    def measure(self) -> Extent:
+        numbers = np.empty(layout.CENTRE + 3 * self.shape.n_slots)
+        blocks.measure(self.rows, self.cells, self.shape.slot_hours, numbers)
+        return Extent.of(numbers)
+
+    def counts_and_energy(self) -> Array:
+        return np.array([self.column(layout.COUNT), self.column(layout.ENERGY)])
+
+    def column(self, field: int) -> Array:
+        return read_only(self.rows[:, field // LANES].flatten()[: len(self)])
+
+    def terms(self, signal: Signal) -> sweep.Terms:
+        return self.shape.slot_hours, signal.scale, signal.floor, signal.smoothing
+
+    def respond(self, signal: Signal, wanted: int, memory: Memory | None = None) -> Response:
+        sparse = wanted & layout.SPARSE
+        if memory is None or self.shape.storage:  # bisection has no use for hints
+            return (self.sweep_sparse if sparse else self.sweep)(signal, wanted, NOTHING)
+        if id(self) not in memory:
+            memory[id(self)] = Screen(len(self.rows), self.shape.n_slots)
+        if sparse or not memory.get("screening", True):
+            return (self.sweep_sparse if sparse else self.sweep)(
+                signal, wanted, memory[id(self)].hints
+            )
+        return memory[id(self)].respond(self.sweep, signal, wanted)
+
+    def sweep(
+        self, signal: Signal, wanted: int, hints: Array, listed: Array = ALL_BLOCKS
+    ) -> Response:
+        arguments = self.rows, self.cells, listed, signal.prices, self.terms(signal), wanted, hints
+        chunks = count_chunks(len(listed) or len(self.rows), self.shape.n_slots)
+        return run_pass(sweep.sweep, arguments, chunks, self.shape.n_slots, wanted)
+
+    def sweep_sparse(self, signal: Signal, wanted: int, hints: Array) -> Response:
+        room = (self.shape.cells + len(self)) * bool(wanted & layout.JACOBIAN)
+        n_groups = room // 2 if self.shape.storage else len(self)
+        out = groups.allocate(signal.prices.shape[1], n_groups, room, wanted)
+        value = self.fill_groups(signal, wanted, hints, out)
+        sums, starts, places, factors, products = out
+        entries = starts[starts[0] + 1]
+        curvature = SparseCurvature(
+            sums[groups.BY_PRICE],
+            sums[groups.BY_SLOPE :].ravel(),
+            Rows(starts[1 : starts[0] + 2], places[:entries], factors[:entries]),
+            products[:entries],
+        )
+        return Response(sums[groups.LOAD], sums[groups.BY_FLOOR], value, curvature)
+
+    def fill_groups(self, signal: Signal, wanted: int, hints: Array, out: groups.Output) -> float:
+        players = self.rows, self.cells, self.offsets, self.caps(signal)
+        terms = self.terms(signal)
+        return timeline.sweep(players, len(self), signal.prices, terms, wanted, hints, out)
+
+    def caps(self, signal: Signal) -> Array:
+        """For each stored row, the price at which it rather goes short; empty if none may."""
+        return NOTHING
+
+    def actions(self, signal: Signal) -> Array:
+        out = np.zeros((len(self.rows), self.shape.n_slots, LANES))
+        self.sweep(signal, layout.ACTIONS, out.reshape(-1))
+        return out.transpose(0, 2, 1).reshape(-1, self.shape.n_slots)[: len(self)]
+
+    def sample(self, stride: int) -> Responder:
+        return _Sample(self, np.arange(len(self.rows))).sample(stride)
+
+
+class _Sample(Responder):
+    """Some of a set's blocks, swept where they lie, and scaled to stand for all."""
+
+    def __init__(self, source: Blocked, listed: Array, factor: float = 1.0) -> None:
+        self._source, self._listed, self._factor = source, listed, factor
+        self.shape = source.shape._replace(n_rows=min(len(listed) * LANES, len(source)))
+        self.extent = source.extent
+
+    def __sizeof__(self) -> int:
+        return self._source.__sizeof__()
+
+    def respond(self, signal: Signal, wanted: int, memory: Memory | None = None) -> Response:
+        return self._source.sweep(signal, wanted, NOTHING, self._listed).scaled(self._factor)
+
+    def sample(self, stride: int) -> Responder:
+        listed, rows = self._listed[stride // 2 :: stride].copy(), self._source.rows
+        if len(listed) < _LEAST_SAMPLE:
+            return self
+        # Scale to the whole set's energy, so that limits bind on the sample as on the whole.
+        counts, energy = (rows[listed, field // LANES] for field in (layout.COUNT, layout.ENERGY))
+        needed, part = self.shape.slot_hours * self.extent.centre.sum(), (counts * energy).sum()
+        by_energy = energy.min() >= 0 and min(needed, part) > 0
+        return _Sample(
+            self._source, listed, needed / part if by_energy else len(rows) / len(listed)
+        )
+
+
+class BlockedPlayers(Stored, BasePlayers):
+    """A public class, whose fields are unpacked from its set when they are first asked for."""
+
+    _players: Blocked
+    _kind: type[Blocked]
+
+    def _hold(self, players: Blocked) -> Self:
+        shape: Shape = players.shape
+        self._set(_players=players, n_slots=shape.n_slots, slot_hours=shape.slot_hours)
+        return self
+
+    def _arguments(self) -> dict[str, Any]:
+        return self._players.arguments()
+
+    @classmethod
+    def _restore(cls, **arguments: Any) -> Self:
+        return object.__new__(cls)._hold(cls._kind.restore(arguments))
+
+
+def field(name: str) -> Any:
+    return cached_property(lambda self: self._players.argument(name))

@@ -1,0 +1,160 @@
+"""Players given by dense bounds: the paper's consumers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastagg_kernels.response import blocks, layout
+from fastagg_kernels.simd.lanes import LANES
+
+from .._model.arrays import Array, positive, read_only
+from .._model.player_set import Shape
+from .._model.sizes import CHUNK_CELLS
+from .._model.table import Table
+from .blocked import Blocked, BlockedPlayers, empty_cells, empty_rows, field, put_column, unblock
+from .columns import SINGLE_TOLERANCE, Columns, check_box, dense_arguments, player_columns
+
+_COLUMNS = {"energy": layout.ENERGY, "weight": layout.WEIGHT, "count": layout.COUNT}
+_CELLS = {"lower": layout.LOWER, "upper": layout.UPPER, "preferred": layout.PREFERRED}
+_DISTANT = 30.0  # times what the rest of the set lets a power fall to
+
+
+class BoxSet(Blocked):
+    given_lower: Array | None = None  # only if the stored one is nearer
+
+    def __init__(
+        self, columns: Columns, given: Columns, slot_hours: float, tolerance: float
+    ) -> None:
+        n_rows, n_slots = given["lower"].shape
+        self.shape = Shape(n_rows, n_slots, slot_hours, n_rows * n_slots, "floor" in given)
+        self._pack(columns, given, tolerance)
+        # Tolerances follow the bounds, so one that stands for "none" is drawn in to the same set.
+        if (lowest := self.extent.least_power.min()) < 0:
+            implied = self.implied_lower(columns["energy"], given)
+            if lowest < _DISTANT * implied.min():
+                self.given_lower = read_only(np.array(given["lower"], np.float64))
+                nearer = np.maximum(self.given_lower, 2 * implied)
+                self._pack(columns, given | {"lower": nearer}, tolerance)
+
+    def implied_lower(self, energy: Array, given: Columns) -> Array:
+        """Zero or less, and no action can be below it."""
+        most = np.maximum(given["upper"], 0).sum(axis=1, dtype=np.float64)
+        return -(most + np.abs(energy) / self.shape.slot_hours)[:, None]
+
+    def _pack(self, columns: Columns, given: Columns, tolerance: float) -> None:
+        n_rows, n_slots, slot_hours = self.shape[:3]
+        rows = self.rows = empty_rows(n_rows, 4)
+        for name, offset in _COLUMNS.items():
+            put_column(rows, offset, columns[name], n_rows)
+        cells = self.cells = empty_cells(len(rows), n_slots)
+        box = given["lower"], given["upper"], given["preferred"]
+        # In pieces, so that converting an argument never takes a second N x T array.
+        piece, full = max(CHUNK_CELLS // (LANES * n_slots), 1), n_rows // LANES
+        pieces: list[tuple[slice, Any]] = [
+            (slice(b, min(b + piece, full)), slice(b * LANES, min(b + piece, full) * LANES))
+            for b in range(0, full, piece)
+        ]
+        if full < len(rows):
+            padded = np.minimum(np.arange(full * LANES, len(rows) * LANES), n_rows - 1)
+            pieces.append((slice(full, None), padded))
+        for into, source in pieces:
+            parts = [read_only(np.ascontiguousarray(a[source], dtype=np.float64)) for a in box]
+            if not blocks.pack(*parts, slot_hours, tolerance, rows[into], cells[into]):
+                check_box(columns["energy"], given, slot_hours, tolerance)
+        self.extent = self.measure()
+
+    @classmethod
+    def restore(cls, arguments: dict[str, Any]) -> Self:
+        return cls(arguments, arguments, arguments["slot_hours"], 2 * SINGLE_TOLERANCE)
+
+    def argument(self, name: str) -> Any:
+        if name == "lower" and self.given_lower is not None:
+            return self.given_lower
+        if name in _COLUMNS:
+            return self.column(_COLUMNS[name])
+        return unblock(self.cells, _CELLS[name], len(self))
+
+    def arguments(self, rows: Any = slice(None)) -> dict[str, Any]:
+        table = self.rows_table(*np.divmod(np.arange(len(self))[rows], LANES))
+        if self.given_lower is not None:
+            table = table._replace(lower=self.given_lower[rows])
+        return table_arguments(table, self.shape.slot_hours)
+
+    def rows_table(self, block: Array, lane: Array) -> Table:
+        energy, weight, count, _ = self.rows[block, :, lane].T
+        lower, upper, preferred = self.cells[block, :, :, lane].transpose(2, 0, 1)
+        return Table(energy, lower, upper, preferred, weight, count)
+
+    def take(self, rows: Array) -> Self:
+        return self.restore(self.arguments(rows))
+
+    def table(self) -> Table:
+        return self.rows_table(*np.divmod(np.arange(len(self)), LANES))
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Players(BlockedPlayers):
+    """N players over T slots, each given by its bounds.
+
+    Player n chooses powers x with ``lower[n] <= x <= upper[n]`` and ``slot_hours * sum(x) =
+    energy[n]``, and pays ``slot_hours * (price . x + weight[n] * |x - preferred[n]|^2)``. Arrays
+    broadcast, and are copied.
+
+    Parameters
+    ----------
+    energy : (N,) array_like
+        In kWh.
+    lower, upper, preferred : (N, T) array_like
+        In kW. `upper` may be inf; `preferred` need not be feasible.
+    weight : (N,) array_like
+        Zero or more, in money per kW^2 and hour.
+    count : (N,) array_like, optional
+        How many identical players each row stands for; any positive number.
+    slot_hours : float
+        The length of a slot.
+
+    Raises
+    ------
+    InputError
+        If a player has no feasible schedule.
+
+    Examples
+    --------
+    >>> fa.Players(energy=[10, 4], lower=0, upper=[7, 7, 3], preferred=0, weight=0.01)
+    <Players: 2 rows, 3 slots of 1 h>
+    """
+
+    energy: Array = field("energy")
+    lower: Array = field("lower")
+    upper: Array = field("upper")
+    preferred: Array = field("preferred")
+    weight: Array = field("weight")
+    count: Array = field("count")
+    slot_hours: float = 1.0
+
+    _kind = BoxSet
+
+    def __init__(
+        self,
+        energy: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        preferred: ArrayLike,
+        weight: ArrayLike,
+        count: ArrayLike | None = None,
+        slot_hours: float = 1.0,
+    ) -> None:
+        columns = player_columns(energy, weight, count)
+        given, tolerance = dense_arguments(columns, lower=lower, upper=upper, preferred=preferred)
+        self._hold(BoxSet(columns, given, positive("slot_hours", slot_hours), tolerance))
+
+
+def table_arguments(table: Table, slot_hours: float) -> dict[str, Any]:
+    """A table as the keyword arguments of `Players` or `Storage`."""
+    arguments = {name: value for name, value in table._asdict().items() if value is not None}
+    arguments["count"] = arguments.pop("counts")
+    return arguments | {"slot_hours": slot_hours}

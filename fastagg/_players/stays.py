@@ -1,0 +1,200 @@
+"""The set behind a `Fleet`: a few numbers for each vehicle, whatever the number of slots."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from fastagg_kernels.response import layout, stays
+from fastagg_kernels.simd.lanes import LANES
+
+from .._model.arrays import Array, owned, read_only
+from .._model.player_set import Extent, Shape
+from .._model.response import Signal
+from .._model.sizes import check_dense_size
+from .._model.table import Table, Window
+from .blocked import NOTHING, Blocked, empty_rows, put_column
+from .columns import Columns
+
+_FIELDS = {
+    "arrival": layout.ARRIVAL,
+    "departure": layout.DEPARTURE,
+    "energy": layout.ENERGY,
+    "max_power": layout.POWER,
+    "weight": layout.WEIGHT,
+    "count": layout.COUNT,
+}
+_SHORT = 128  # slots; up to here, eight stays share most of their slots
+_CROWD = 8  # stays that begin in each slot; with as many, they do on any horizon
+
+
+class StaySet(Blocked):
+    """Stored in the order of the stays, so that a pass touches few slots at a time."""
+
+    def __init__(self, columns: Columns, n_slots: int, slot_hours: float, fold: bool) -> None:
+        n_rows, lap = len(columns["energy"]), n_slots * slot_hours
+        self.fold, self.given_departure = bool(fold), None
+        arrival, departure = (
+            np.array(columns[n], np.float64, copy=None, order="C") for n in list(_FIELDS)[:2]
+        )
+        if not fold and (departure > arrival + lap).any():
+            self.given_departure = owned("departure", departure, 1)
+            departure = np.minimum(departure, lap + arrival)
+        self.rows, self.cells = empty_rows(n_rows, len(_FIELDS)), np.empty((0, n_slots, 3, LANES))
+        self.alike = n_slots <= _SHORT or n_rows >= _CROWD * n_slots
+        if self.alike:
+            self.order: Array = np.empty(n_rows, np.int32 if n_rows < 2**31 else np.int64)
+            times = read_only(arrival[:]), read_only(departure[:])
+            stays.order_by_window(*times, n_slots, slot_hours, self.order)
+        else:
+            self.order = arrival.argsort(kind="stable")
+        for name, field in _FIELDS.items():
+            values = departure if name == "departure" else columns[name]
+            put_column(self.rows, field, values[self.order], n_rows)
+        price = columns.get("shortfall_price")
+        self.shortfall_price = None if price is None else price[self.order].astype(np.float64)
+        cells = stays.count_cells(self.rows, n_rows, n_slots, slot_hours)
+        self.shape = Shape(n_rows, n_slots, slot_hours, cells, False, price is not None)
+        self.extent = self.measure() if self.alike and price is None else self._estimate()
+
+    @classmethod
+    def restore(cls, arguments: dict[str, Any]) -> Self:
+        horizon = arguments["n_slots"], arguments["slot_hours"], arguments.get("fold", False)
+        return cls(arguments, *horizon)
+
+    def _stored(self, name: str) -> Array:
+        return super().column(_FIELDS[name])
+
+    def _windows(self) -> tuple[Array, Array]:
+        """Of each stored stay: its first slot, and how many slots it touches."""
+        _, n_slots, h = self.shape[:3]
+        first = np.minimum((self._stored("arrival") / h).astype(np.int64), n_slots - 1)
+        stop = np.ceil(np.minimum(self._stored("departure") / h, 2.0 * n_slots)).astype(np.int64)
+        return first, np.clip(stop - first, 1, n_slots)
+
+    def _estimate(self) -> Extent:
+        """As `measure`, in time N + T: it takes each stay to fill the slots that it touches."""
+        (_, n_slots, h), (first, length) = self.shape[:3], self._windows()
+        arrival, departure, energy, power, weight, count = map(self._stored, _FIELDS)
+        largest = np.minimum(power * np.ceil((departure - arrival) / (h * n_slots)), energy / h)
+        movable, mean = (
+            largest > 0,
+            count * np.minimum(energy, power * (departure - arrival)) / (h * length),
+        )
+        steps = np.bincount(first, mean, 2 * n_slots) - np.bincount(
+            first + length, mean, 2 * n_slots
+        )
+        widths, nothing = float(count @ largest), np.zeros(n_slots)
+        return Extent(
+            float(count @ movable),
+            widths,
+            float((count * weight) @ largest),
+            widths,
+            float(largest.max()),
+            float(weight.min(where=movable, initial=np.inf)),
+            steps.cumsum().reshape(2, -1).sum(axis=0),
+            nothing,
+            nothing,
+        )
+
+    @cached_property
+    def position(self) -> Array:
+        """Where each of the caller's rows is stored."""
+        position = np.empty_like(self.order)
+        position[self.order] = np.arange(len(self), dtype=self.order.dtype)
+        return position
+
+    def column(self, field: int) -> Array:
+        return read_only(super().column(field)[self.position])
+
+    def argument(self, name: str) -> Any:
+        if name == "shortfall_price":
+            return (
+                None
+                if self.shortfall_price is None
+                else read_only(self.shortfall_price[self.position])
+            )
+        given = self.given_departure if name == "departure" else None
+        return self.column(_FIELDS[name]) if given is None else given
+
+    def arguments(self, rows: Any = slice(None)) -> dict[str, Any]:
+        block, lane = np.divmod(self.position[rows], LANES)
+        found: Any = {name: self.rows[block, at // LANES, lane] for name, at in _FIELDS.items()}
+        if self.given_departure is not None:
+            found["departure"] = self.given_departure[rows]
+        if self.shortfall_price is not None:
+            found["shortfall_price"] = self.shortfall_price[self.position[rows]]
+        _, n_slots, slot_hours = self.shape[:3]
+        return found | {"n_slots": n_slots, "slot_hours": slot_hours, "fold": self.fold}
+
+    def take(self, rows: Array) -> Self:
+        return self.restore(self.arguments(rows))
+
+    def caps(self, signal: Signal) -> Array:
+        price = self.shortfall_price
+        if price is None or signal.shortfall == np.inf:
+            return NOTHING
+        return np.multiply(price, signal.shortfall, out=price.copy(), where=price < np.inf)
+
+    def own_windows(self, signal: Signal | None) -> Iterator[Window]:
+        """Stays within a factor of two in length share a window. Its bounds are plain NumPy."""
+        (_, n_slots, h), (first, length) = self.shape[:3], self._windows()
+        stored, starts = [self._stored(name) for name in _FIELDS], length.cumsum() - length
+        cells = np.empty(self.shape.cells)
+        if signal is not None:
+            self.sweep_sparse(signal, layout.ACTIONS, cells)
+        classes = np.frexp(length)[1]
+        for rows in (np.flatnonzero(classes == own) for own in np.unique(classes)):
+            arrival, departure, energy, power, weight, count = (values[rows] for values in stored)
+            steps = np.arange(length[rows].max())
+            slots, inside = first[rows, None] + steps, steps < length[rows, None]
+            with np.errstate(all="ignore"):
+                charged = np.fmin(arrival / h + energy / (h * power), departure / h)
+            upper, preferred = (
+                power[:, None] * _covered(arrival / h, end, slots, n_slots) * inside
+                for end in (departure / h, charged)
+            )
+            price = None if self.shortfall_price is None else self.shortfall_price[rows]
+            lower = np.broadcast_to(0.0, upper.shape)
+            table = Table(energy, lower, upper, preferred, weight, count, None, None, price)
+            actions = (
+                None
+                if signal is None
+                else cells.take(starts[rows, None] + steps, mode="clip") * inside
+            )
+            yield Window(self.order[rows], slots % n_slots, table, actions)
+
+    def spread(self, signal: Signal | None, *names: str) -> list[Array]:
+        """(N, T) arrays of the windows' `actions`, or of fields of their tables."""
+        shape = self.shape[:2]
+        check_dense_size(*shape, "a fleet's bounds or actions", "use its stays, and `schedules`")
+        arrays = [np.zeros(shape) for _ in names]
+        for window in self.windows(signal):
+            for array, name in zip(arrays, names, strict=True):
+                values = window.actions if name == "actions" else getattr(window.table, name)
+                array[window.rows[:, None], window.slots] = values
+        return arrays
+
+    def actions(self, signal: Signal) -> Array:
+        if self.alike and not self.shape.shortfall:
+            return super().actions(signal)[self.position]
+        return self.spread(signal, "actions")[0]
+
+    def table(self) -> Table:
+        upper, preferred = self.spread(None, "upper", "preferred")
+        energy, weight, count, price = map(
+            self.argument, ("energy", "weight", "count", "shortfall_price")
+        )
+        lower = np.broadcast_to(0.0, upper.shape)
+        return Table(energy, lower, upper, preferred, weight, count, None, None, price)
+
+
+def _covered(start: Array, stop: Array, slots: Array, n_slots: int) -> Array:
+    """How much of each slot lies between two times, in slots, over all laps of the horizon."""
+    laps = np.floor((stop - start) / n_slots)
+    start, stop = start[:, None], (stop - laps * n_slots)[:, None]
+    covered = np.maximum(np.minimum(stop, slots + 1.0) - np.maximum(start, slots), 0.0)
+    if (stop > slots[:, :1] + n_slots).any():
+        covered += np.maximum(np.minimum(stop, slots + n_slots + 1.0) - (slots + n_slots), 0.0)
+    return covered + laps[:, None]

@@ -1,0 +1,1 @@
+"""Equilibria, and checking them from the definition."""

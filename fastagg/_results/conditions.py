@@ -1,0 +1,164 @@
+"""The definition of an equilibrium, checked condition by condition."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._model.arrays import Array
+from .._model.custom import CustomGame, call, counts_of
+from .._model.game import Data, data_of
+from .._model.prices import BlockPrices
+from .._model.table import Table, Window
+from .deviation import Deviations, largest_gains
+from .scale import shrinkage
+from .shadow import limit_violations
+
+NAMES = ("bound_violation", "energy_violation", "limit_violation", "price_violation", "max_gain")
+
+
+class Worst:
+    """The worst violation of each condition, under a shadow price and perhaps its multipliers."""
+
+    def __init__(self, shadow: Array, multipliers: Array | None, nash: bool, tol: float) -> None:
+        self.shadow, self.multipliers, self.nash, self.tol = shadow, multipliers, nash, tol
+        self.values, self.player = dict.fromkeys(NAMES, 0.0), 0
+        self.failed: set[str] = set()
+
+    def note(self, name: str, violations: Array, scale: Any, rows: Any = None) -> None:
+        if not np.all(violations <= self.tol * scale):
+            self.failed.add(name)
+        if violations.size and not violations.max() <= self.values[name]:
+            self.values[name], worst = float(violations.max()), int(violations.argmax())
+            if name == "max_gain":
+                self.player = worst if rows is None else int(rows[worst])
+
+    def note_limits(self, data: Data, total: Array, load_scale: float, price_scale: float) -> None:
+        given = self.shadow, self.multipliers, self.tol * load_scale
+        excess, unexplained = limit_violations(data.limits, total, *given)
+        self.note("limit_violation", excess, load_scale)
+        self.note("price_violation", unexplained, max(price_scale, *data.limits.peaks.prices, 0))
+
+
+def check_game(data: Data, windows: Callable[[], Iterator[Window]], worst: Worst) -> None:
+    _, n_slots, h = data.players.shape[:3]
+    load, spans = np.zeros(n_slots), np.zeros(4)
+    for window in windows():
+        table, x = window.table, window.actions
+        load += window.counted(x, n_slots)
+        span = np.minimum(table.upper - table.lower, _room(table, h)).max(axis=1)
+        spans += (
+            np.array([np.abs(x).sum(axis=1), span, 2 * table.weight * span, span**0]) @ table.counts
+        )
+    shrink, total = shrinkage(data, load, windows()), load + data.base
+    load_scale = max(spans[0], shrink * spans[1]) / n_slots + 1e-5 * np.abs(data.base).max() or 1.0
+    price = _price(data, total)
+    tariff_scale = max(np.abs(price).max(), np.abs(_price(data, total + load_scale) - price).max())
+    price_scale = max(
+        tariff_scale or shrink * spans[2] / spans[3] or 1.0, np.abs(worst.shadow).max()
+    )
+    worst.note_limits(data, total, load_scale, price_scale)
+    bill = _bill_pieces(data, total, price + worst.shadow, worst.nash)
+    for window in windows():
+        table, x = window.table, window.actions
+        size = (
+            np.abs(x).sum(axis=1)
+            + shrink * np.abs(table.lower).sum(axis=1)
+            + np.abs(table.energy) / h
+        )
+        outside = np.maximum(table.lower - x, x - table.upper).max(axis=1)
+        worst.note("bound_violation", outside, size)
+        stored = h * np.cumsum(x, axis=1)
+        missed = np.abs(short := table.energy - stored[:, -1])
+        if table.shortfall_price is not None:
+            missed = np.where(table.shortfall_price < np.inf, -short, missed)
+        if table.floor is not None and table.ceiling is not None:
+            beyond = np.maximum(table.floor - stored, stored - table.ceiling)
+            missed = np.maximum(missed, beyond.max(axis=1))
+        worst.note("energy_violation", missed, h * size)
+        own = 2 * table.weight * np.abs(x - table.preferred).max(axis=1)
+        scale = size * np.maximum(price_scale, own)
+        gains = largest_gains(_deviations(window, bill, h), 1e-4 * worst.tol * scale)
+        worst.note("max_gain", h * gains, h * scale, window.rows)
+
+
+def _room(table: Table, slot_hours: float) -> Array:
+    """(N, 1) how far above its lower bound any action can be."""
+    return np.maximum(table.energy / slot_hours - table.lower.sum(axis=1), 0.0)[:, None]
+
+
+def _price(data: Data, total: Array) -> Array:
+    if not isinstance(prices := data.prices, BlockPrices):
+        return prices.evaluate(total)[0]
+    first, last = prices.blocks()
+    inside = np.clip(total[:, None], first, last) - np.clip(0.0, first, last)
+    return prices.intercept + (prices.slopes * inside).sum(axis=1)
+
+
+def _bill_pieces(data: Data, total: Array, price: Array, nash: bool) -> Array:
+    """(5, K, T): for a change d of an action x between two ends, the bill's marginal cost is
+    level + slope * x + curvature * d."""
+    endless, nothing = np.full(len(total), np.inf), np.zeros(len(total))
+    if not (nash and isinstance(data.prices, BlockPrices)):
+        # A Nash player's bill is convex, so its tangent overstates the gain.
+        slope = data.prices.evaluate(total)[2] if nash else nothing
+        return np.array([-endless, endless, price, slope, nothing])[:, None]
+    first, last, slopes = (values.T for values in (*data.prices.blocks(), data.prices.slopes))
+    near = np.clip(total, first, last)
+    offset = (
+        np.array([_price(data, at) for at in near]) - _price(data, total) - slopes * (near - total)
+    )
+    return np.array([first - total, last - total, price + offset, slopes, 2 * slopes])
+
+
+def _deviations(window: Window, bill: Array, h: float) -> Deviations:
+    table, x = window.table, window.actions
+    twice, (first, last, level, slope, curvature) = 2 * table.weight[:, None], window.gather(bill)
+    down = np.minimum(table.lower - x, 0.0)
+    up = np.maximum(np.minimum(table.upper, table.lower + _room(table, h)) - x, 0.0)
+    marginal = level + slope * x + twice * (x - table.preferred)
+    pieces = np.broadcast_arrays(
+        first.clip(down, up), last.clip(down, up), marginal, curvature + twice
+    )
+    if table.shortfall_price is not None:  # the energy that is missed is one more slot
+        may, missed = table.shortfall_price < np.inf, np.zeros((4, *marginal.shape[:2], 1))
+        reached = x.sum(axis=1)
+        own = np.minimum(reached - table.energy / h, 0), reached.clip(0), table.shortfall_price
+        missed[:3, 0, :, 0] = np.where(may, own, 0.0)
+        return Deviations(*np.concatenate([pieces, missed], axis=3), None, None)  # type: ignore[call-arg]
+    if table.floor is None or table.ceiling is None:
+        return Deviations._make([*pieces, None, None])
+    stored, far = np.cumsum(x, axis=1), 2 * (up - down).sum(axis=1)[:, None]
+    down, up = (
+        np.clip(table.floor / h - stored, -far, 0.0),
+        np.clip(table.ceiling / h - stored, 0.0, far),
+    )
+    return Deviations._make([*pieces, down, up])
+
+
+def check_custom(game: CustomGame, x: Array, worst: Worst) -> None:
+    counts, shadow = counts_of(game), worst.shadow
+
+    def gradient(at: Array) -> Array:
+        load = counts @ at
+        own = call(game, "own_gradient", at, load)
+        return own + call(game, "load_gradient", at, load) if worst.nash else own
+
+    size = np.abs(x).max() or 1.0
+    feasible = call(game, "project", x)
+    worst.note("bound_violation", np.abs(feasible - x).max(axis=1), size)
+    here = gradient(feasible)
+    # At an interior equilibrium the gradients vanish, so their scale is also their rate of change.
+    price_scale = max(np.abs(here).max(), np.abs(shadow).max())
+    for sign in (1, -1):
+        near = call(
+            game, "project", x + sign * 1e-3 * size * np.cos(np.arange(x.size)).reshape(x.shape)
+        )
+        if (moved := np.abs(near - feasible).max()) > 1e-6 * size:
+            price_scale = max(price_scale, np.abs(gradient(near) - here).max() * size / moved)
+    price_scale = price_scale or 1.0
+    worst.note_limits(data_of(game), counts @ x, (counts @ np.abs(x)).max() or size, price_scale)
+    move = feasible - call(game, "project", feasible - (here + shadow) * size / price_scale)
+    worst.note("max_gain", ((here + shadow) * move).sum(axis=1), np.inf)
+    if not np.abs(move).max() <= worst.tol * size:
+        worst.failed.add("max_gain")

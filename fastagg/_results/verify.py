@@ -1,0 +1,177 @@
+"""An equilibrium check from the definition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .._model.arrays import CELL, Array, numeric, one_of, per_slot, positive, require_finite
+from .._model.custom import CustomGame
+from .._model.game import Game, data_of
+from .._model.stored import Stored
+from .._model.table import Window
+from .conditions import NAMES, Worst, check_custom, check_game
+from .equilibrium import CONCEPTS, Equilibrium, multipliers_for, windows_of
+
+_CHUNK_CELLS = 2**16  # small enough for NumPy's temporaries to stay in the cache
+
+
+@dataclass(frozen=True)
+class Verification(Stored):
+    """What `verify` returns: the worst violation of each condition. True in a test if `ok`.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether every violation is within `tol`, relative to its scale.
+    failures : tuple of str
+        The names of those that are not.
+    bound_violation : float
+        In kW, of a player's bounds.
+    energy_violation : float
+        In kWh, of a player's energy, floor or ceiling.
+    limit_violation : float
+        In kW, of a coupling constraint whose row has unit length.
+    price_violation : float
+        The part of the shadow price that no binding limit explains.
+    max_gain : float
+        The most money that one player saves by deviating, shadow price included.
+    worst_player : int
+        That player's row.
+
+    Examples
+    --------
+    >>> game = fa.Game(fa.Players(4, 0, [9, 9], preferred=0, weight=0), fa.Tariff([0.1, 0.3], 0))
+    >>> report = fa.verify(game, [[1, 3]], 0)
+    >>> report.failures, round(report.max_gain, 6)
+    (('max_gain',), 0.6)
+    """
+
+    ok: bool
+    failures: tuple[str, ...]
+    bound_violation: float
+    energy_violation: float
+    limit_violation: float
+    price_violation: float
+    max_gain: float
+    worst_player: int
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+def verify(
+    game: Game | CustomGame,
+    actions: Any,
+    shadow_price: ArrayLike | None = None,
+    concept: str | None = None,
+    *,
+    tol: float = 1e-7,
+) -> Verification:
+    """Checks that actions and a shadow price are an equilibrium, wherever they came from.
+
+    A Nash deviation moves the load, and is priced by the true tariff. For a curved tariff,
+    `max_gain` is an upper bound. For a `CustomGame`, which gives no costs, it is the first-order
+    gain of one projected step.
+
+    Parameters
+    ----------
+    game : Game or CustomGame
+    actions : Equilibrium, DataFrame, or (N, T) array_like or SciPy sparse matrix
+        A table is like `Equilibrium.schedules`. Nothing of size N x T is made of the others.
+    shadow_price : (T,) array_like or 0, optional
+        By default the equilibrium's own, or else none.
+    concept : {"nash", "wardrop"}, optional
+        By default the equilibrium's own, or else Nash.
+    tol : float
+        Relative to a player's size, the mean load, and the largest price.
+
+    Returns
+    -------
+    Verification
+
+    Examples
+    --------
+    >>> game = fa.scenarios.paper()
+    >>> eq = fa.solve(game)
+    >>> fa.verify(game, eq).ok, fa.verify(game, eq.actions, eq.shadow_price, "wardrop").ok
+    (True, False)
+    """
+    if not isinstance(game, Game | CustomGame):
+        raise InputError(f"game is a {type(game).__name__}: verify takes a Game or a CustomGame")
+    data, multipliers, eq = (
+        data_of(game),
+        None,
+        actions if isinstance(actions, Equilibrium) else None,
+    )
+    concept = concept or (eq.concept if eq and eq.concept in CONCEPTS else "nash")
+    one_of("concept", concept, CONCEPTS)
+    shape = (len(data.players) if isinstance(game, Game) else len(game.start), game.n_slots)
+    own = (
+        eq is not None
+        and isinstance(game, Game)
+        and getattr(eq.game, "players", None) == game.players
+    )
+    if not own:
+        actions = _as_matrix(actions if eq is None else eq.schedules, shape)
+    if shadow_price is None and eq is not None:
+        shadow_price, multipliers = eq.shadow_price, multipliers_for(game, eq)
+    shadow = numeric("shadow_price", 0.0 if shadow_price is None else shadow_price, 1)
+    shadow = per_slot("shadow_price", shadow, game.n_slots)
+    require_finite("shadow_price", shadow, ("slot",))
+    known = multipliers if multipliers is not None and multipliers.any() else None
+    worst = Worst(shadow, known, concept == "nash", positive("tol", tol))
+    if isinstance(game, CustomGame):
+        check_custom(game, _dense(actions), worst)
+    else:
+        if worst.nash:
+            data.check_nash()
+        if own:
+            check_game(data, lambda: windows_of(actions, _CHUNK_CELLS), worst)
+        else:
+            check_game(data, lambda: _given_windows(game, actions, worst), worst)
+    failures = tuple(name for name in NAMES if name in worst.failed)
+    return Verification(not failures, failures, **worst.values, worst_player=worst.player)
+
+
+def _dense(matrix: Any) -> Array:
+    return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float)
+
+
+def _as_matrix(actions: Any, shape: tuple[int, int]) -> Any:
+    if {"player", "slot", "power_kw"} <= set(getattr(actions, "columns", ())):
+        from scipy.sparse import coo_array
+
+        try:
+            actions = coo_array((actions.power_kw, (actions.player, actions.slot)), shape)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"actions does not fit (N, T) = {shape}: {error}") from None
+    sparse = hasattr(actions, "tocsr")
+    matrix: Any = actions.tocsr() if sparse else numeric("actions", actions, 2)
+    if matrix.shape != shape:
+        raise InputError(f"actions has shape {matrix.shape}: the game needs (N, T) = {shape}")
+    require_finite("actions", matrix.data if sparse else matrix, ("entry",) if sparse else CELL)
+    return matrix
+
+
+def _given_windows(game: Game, matrix: Any, worst: Worst) -> Iterator[Window]:
+    """Also notes any power outside the windows, where the bounds are zero."""
+    for window in data_of(game).players.windows(None, _CHUNK_CELLS):
+        if window.slots is None:
+            yield window._replace(actions=_dense(matrix[window.rows]))
+            continue
+        x = _dense(matrix[window.rows[:, None], window.slots])
+        sizes = np.abs(x).sum(axis=1)
+        if hasattr(matrix, "tocsr"):
+            gross = np.ravel(abs(matrix[window.rows]).sum(axis=1))
+        else:
+            gross = np.array([np.abs(matrix[row]).sum() for row in window.rows])
+        worst.note(
+            "bound_violation", np.where(gross > sizes * (1 + 1e-12), gross - sizes, 0), sizes
+        )
+        yield window._replace(actions=x)

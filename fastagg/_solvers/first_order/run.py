@@ -1,0 +1,64 @@
+"""Any game by a first-order method, from its start to its `Equilibrium`."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._model.custom import CustomGame
+from ..._model.game import Game, data_of
+from ..._model.sizes import check_dense_size
+from ..._results.equilibrium import Equilibrium, multipliers_for
+from ..exact import by_newton
+from ..feasibility import infeasible
+from ..monitor import Monitor, NoSolution
+from .inequality import Inequality
+from .projection import projection
+from .splitting import splitting
+
+
+def by_first_order(
+    game: Game | CustomGame,
+    concept: str,
+    method: str,
+    start: Equilibrium | None,
+    rule: tuple[Any, float],
+    monitor: Monitor,
+) -> tuple[Equilibrium, str | None]:
+    if isinstance(game, Game):
+        check_dense_size(
+            len(data_of(game).players), game.n_slots, "method='projection'", "use method='auto'"
+        )
+        if game.constraints:  # the paper's method cannot tell that limits are infeasible
+            by_newton(game, "wardrop", None, monitor.successor(1e-8))
+    nash = concept == "nash"
+    problem = Inequality(game, nash)
+    x, multipliers = problem.start, np.zeros(len(problem.bound))
+    if start is not None:
+        if start.actions.shape != x.shape:
+            raise InputError(
+                f"start has {len(start.actions)} players, and this method needs the game's {len(x)}"
+            )
+        x = problem.project(np.array(start.actions))
+        multipliers = np.maximum(problem.signs * multipliers_for(game, start)[problem.sources], 0.0)
+    try:
+        if method == "projection":
+            outcome = projection(game, problem, (x, multipliers), nash, *rule, monitor)
+        else:
+            outcome = splitting(problem, (x, multipliers), monitor)
+    except NoSolution as proof:
+        raise infeasible(game, problem.signed(proof.multipliers), " Loosen one of them.") from None
+    signed = problem.signed(outcome.multipliers)
+    report = outcome.residual, monitor.passes, outcome.residual <= monitor.tol
+    load = problem.load(outcome.actions)
+    eq = Equilibrium(
+        game,
+        concept,
+        method,
+        load,
+        data_of(game).limits.split(signed),
+        *report,
+        None,
+        outcome.actions,
+    )
+    return eq, outcome.stopped

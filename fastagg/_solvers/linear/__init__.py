@@ -1,0 +1,1 @@
+"""The Newton system, dense or sparse: what turns a curvature into a step."""

@@ -1,0 +1,93 @@
+"""The master problem: the exact tariff and limits, against a linear model of the players."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastagg_kernels.linear import dense, sparse
+from fastagg_kernels.linear.rows import transpose
+from fastagg_kernels.response import layout
+
+from ..._model.arrays import Array
+from ..._model.player_set import Shape
+from ..._model.rows import Rows
+from ..._model.sizes import MAX_DENSE_SLOTS
+
+_ALWAYS_DENSE = 128  # slots
+_MOST_CALLS = 100  # of a kernel that returns unfinished; any step so far is an ascent
+
+
+class Step(NamedTuple):
+    change: Array
+    dual: Array
+    total_load: Array
+
+
+class Model(NamedTuple):
+    """The load is total_load - (H + damping) B' change, and every row must end on its curve."""
+
+    curves: tuple[Array, Array]
+    dual: Array
+    total_load: Array
+    curvature: Any
+    damping: float
+    unpaid: Array  # each peak's price, less its rows' multipliers
+    negligible: float  # an excess load that needs no step
+
+
+class NewtonSystem(ABC):
+    def __init__(self, rows: Rows) -> None:
+        self.rows = tuple(rows)
+
+    @abstractmethod
+    def advance(self, model: Model, change: Array, first: bool) -> tuple[Array, Array, bool]:
+        """Improves `change` in place for a while. Returns the dual, its load, and if it is done."""
+
+    def solve(self, model: Model, check_time: Callable[[], None]) -> Step:
+        change = np.zeros(model.dual.shape[1])
+        for call in range(_MOST_CALLS):
+            dual, load, ended = self.advance(model, change, call == 0)
+            if ended:
+                break
+            check_time()
+        return Step(change, dual, load)
+
+
+class DenseSystem(NewtonSystem):
+    """For few rows and many players, whose Jacobians are summed into one T x T array."""
+
+    def advance(self, model: Model, change: Array, first: bool) -> tuple[Array, Array, bool]:
+        point = model.dual, model.total_load, model.curvature.by_price
+        return dense.solve_master(*model.curves, self.rows, *point, model.damping, change)
+
+
+class SparseSystem(NewtonSystem):
+    """For long timelines, and for peaks. `keys` orders the rows for elimination."""
+
+    def __init__(self, rows: Rows, n_columns: int, keys: Array) -> None:
+        super().__init__(rows)
+        sequence, turn = keys.argsort(kind="stable"), np.empty(len(keys), np.int64)
+        turn[sequence] = np.arange(len(keys))
+        self._matrix = self.rows, transpose(self.rows, n_columns), (sequence, turn)
+
+    def advance(self, model: Model, change: Array, first: bool) -> tuple[Array, Array, bool]:
+        grouped, point = model.curvature.grouped(), (model.dual, model.total_load, model.unpaid)
+        curvature = grouped.by_price, tuple(grouped.groups), model.damping
+        return sparse.solve_master(
+            model.curves, self._matrix, point, curvature, model.negligible, change, first
+        )
+
+
+def curvature_form(shape: Shape, rows: Rows) -> int:
+    """`layout.SPARSE` or 0, whichever makes a step cheaper. The costs are measured, in cycles."""
+    n_rows, n_slots, cells = len(rows.starts) - 1, shape.n_slots, shape.cells
+    if shape.shortfall or n_slots > MAX_DENSE_SLOTS:
+        return layout.SPARSE
+    if n_slots <= _ALWAYS_DENSE and n_rows <= MAX_DENSE_SLOTS:
+        return 0
+    by_stays, by_slots = cells**2 / shape.n_rows, cells**2 / n_slots / 8
+    overlaps = len(rows.columns) ** 2 / n_slots
+    sparse_cost = 40 * cells + min(by_stays, by_slots) + 10 * overlaps
+    return layout.SPARSE * (sparse_cost < n_rows**3 / 100 + 20 * n_rows * n_slots + by_stays / 20)

@@ -1,0 +1,141 @@
+"""A game in the solver's terms: rows, their curves, and scales.
+
+The unknowns, the *dual*, are a price for each row of B = [I; A]: the tariff's price of each slot,
+then the multiplier of each limit. Players respond to B' dual. After the places, B has a column for
+each peak, with -1 in that peak's rows.
+"""
+
+import numpy as np
+
+from fastagg_kernels.linear import curves
+from fastagg_kernels.response import layout
+
+from ..._model.arrays import Array
+from ..._model.game import Data
+from ..._model.player_set import Responder
+from ..._model.response import Signal
+from ..._model.rows import Rows
+from ..linear.system import DenseSystem, NewtonSystem, SparseSystem, curvature_form
+from . import settings
+
+Curves = tuple[Array, Array]  # knots and ends: see `fastagg_kernels.linear.curves`
+
+
+class Problem:
+    """With `weightless`, players mind prices alone and never go short. `shrink` scales their sizes."""
+
+    def __init__(
+        self, data: Data, nash: bool, weightless: bool = False, shrink: float = 1.0
+    ) -> None:
+        self.players: Responder = data.players
+        self.prices, self.limits, self.base = data.prices, data.limits, data.base
+        self.nash, self.weightless, self.n_slots = nash, weightless, len(data.base)
+        self.settings = settings.SETTINGS
+        self._stack_rows()
+        extent = data.players.extent
+        # Prices that rise with the load flatten it, so the first guess is half way to flat.
+        self.guess = 0.5 * (extent.centre + extent.centre.mean()) + self.base
+        # Loads are measured against the players' mean load; the base load only adds rounding.
+        own = max(float(np.abs(extent.centre).sum()), shrink * extent.sizes) / self.n_slots
+        self.load_scale = own + 1e-5 * float(np.abs(self.base).max()) or 1.0
+        self.width = shrink * extent.widths / extent.heads if extent.heads else self.load_scale
+        self.reach = shrink * extent.reach or self.width
+        self.polyline = self.prices.polyline(self.guess, self.load_scale)
+        self.guess_price, _, self.guess_slope = self.prices.evaluate(self.guess)[:3]
+        if self.prices.curved:
+            self.slope_scale, self.least_slope = self.secant(self.guess, self.guess_price), 0.0
+        else:
+            self.slope_scale = float(self.polyline.slope.max())
+            self.least_slope = float(self.polyline.slope.min()) if nash else 0.0
+        #: The highest floor that raises no one's weight.
+        self.own_floor = 0.0 if weightless else extent.least_weight + 0.5 * self.least_slope
+        low, high = float(self.guess_price.min()), float(self.guess_price.max())
+        spread = max(high - low, self.slope_scale * self.load_scale, 1e-3 * max(high, -low))
+        #: The price difference that moves a typical player across its range, weights apart.
+        self.strain = 2 * shrink * extent.strains / (extent.heads or 1.0) * (not weightless)
+        self.price_scale = spread or self.strain or 1.0
+
+    def _stack_rows(self) -> None:
+        """Drops infinite limits, and scales the others by powers of two to about unit length."""
+        limits, n_slots, peaks = self.limits, self.n_slots, self.limits.peaks
+        self.kept = np.flatnonzero(limits.high < np.inf)
+        own = limits.rows if len(self.kept) == len(limits.high) else limits.rows.take(self.kept)
+        self.row_scale = np.ldexp(1.0, 1 - np.frexp(own.lengths())[1])
+        self.peak_rows = n_slots + self.kept.searchsorted(peaks.rows)
+        self.row_scale[self.peak_rows - n_slots] = 1.0
+        self.low, self.high = (side[self.kept] * self.row_scale for side in limits[1:3])
+        rows = Rows.stacked([Rows.banded(np.arange(n_slots)), own.scaled(self.row_scale)])
+        self.form = curvature_form(self.players.shape, rows)
+        self.system: NewtonSystem = DenseSystem(rows)
+        if self.form or len(peaks.prices):
+            last_slots, self._by_peak = rows.columns[rows.starts[1:] - 1], rows.take(self.peak_rows)
+            rows = rows.with_entries(self.peak_rows, n_slots + peaks.owners, -1.0)
+            self.system = SparseSystem(rows, n_slots + len(peaks.prices), last_slots)
+        self.rows = self.system.rows
+
+    def with_peaks(self, total_load: Array) -> Array:
+        """The load in each place, and then each peak."""
+        if not len(self.peak_rows):
+            return total_load
+        excess = self._by_peak.times(total_load) - self.high[self.peak_rows - self.n_slots]
+        return np.append(total_load, np.maximum.reduceat(excess, self.limits.peaks.starts))
+
+    def unpaid(self, dual: Array) -> Array:
+        peaks = self.limits.peaks
+        if not len(self.peak_rows):
+            return peaks.prices
+        return peaks.prices - np.add.reduceat(dual[0, self.peak_rows], peaks.starts)
+
+    def pay_peaks(self, dual: Array) -> None:
+        """Scales each peak's multipliers to its price, which they then keep from step to step."""
+        if len(self.peak_rows):
+            peaks, shares = self.limits.peaks, dual[0, self.peak_rows]
+            shares += np.add.reduceat(shares, peaks.starts)[peaks.owners] == 0
+            factors = peaks.prices / np.add.reduceat(shares, peaks.starts)
+            dual[0, self.peak_rows] = shares * factors[peaks.owners]
+
+    def curves(self, around: Array, slope: Array, typical: Array, proximal: Array | None) -> Curves:
+        """The curves, for players who take `slope` into account and whose action is `typical`.
+
+        Under Nash, a load at which the tariff's slope is s costs such a player
+        (s - slope) * typical more at the margin. That is added to the price, which turns each
+        breakpoint into a vertical step on which a load can rest. `proximal`, in load per price,
+        tilts those steps.
+        """
+        line = (
+            self.prices.polyline(around, self.load_scale) if self.prices.curved else self.polyline
+        )
+        n_slots = self.n_slots
+        knots = np.zeros((4, n_slots + len(self.kept), line.load.shape[1]))
+        ends = np.zeros((knots.shape[1], 2))
+        knots[curves.LOAD, :n_slots], knots[curves.BASE, :n_slots] = line.load, line.price
+        if self.nash:
+            knots[curves.SLOPE, :n_slots] = line.slope
+            knots[curves.OFFSET, :n_slots] = (line.slope - slope[:, None]) * typical[:, None]
+            if proximal is not None:
+                knots[curves.LOAD, :n_slots] += proximal[:, None] * knots[curves.OFFSET, :n_slots]
+        with np.errstate(divide="ignore", over="ignore"):
+            ends[:n_slots] = 1.0 / np.abs(line.slope[:, :: line.slope.shape[1] - 1])
+        one_sided = self.low == -np.inf
+        knots[curves.LOAD, n_slots:] = self.high[:, None]
+        knots[curves.LOAD, n_slots:, 0] = np.where(one_sided, self.high, self.low)
+        ends[n_slots:, 0] = np.where(one_sided, np.inf, 0.0)
+        return knots, ends
+
+    def secant(self, load: Array, price: Array) -> float:
+        """The tariff's steepest rise over one load scale from here, as a slope."""
+        rise = self.prices.evaluate(load + self.load_scale)[0] - price
+        return float(rise.max()) / self.load_scale
+
+    def prices_at(self, dual: Array, signal: Signal) -> float:
+        """The scale of prices at a point, where shadow prices may dwarf the tariff."""
+        tariff_price = dual[0, : self.n_slots]
+        # Prices that turn out far lower than was guessed ask for more accuracy.
+        own = min(self.price_scale, max(float(np.abs(tariff_price).max()), 0.01 * self.price_scale))
+        return max(own, float(np.abs(signal.prices[layout.PRICE] - tariff_price).max()))
+
+    def multipliers(self, dual: Array) -> Array:
+        """The limits' part of a dual, as signed multipliers of the game's own rows."""
+        result = np.zeros(len(self.limits.high))
+        result[self.kept] = dual[self.n_slots :] * self.row_scale
+        return result

@@ -1,0 +1,1 @@
+"""The Newton system: the master problem, dense and sparse."""

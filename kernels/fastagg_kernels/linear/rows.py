@@ -1,0 +1,57 @@
+"""The matrix B that takes the load in each place to the value of each row.
+
+`rows` holds it in compressed sparse rows: (starts, places, values).
+"""
+
+import numpy as np
+
+from ..compiler import Array, inline, kernel
+from ..response.layout import FINE, PRICE, SLOPE
+from ..simd.double_double import add, two_product
+
+Rows = tuple[Array, Array, Array]
+
+
+@kernel
+def broadcast(rows: Rows, dual: Array, slope: Array) -> Array:
+    """The signal that players answer: the price B' dual, as a double-double, and the slope."""
+    starts, places, values = rows
+    signal = np.zeros((3, len(slope)))
+    for i in range(dual.shape[1]):
+        if dual[0, i] != 0.0:
+            for at in range(starts[i], starts[i + 1]):
+                t = places[at]
+                if t >= len(slope):  # a peak
+                    break
+                term, error = two_product(values[at], dual[0, i])
+                fine = signal[FINE, t] + (error + values[at] * dual[1, i])
+                signal[PRICE, t], signal[FINE, t] = add(signal[PRICE, t], fine, term)
+    for t in range(len(slope)):
+        signal[SLOPE, t] = slope[t]
+    return signal
+
+
+@inline
+def row_times(rows: Rows, i: int, vector: Array) -> float:
+    """Row i of B, times a vector over the places."""
+    starts, places, values = rows
+    result = 0.0
+    for at in range(starts[i], starts[i + 1]):
+        result += values[at] * vector[places[at]]
+    return result
+
+
+@kernel
+def transpose(rows: Rows, n_columns: int) -> Rows:
+    starts, places, values = rows
+    turned = np.zeros(n_columns + 2, np.int64)
+    for at in range(len(places)):
+        turned[places[at] + 2] += 1
+    for t in range(n_columns):
+        turned[t + 2] += turned[t + 1]
+    sources, moved = np.empty(len(places), np.int64), np.empty(len(places))
+    for i in range(len(starts) - 1):
+        for at in range(starts[i], starts[i + 1]):
+            to = turned[places[at] + 1]
+            sources[to], moved[to], turned[places[at] + 1] = i, values[at], to + 1
+    return turned[:-1], sources, moved

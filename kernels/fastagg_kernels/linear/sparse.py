@@ -1,0 +1,265 @@
+"""The sparse master problem: the same as the dense one, for a Jacobian that is given as groups.
+
+Each round solves for the free rows on their current segments, and stops any row at the knot that it
+would cross. The first rounds do that for all parts at once and release rows freely, as in the
+primal-dual active-set method (Hintermueller, Ito and Kunisch, 2002); that nearly always ends within
+a few rounds, but may cycle. Later rounds are Bertsekas's projected Newton method, part by part:
+every step is an ascent, and rows are released only at a maximum.
+
+The places after the true ones are peaks. A peak's rows must share its price exactly, and its load
+is the multiplier of that equation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiler import Array, inline, inner, kernel, zero
+from .assembly import newton_direction
+from .curves import (
+    LOAD,
+    NOISE,
+    OWN_DAMPING,
+    PINNED,
+    RIDGE,
+    WORK_PER_CALL,
+    arrive,
+    come_back,
+    compliance,
+    fill_levels,
+    reach,
+)
+from .parts import Graph, Part, grow, push
+from .rows import Rows, transpose
+
+_BOLD_ROUNDS = 12
+_WILD = (
+    1e6  # a load swing of this many excesses, as along dependent limits, would leave its rounding
+)
+_BACKTRACK = 0.3
+_ASCENT = 0.1  # of the gain that the slope promises
+
+# What is due for a row in the next round: nothing; a look; a solve; a solve, with no release.
+_IDLE, _LOOK, _SOLVE, _HOLD = range(4)
+
+
+class _State(NamedTuple):
+    loads: Array
+    levels: Array
+    ends: Array
+    damping: float
+    # For each row.
+    step: Array
+    excess: Array
+    own: Array  # its compliance and its ridge
+    stiffness: Array  # its diagonal of B (D + damping) B'
+    segments: Array
+    due: Array
+    rank: Array
+    # For each place.
+    load: Array
+    change: Array
+    moved: Array  # B' step
+    price: Array  # scratch for `push`
+    fall: Array
+    unpaid: Array  # for each peak
+
+
+@inner
+def _examine(graph: Graph, state: _State, enough: float, any_excess: bool, seeds: Array) -> int:
+    """Sets the excess and the segment of each row that is due, and lists those that must move."""
+    (starts, places, values), n_seeds = graph.rows, zero()
+    loads, levels, ends, damping, steps, excesses, own, stiffness, segments, due = state[:10]
+    diagonal, load, changes, moved = graph.diagonal, state.load, state.change, state.moved
+    for i in range(len(due)):
+        if due[i] == _IDLE:
+            continue
+        if ends[i, 0] == ends[i, 1] == np.inf and levels[i, 0] == levels[i, -1]:
+            due[i] = _IDLE  # a price that does not depend on the load
+            continue
+        value = change = terms = 0.0
+        magnitude = damping
+        for at in range(starts[i], starts[i + 1]):
+            place, entry = places[at], values[at]
+            d = diagonal[place] if place < len(diagonal) else 0.0
+            value, change = value + entry * load[place], change + entry * changes[place]
+            terms += abs(entry) * (abs(load[place]) + (d + damping) * abs(moved[place]))
+            magnitude += entry * entry * d
+        extra = RIDGE * magnitude + OWN_DAMPING * damping
+        below, above, least, most = reach(loads[i], levels[i], ends[i], steps[i])
+        value += change - extra * steps[i]
+        excess = value - min(max(value, least), most)
+        segment = above if excess > 0.0 else below
+        felt = abs(excess) > max(enough, NOISE * terms)
+        if above > below and (due[i] == _HOLD and segments[i] == PINNED or not felt):
+            segment, due[i] = PINNED, _LOOK if due[i] == _HOLD else _IDLE
+        else:
+            own[i] = compliance(loads[i], levels[i], ends[i], segment) + extra
+            stiffness[i] = magnitude
+            if felt and (any_excess or segment != segments[i]) or due[i] >= _SOLVE:
+                seeds[n_seeds] = i
+                n_seeds += 1
+            due[i] = _IDLE
+        segments[i], excesses[i] = segment, excess
+    return n_seeds
+
+
+@inline
+def _segment_ends(state: _State, i: int) -> tuple[float, float]:
+    levels, ends, segment = state.levels, state.ends, state.segments[i]
+    if ends[i, 0] == ends[i, 1] and state.loads[i, 0] == state.loads[i, -1]:
+        if levels[i, 0] == levels[i, -1]:  # a straight line
+            return -np.inf, np.inf
+    low = levels[i, segment - 1] if segment > 0 else -np.inf
+    return low, levels[i, segment] if segment < levels.shape[1] else np.inf
+
+
+@inner
+def _advance(
+    graph: Graph, state: _State, part: Part, peaks: Array, direction: Array, bold: bool, move: Array
+) -> bool:
+    """Moves along the direction, as far as that ascends. Returns whether a row met a knot."""
+    n, step = len(part.rows), state.step
+    nearest = 1.0
+    for k in range(n):
+        low, high = _segment_ends(state, part.rows[k])
+        at = step[part.rows[k]]
+        if not low <= at + direction[k] <= high:
+            nearest = min(nearest, ((high if direction[k] > 0.0 else low) - at) / direction[k])
+    length = 1.0 if bold or len(peaks) == 0 else nearest  # a bent path leaves a peak unpaid
+    while True:
+        rise = bend = 0.0
+        for k in range(n):
+            i = part.rows[k]
+            low, high = _segment_ends(state, i)
+            move[k] = min(max(length * direction[k], low - step[i]), high - step[i])
+            rise, bend = rise + state.excess[i] * move[k], bend + state.own[i] * move[k] ** 2
+        bend += push(graph, part, move, state.damping, state.price, state.fall)
+        if bold or length <= nearest or 0.0 < 0.5 * bend <= (1.0 - _ASCENT) * rise:
+            break
+        length = max(_BACKTRACK * length, nearest) if length > 1e-4 else nearest
+    for k in range(n):
+        i = part.rows[k]
+        low, high = _segment_ends(state, i)
+        edge = high if direction[k] > 0.0 else low
+        met = direction[k] != 0.0 and (edge - step[i]) / direction[k] <= length
+        step[i] = edge if met else step[i] + move[k]
+        if met:
+            state.segments[i] = PINNED
+    for k in range(len(peaks)):
+        state.fall[peaks[k]] = -length * direction[n + k]
+    return nearest < 1.0
+
+
+@inner
+def _apply(graph: Graph, state: _State, part: Part, stopped: bool, bold: bool) -> None:
+    """Takes over what `push` left, and calls up the rows whose load changed."""
+    (starts, rows, _), due, n_places = graph.columns, state.due, len(graph.diagonal)
+    for place in part.places:
+        state.change[place] -= state.fall[place]
+        state.moved[place] += state.price[place]
+        if place >= n_places:
+            state.unpaid[place - n_places] += state.price[place]
+        level = _LOOK if not stopped else _HOLD if not bold else _LOOK + (place >= n_places)
+        for at in range(starts[place], starts[place + 1]):
+            due[rows[at]] = max(due[rows[at]], level)
+
+
+@kernel
+def _solve_part(
+    graph: Graph, state: _State, part: Part, marks: Array, order: tuple[Array, Array], bold: bool
+) -> float:
+    """Returns the work done, or -1 for a bold step that was too long to take."""
+    sequence, turn = order
+    earliest, stamp, n = len(sequence), marks[part.rows[0]], len(part.rows)
+    for i in part.rows:
+        earliest = min(earliest, turn[i])
+    peaks, n_peaks = np.empty(len(state.unpaid), np.int64), zero()
+    for place in part.places:
+        if place >= len(graph.diagonal):
+            peaks[n_peaks] = place
+            n_peaks += 1
+    own, excess, move = np.empty(n), np.empty(n + n_peaks), np.empty(n)
+    for k in range(n):
+        while marks[sequence[earliest]] != stamp:
+            earliest += 1
+        i, earliest = sequence[earliest], earliest + 1
+        part.rows[k], state.rank[i], own[k], excess[k] = i, k, state.own[i], state.excess[i]
+    for k in range(n_peaks):
+        excess[n + k] = state.unpaid[peaks[k] - len(graph.diagonal)]
+    direction, work = newton_direction(
+        graph, part, peaks[:n_peaks], state.rank, own, excess, state.damping
+    )
+    largest = swing = 0.0
+    for k in range(n):
+        state.rank[part.rows[k]], largest = -1, max(largest, abs(excess[k]))
+        swing = max(swing, abs(direction[k]) * state.stiffness[part.rows[k]])
+    if bold and swing > _WILD * largest:
+        for i in part.rows:
+            state.due[i] = _SOLVE
+        return -1.0
+    stopped = _advance(graph, state, part, peaks[:n_peaks], direction, bold, move)
+    _apply(graph, state, part, stopped, bold)
+    return work
+
+
+@kernel
+def solve_master(
+    curves: tuple[Array, Array],
+    matrix: tuple[Rows, Rows, tuple[Array, Array]],
+    point: tuple[Array, Array, Array],
+    curvature: tuple[Array, Rows, float],
+    enough: float,
+    step: Array,
+    bold: bool,
+) -> tuple[Array, Array, bool]:
+    """Goes on from `step`, in place. Returns the dual, its load, and whether it ended.
+
+    `matrix` is B, B by places, and the rows' order with each one's turn in it. `point` is the dual,
+    its load, and each peak's price less what its rows hold. `curvature` is H's diagonal, its groups
+    and the damping. An excess load below `enough` is left alone.
+    """
+    (knots, ends), (rows, columns, order) = curves, matrix
+    (dual, load, unpaid), (diagonal, groups, damping) = point, curvature
+    n, n_places, n_groups = len(step), len(load), len(groups[0]) - 1
+    graph = Graph(rows, columns, groups, transpose(groups, n_places), diagonal)
+    levels = np.empty((knots.shape[1], knots.shape[2]))
+    fill_levels(knots, dual, levels)
+    come_back(levels, ends, step)
+    flags = np.full(n, PINNED), np.full(n, _LOOK), np.full(n, -1)
+    by_row = step, np.empty(n), np.empty(n), np.empty(n), *flags
+    by_place = load, np.zeros(n_places), np.zeros(n_places), np.empty(n_places), np.empty(n_places)
+    state = _State(knots[LOAD], levels, ends, damping, *by_row, *by_place, unpaid.copy())
+    marks = Part(np.zeros(n, np.int64), np.zeros(n_places, np.int64), np.zeros(n_groups, np.int64))
+    found, seeds = Part(np.arange(n), np.arange(n_places), np.arange(n_groups)), np.arange(n)
+    begun = False
+    for i in range(n):
+        begun |= step[i] != 0.0
+    if begun:
+        push(graph, found, step, damping, state.price, state.fall)
+        _apply(graph, state, found, False, False)
+    stamp, work, ended, waited = zero(), 0.0, True, False
+    for turn in range(100 + 20 * n):
+        n_seeds = _examine(graph, state, enough, bold or turn == 0, seeds)
+        if n_seeds == 0 and (waited or bold):
+            break
+        if work > WORK_PER_CALL:
+            ended = False
+            break
+        waited, bold, earlier, k = n_seeds == 0, bold and turn < _BOLD_ROUNDS, stamp, zero()
+        while k < n_seeds:
+            stop = n_seeds if bold else k + 1
+            if marks.rows[seeds[k]] <= earlier:
+                stamp += 1
+                sizes = grow(graph, state.segments, seeds[k:stop], marks, found, stamp)
+                part = Part(
+                    found.rows[: sizes[0]], found.places[: sizes[1]], found.groups[: sizes[2]]
+                )
+                done = _solve_part(graph, state, part, marks.rows, order, bold)
+                work, bold = work + done + sizes[1], bold and done >= 0.0
+            k = stop
+    moved = np.empty((2, n))
+    arrive(knots, levels, dual, step, moved)
+    for place in range(n_places):
+        state.change[place] += load[place]
+    return moved, state.change, ended

@@ -1,0 +1,1 @@
+"""The best response of players to prices, with its derivatives."""

@@ -1,0 +1,83 @@
+"""The sparse form of the Jacobians: each player's free cells, as one group.
+
+Over its free cells a player's Jacobian in price is -(diag(d) - d d' / sum(d)). So H is a diagonal
+less the outer products of the groups' factors, d * sqrt(count / sum(d)). A player who falls short
+has no sum to keep, and adds to the diagonal alone. For G, each column is multiplied by the action.
+
+A player's cells lie side by side in a `Strip`: rows of a work array, eight slots to a vector.
+"""
+
+import numpy as np
+
+from ..compiler import Array, inline, kernel
+from ..simd.lanes import LANES, bits, count_bits, fma, lane_sum, load, lowest_bit, splat
+from .layout import PREDICTOR, SLOPE_JACOBIAN
+
+# The rows of the sums, (4, places).
+LOAD, BY_FLOOR, BY_PRICE, BY_SLOPE = range(4)
+
+# The sums; each group's start, with their number first; each entry's place, factor and product.
+Output = tuple[Array, Array, Array, Array, Array]
+# Of each cell: d, or zero unless it is free; the action; and its distance from the anchor.
+Strip = tuple[Array, Array, Array]
+# The first place of the player's node, its first slot, and T.
+Position = tuple[int, int, int]
+
+
+@kernel
+def allocate(n_places: int, n_groups: int, n_cells: int, wanted: int) -> Output:
+    """Room for every cell to be free. Memory that is never written costs nothing."""
+    starts = np.empty(n_groups + 2, np.int64)
+    starts[0] = starts[1] = 0
+    products = np.empty(n_cells if wanted & SLOPE_JACOBIAN else 0)
+    sums = np.zeros((4 if wanted & SLOPE_JACOBIAN else 3, n_places))
+    return sums, starts, np.empty(n_cells, np.int64), np.empty(n_cells), products
+
+
+@inline
+def place_of(position: Position, k: int) -> int:
+    offset, first, n_slots = position
+    return offset + (first + k if first + k < n_slots else first + k - n_slots)
+
+
+@inline
+def add_group(
+    out: Output,
+    strip: Strip,
+    position: Position,
+    width: int,
+    count: float,
+    loose: bool,
+    wanted: int,
+) -> None:
+    """Adds `width` cells, which are padded with zeros to whole lanes."""
+    (sums, starts, places, factors, products), (free, actions, away) = out, strip
+    slopes = pulls = splat(0.0)
+    n_free = 0
+    for k in range(0, width, LANES):
+        d = load(free, k)
+        slopes += d
+        n_free += count_bits(bits(d > 0.0))
+        if wanted & PREDICTOR:
+            pulls = fma(d, load(away, k), pulls)
+    if n_free < (1 if loose else 2):  # a lone free cell is held by the sum
+        return
+    slope, at = lane_sum(slopes), starts[starts[0] + 1]
+    norm, mean = np.sqrt(count / slope), 0.0 if loose else lane_sum(pulls) / slope
+    for first in range(0, width, LANES):
+        mask = bits(load(free, first) > 0.0)
+        while mask:
+            k = first + lowest_bit(mask)
+            mask &= mask - 1
+            place, d = place_of(position, k), free[k]
+            sums[BY_PRICE, place] += count * d
+            places[at], factors[at] = place, d * norm
+            if wanted & SLOPE_JACOBIAN:
+                sums[BY_SLOPE, place] += count * d * actions[k]
+                products[at] = d * norm * actions[k]
+            if wanted & PREDICTOR:
+                sums[BY_FLOOR, place] += 2.0 * count * d * (mean - away[k])
+            at += 1
+    if not loose:
+        starts[0] += 1
+        starts[starts[0] + 1] = at

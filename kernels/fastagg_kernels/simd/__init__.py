@@ -1,0 +1,1 @@
+"""Eight doubles as one value, and numbers in two doubles."""
