@@ -17,6 +17,19 @@ def paper(n_players: int = 2000, n_slots: int = 24, seed: int = 0) -> Game:
 
     For other sizes, with k = (N / 2000) * (24 / T), breakpoints and limits are multiplied by k and
     slopes divided by it. Limits are scaled, not fitted: a very small game may be infeasible.
+
+    Parameters
+    ----------
+    n_players, n_slots, seed : int
+
+    Returns
+    -------
+    Game
+
+    Examples
+    --------
+    >>> fa.scenarios.paper(500).players
+    <Players: 500 rows, 24 slots of 1 h>
     """
     n_players, n_slots = whole("n_players", n_players), whole("n_slots", n_slots)
     check_size(n_players, n_slots)

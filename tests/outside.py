@@ -7,10 +7,18 @@ from scipy.optimize import linprog
 
 from tests import twins
 
+_NONE = np.zeros(0, int)
 
-def quadratic_programme(diagonal, cost, equal, at_most):
-    """Minimises x' diag x / 2 + cost' x; `equal` and `at_most` are (matrix, right side)."""
-    finite = np.isfinite(at_most[1])
+
+def quadratic_programme(diagonal, cost, equal, at_most, idle=_NONE):
+    """Minimises x' diag x / 2 + cost' x; `equal` and `at_most` are (matrix, right side).
+
+    The variables that `idle` lists are zero.
+    """
+    x, free = np.zeros(len(cost)), np.delete(np.arange(len(cost)), idle).astype(int)
+    diagonal, cost = diagonal[free], cost[free]
+    equal, at_most = ((sp.csr_matrix(rows)[:, free], right) for rows, right in (equal, at_most))
+    finite = np.isfinite(at_most[1]) & (at_most[0].getnnz(axis=1) > 0)
     matrix = sp.vstack([equal[0], sp.csr_matrix(at_most[0])[finite]]).tocsc()
     right = np.concatenate([equal[1], at_most[1][finite]])
     kinds = [clarabel.ZeroConeT(len(equal[1])), clarabel.NonnegativeConeT(int(finite.sum()))]
@@ -21,7 +29,8 @@ def quadratic_programme(diagonal, cost, equal, at_most):
         sp.diags(diagonal).tocsc(), cost, matrix, right, kinds, settings
     )
     result = solver.solve()
-    return np.array(result.x), str(result.status)
+    x[free] = result.x
+    return x, str(result.status)
 
 
 def action_rows(players):
@@ -41,13 +50,42 @@ def action_rows(players):
 def _feasible_set(game):
     equal, (matrix, right), to_load = action_rows(game.players)
     rows, low, high = twins.limit_rows(game.constraints, game.n_slots)
-    base = np.broadcast_to(game.base_load, game.n_slots)
+    base = twins.base_load(game)
     limits = sp.csr_matrix(rows) @ to_load
     at_most = (
         sp.vstack([matrix, limits, -limits]),
         np.concatenate([right, high - rows @ base, rows @ base - low]),
     )
+    if game.grid is not None:
+        rows, low, high = twins.grid_rows(game.grid, game.n_slots)
+        limits = sp.kron(rows[:, game.players.node] * game.players.count, sp.eye(game.n_slots))
+        at_most = (
+            sp.vstack([at_most[0], limits, -limits]),
+            np.r_[at_most[1], high.ravel(), -low.ravel()],
+        )
     return equal, at_most, to_load, base
+
+
+def _with_shortfall_and_peaks(game, equal, at_most, to_load, base):
+    """With a variable more for each player who may go short, and for each peak; and their costs."""
+    players, n_rows = game.players, len(game.players)
+    price = getattr(players, "shortfall_price", None)
+    price = np.full(n_rows, np.inf) if price is None else price
+    short = np.flatnonzero(price < np.inf)
+    charges = [c for c in game.constraints if hasattr(c, "periods")]
+    peaks = [own for charge in charges for own in twins.periods(charge) if own[1] > 0]
+    cost = np.r_[(players.count * price)[short], [own / players.slot_hours for _, own in peaks]]
+    new = sp.eye(len(cost), format="csr")
+    equal = (
+        sp.hstack([equal[0], sp.eye(n_rows, format="csc")[:, short] @ new[: len(short)]]),
+        equal[1],
+    )
+    blocks, right = [[at_most[0], None], [None, -new[: len(short)]]], [at_most[1], 0 * short]
+    for k, (slots, _) in enumerate(peaks, len(short)):
+        blocks.append([to_load.tocsr()[slots], -new[[k] * slots.sum()]])
+        right.append(-base[slots])
+    to_load = sp.hstack([to_load, sp.csr_matrix((game.n_slots, len(cost)))])
+    return equal, (sp.bmat(blocks), np.concatenate(right)), to_load, cost
 
 
 def wardrop(game):
@@ -57,6 +95,7 @@ def wardrop(game):
     """
     players, n_slots = game.players, game.n_slots
     equal, at_most, to_load, base = _feasible_set(game)
+    equal, at_most, to_load, more = _with_shortfall_and_peaks(game, equal, at_most, to_load, base)
     _, slopes, edges = twins.blocks(game.tariff, n_slots)
     origin = edges[:, 0] if edges.size else base
     starts = np.column_stack([origin, edges]).T
@@ -65,8 +104,8 @@ def wardrop(game):
     low[0], high[:-1] = -np.inf, np.diff(starts, axis=0)
     extra = starts.size
     twice = np.repeat(2 * players.count * players.weight, n_slots)
-    diagonal = np.concatenate([twice, slopes.T.ravel()])
-    cost = np.concatenate([-twice * players.preferred.ravel(), prices.ravel()])
+    diagonal = np.concatenate([twice, 0 * more, slopes.T.ravel()])
+    cost = np.concatenate([-twice * players.preferred.ravel(), more, prices.ravel()])
     split = sp.hstack([sp.eye(n_slots)] * len(starts))
     equal = (
         sp.bmat([[equal[0], None], [to_load, -split]]),
@@ -77,8 +116,9 @@ def wardrop(game):
         sp.block_diag([at_most[0], boxes]),
         np.concatenate([at_most[1], high.ravel(), -low.ravel()]),
     )
-    x, status = quadratic_programme(diagonal, cost, equal, at_most)
-    return x[:-extra].reshape(-1, n_slots), status
+    idle = np.flatnonzero((players.upper == 0) & (players.lower == 0))
+    x, status = quadratic_programme(diagonal, cost, equal, at_most, idle)
+    return x[: len(twice)].reshape(-1, n_slots), status
 
 
 def best_response(players, n, tariff, others, shadow_price):
@@ -116,9 +156,9 @@ def linear_programme(cost, equal, at_most):
 
 
 def cheapest(players, price):
-    """The actions that cost least at a price, by HiGHS."""
+    """The actions that cost least at a price, (T,) or (N, T), by HiGHS."""
     equal, at_most, _ = action_rows(players)
-    return linear_programme(np.tile(price, len(players)), equal, at_most).x.reshape(
+    return linear_programme((price + 0 * players.lower).ravel(), equal, at_most).x.reshape(
         len(players), -1
     )
 

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import numpy
+import pandas
 import pytest
 from click.testing import CliRunner
 
@@ -63,7 +64,12 @@ def test_docstring_examples():
         for found in pkgutil.walk_packages(fastagg.__path__, "fastagg.")
     ]
     results = [
-        doctest.testmod(module, extraglobs={"fa": fastagg, "np": numpy}) for module in modules
+        doctest.testmod(
+            module,
+            extraglobs={"fa": fastagg, "np": numpy, "pd": pandas},
+            optionflags=doctest.NORMALIZE_WHITESPACE,
+        )
+        for module in modules
     ]
     assert sum(result.attempted for result in results) > 8 and not any(
         result.failed for result in results

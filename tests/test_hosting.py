@@ -95,7 +95,7 @@ ADVANCE = """
     import numpy as np
     from fastagg_kernels.linear import curves
     knots, rows = np.zeros((4, 1, 2)), (np.array([0, 1]), np.array([0]), np.array([1.0]))
-    print(curves.locate(knots, np.ones((1, 2)), rows, np.zeros((2, 1)), np.array([3.0]), 1)[0])
+    print(curves.locate(knots, np.ones((1, 2)), rows, np.zeros((2, 1)), np.array([3.0]), 1)[0][0])
 """
 
 

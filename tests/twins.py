@@ -20,12 +20,12 @@ def answer(players, price, slope):
 
 
 def cheapest(lower, upper, target, price):
-    """Each player fills the cheapest slots first."""
-    order = np.argsort(price, kind="stable")
+    """Each player fills the cheapest slots first. `price` is (T,) or (N, T)."""
+    order = np.arange(len(lower))[:, None], np.argsort(price, kind="stable")
     room = np.maximum(target - lower.sum(axis=1), 0)[:, None]
-    width = np.minimum(upper - lower, room)[:, order]
+    width = np.minimum(upper - lower, room)[order]
     x = np.array(lower, dtype=float)
-    x[:, order] += np.clip(room - (np.cumsum(width, axis=1) - width), 0, width)
+    x[order] += np.clip(room - (np.cumsum(width, axis=1) - width), 0, width)
     return x
 
 
@@ -60,13 +60,57 @@ def slope_range(tariff, load, within):
     return np.min(ends, axis=0), np.max(ends, axis=0)
 
 
-def limit_rows(constraints, n_slots):
+def periods(charge):
+    """The slots and the price of each period of a peak charge."""
+    labels = np.unique(charge.periods[charge.periods >= 0])
+    prices = np.broadcast_to(charge.price, len(labels))
+    return [(charge.periods == label, price) for label, price in zip(labels, prices, strict=True)]
+
+
+def grid_rows(grid, n_slots):
+    """A matrix from the nodes' loads to their flows and voltage drops, and its bounds by slot."""
+    n = len(grid.parent)
+    below = np.eye(n)
+    for node in range(n):
+        above = grid.parent[node]
+        while above >= 0:
+            below[above, node], above = 1, grid.parent[above]
+
+    def by_slot(values):
+        return np.reshape(values, (n, -1)) + np.zeros(n_slots)
+
+    export = grid.limit if grid.export_limit is None else grid.export_limit
+    matrix, low, high = below, -by_slot(export), by_slot(grid.limit)
+    if grid.voltage:  # with no transformer ratios or reactive load
+        matrix = np.vstack([below, below.T @ (2 * grid.circuit["resistance"][:, None] * below)])
+        low = np.vstack([low, np.full(low.shape, 1 - grid.voltage[1] ** 2)])
+        high = np.vstack([high, np.full(high.shape, 1 - grid.voltage[0] ** 2)])
+    base = matrix @ by_slot(grid.base_load)
+    return matrix, low - base, high - base
+
+
+def base_load(game):
+    """With the grid's."""
+    own = 0 if game.grid is None else game.grid.base_load.sum(axis=0)
+    return game.base_load + own + np.zeros(game.n_slots)
+
+
+def node_loads(game, x):
+    members = np.arange(len(game.grid.parent))[:, None] == game.players.node
+    return (members * game.players.count) @ x
+
+
+def limit_rows(constraints, n_slots, total=None):
     """matrix, low and high, from the constraints' public fields."""
     eye = np.eye(n_slots)
     matrices, lows, highs = [np.zeros((0, n_slots))], [[]], [[]]
     for constraint in constraints:
         kind = type(constraint).__name__
-        if kind == "Linear":
+        if kind == "PeakCharge":  # as limits at each period's own peak
+            matrix, high = eye, np.full(n_slots, np.inf)
+            for slots, _ in periods(constraint) if total is not None else ():
+                high[slots] = total[slots].max()
+        elif kind == "Linear":
             matrix, high = constraint.matrix, constraint.bound
         else:
             matrix = {"Capacity": eye, "Periodic": eye[-1:] - eye[:1], "Ramp": eye[1:] - eye[:-1]}[

@@ -18,7 +18,6 @@ from fastagg_kernels.response import layout
 from .._model.arrays import Array
 from .._model.game import data_of
 from .._model.response import DenseCurvature
-from .._model.rows import Rows
 from .._results.equilibrium import Equilibrium, multipliers_for, signal_of
 from .._solvers.linear.system import curvature_form
 
@@ -32,9 +31,10 @@ class Linearisation:
         assert signal is not None
         self.signal, nash = signal._replace(smoothing=0.0), eq.concept == "nash"
         self.near = _NEAR * max(float(np.abs(eq.load).mean()), data.players.extent.sizes / n_slots)
-        rows = Rows.stacked([Rows.banded(np.arange(n_slots)), data.limits.rows])
         self.wanted = (
-            layout.JACOBIAN + layout.SLOPE_JACOBIAN + curvature_form(data.players.shape, rows)
+            layout.JACOBIAN
+            + layout.SLOPE_JACOBIAN
+            + curvature_form(data.players.shape, data.limits)
         )
         self._split(data.players.respond(self.signal, self.wanted).curvature, nash)
         below, above = (data.prices.evaluate(eq.total_load + s * self.near)[1] for s in (-1, 1))

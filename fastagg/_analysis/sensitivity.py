@@ -12,7 +12,7 @@ from fastagg_kernels.response import layout
 
 from .._errors import InputError
 from .._model.arrays import Array, numeric, read_only, require, require_finite
-from .._model.game import Game, data_of
+from .._model.game import Game, data_of, require_game
 from .._model.prices import BlockPrices
 from .._model.sizes import check_dense_size
 from .._results.equilibrium import CONCEPTS, Equilibrium
@@ -184,4 +184,5 @@ def sensitivity(eq: Equilibrium) -> Sensitivity:
         raise InputError(
             f"eq is {eq!r:.90}: sensitivity needs a converged equilibrium from method='newton'"
         )
+    require_game(eq.game, "sensitivity", grid=False)
     return Sensitivity(eq)

@@ -7,16 +7,18 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._errors import InputError
-from .._model.arrays import Array, positive
+from .._model.arrays import Array, one_of, positive
 from .._model.sizes import check_size
+from .._model.times import PERIODS
 from .stays import Stays
 from .text import quoted
 from .zones import DAY, instants, local_clock, to_index
 
-_WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-_GROUPS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
+WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+GROUPS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
 
 
 class Days(NamedTuple):
@@ -56,6 +58,21 @@ class Horizon(NamedTuple):
         """(T,) each slot's start on the local clock."""
         return local_clock(self.edges[:-1], None if self.fold else self.zone)
 
+    def periods(self, by: str) -> Array:
+        """(T,) each slot's day, week, month, quarter or year on the local calendar, from 0."""
+        one_of("the period", by, tuple(PERIODS))
+        if self.fold:
+            return np.zeros(len(self.clock), int)
+        return pd.factorize(to_index(self.clock).to_period(PERIODS[by]))[0]
+
+    def times(self) -> pd.Index:
+        """The start of each slot: a local time, or a time of day if folded."""
+        if self.fold:
+            return pd.to_timedelta(self.edges[:-1], "s")
+        return to_index(self.edges[:-1], self.zone or (dt.UTC if self.aware else None)).rename(
+            "time"
+        )
+
     def labels(self, edges: Any = slice(-1)) -> list[str]:
         """The start of each slot, or the chosen edges, as text."""
         true, precise = self.edges[edges], (self.edges % 60).any()
@@ -74,12 +91,12 @@ def parse_weekdays(weekdays: str | Iterable[int | str] | None) -> tuple[int, ...
     listed = re.split(r"[,; ]+", weekdays.strip()) if isinstance(weekdays, str) else weekdays
     chosen: set[int] = set()
     for part in ["0-6"] if listed is None else listed if np.iterable(listed) else [listed]:
-        ends = _GROUPS.get(str(part).lower(), str(part).lower()).split("-")
-        ends = [_WEEKDAYS[int(end)] if re.fullmatch("[0-6]", end) else end[:3] for end in ends]
-        if len(ends) > 2 or not set(ends) <= set(_WEEKDAYS):
+        ends = GROUPS.get(str(part).lower(), str(part).lower()).split("-")
+        ends = [WEEKDAYS[int(end)] if re.fullmatch("[0-6]", end) else end[:3] for end in ends]
+        if len(ends) > 2 or not set(ends) <= set(WEEKDAYS):
             remedy = "write them like 'mon-fri' or 'sat,sun', or as 0 (Monday) to 6"
             raise InputError(f"weekdays holds {quoted(part)}: {remedy}")
-        first, last = _WEEKDAYS.index(ends[0]), _WEEKDAYS.index(ends[-1])
+        first, last = WEEKDAYS.index(ends[0]), WEEKDAYS.index(ends[-1])
         chosen.update((first + k) % 7 for k in range((last - first) % 7 + 1))
     return tuple(sorted(chosen))
 

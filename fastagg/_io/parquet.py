@@ -20,7 +20,8 @@ from .text import check_file_size, check_table_size, naming
 from .whole import written_whole
 
 WIDE_VERSION, LONG_VERSION = 1, 2  # of the schedules, in the file's metadata
-_COLUMNS = ("arrival", "departure", "energy", "max_power", "weight", "count")
+_COLUMNS: tuple[str, ...] = ("arrival", "departure", "energy", "max_power", "weight", "count")
+_COLUMNS += ("shortfall_price", "node")
 
 
 class Part(NamedTuple):
@@ -92,7 +93,7 @@ def read_fleet(part: Part, given: dict[str, Any]) -> Fleet:
     }
     columns |= {name: table[name].to_numpy() for name in table.column_names} | given
     with naming(part):
-        if missing := [name for name in _COLUMNS[:-1] if name not in columns]:
+        if missing := [name for name in _COLUMNS[:5] if name not in columns]:
             raise InputError(f"it has no column {missing[0]!r}: add it, or give {missing[0]}=")
         return Fleet(**columns)
 

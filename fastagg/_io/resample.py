@@ -9,7 +9,9 @@ from .horizon import Days, Horizon
 from .steps import Steps, integrate
 from .text import quoted
 from .units import price_factor, watt_unit
-from .zones import DAY, describe, instants, local_clock
+from .zones import DAY, describe, instants, local_clock, to_index
+
+_WEEK, _YEAR = 7 * DAY, 365.2425  # in seconds, and in days
 
 
 def in_money_per_kwh(steps: Steps, unit: str | None) -> tuple[Steps, str]:
@@ -59,11 +61,12 @@ def daily(steps: Steps, horizon: Horizon) -> Array:
 
 
 def resample(
-    steps: Steps, horizon: Horizon, days: Days, lags: Array | None = None
+    steps: Steps, horizon: Horizon, days: Days, lags: Array | None, year: int | None
 ) -> tuple[Array, str, str]:
     """The mean in each slot, what it is the mean of, and a caveat with a place for the {unit}.
 
     `lags` is (7, T): how long vehicles are plugged in, by days since the day of their arrival.
+    A dated span takes its values from another `year` if told to, or if the series lies outside it.
     """
     once = ~pd.DataFrame({0: steps.start, 1: steps.length, 2: steps.values}).duplicated().values
     steps = steps._replace(
@@ -75,19 +78,67 @@ def resample(
     elif horizon.fold:
         sums, covered, remark = _mean_day(steps, horizon, days, lags)
         span = "as its mean day" + " over the chosen days" * (days != Days())
+    elif days == horizon.days and (moved := _from_another_year(steps, horizon, year)):
+        (sums, covered), span, remark = moved[0], "on the same weekdays", moved[1]
     else:
         begins, span = horizon.edges[:-1], f"from {describe(days.start)} on"
         if shift := days.start - horizon.days.start:
             begins = instants(horizon.clock + shift, horizon.zone)[0]
+            remark = " From series_start= on, its weekdays are not the sessions'." * bool(
+                shift % _WEEK
+            )
         sums, covered = integrate(steps.start, steps.length, steps.values, begins, begins + slot)
     if (missing := covered < slot - 1.5).any():
         raise InputError(
             f"it has no value for the slot at {horizon.labels()[int(np.argmax(missing))]} on the "
             f"chosen days. It runs from {describe(steps.clock.min())} to "
             f"{describe((steps.clock + steps.length).max())}: fill any gap, choose its days with "
-            "series_start= and series_end=, or across a clock change give timezone="
+            "series_start= and series_end= or series_year=, or across a clock change give timezone="
         )
     return sums / covered, span, remark
+
+
+def by_weekday(clock: Array, available: Array) -> Array | None:
+    """The same times on the `available` days that have their weekday and are nearest in the year.
+
+    Days count from 1970. None if one of the times has no such day within a week.
+    """
+    days, inverse = np.unique(clock // DAY, return_inverse=True)
+    chosen = np.zeros(len(days))
+    for weekday in np.unique(days % 7):
+        own, others = days % 7 == weekday, available[available % 7 == weekday][::-1]
+        apart = np.abs((others - days[own, None] + _YEAR / 2) % _YEAR - _YEAR / 2)
+        if not (apart.min(axis=1, initial=np.inf) <= 8).all():
+            return None
+        chosen[own] = others[apart.argmin(axis=1)]
+    return clock % DAY + DAY * chosen[inverse]
+
+
+def _from_another_year(
+    steps: Steps, horizon: Horizon, year: int | None
+) -> tuple[Array, str] | None:
+    clock, ends, slot = horizon.clock, steps.clock + steps.length, 3600 * horizon.slot_hours
+    if year is None and steps.clock.min() < clock[-1] + slot and ends.max() > clock[0]:
+        return None
+    days = np.arange(steps.clock.min() // DAY, ends.max() / DAY)
+    covered = integrate(steps.clock, steps.length, steps.values, DAY * days, DAY * (days + 1))[1]
+    other = np.abs(days - (clock[0] + clock[-1]) / (2 * DAY)) > _YEAR / 2
+    days = days[
+        (covered > DAY - 1.5) & (other if year is None else to_index(DAY * days).year == year)
+    ]
+    if (begins := by_weekday(clock, days)) is None:
+        if year is not None:
+            raise InputError(
+                f"it has too few whole days in series_year={year} for the sessions' span"
+            )
+        return None
+    years = " and ".join(map(str, np.unique(to_index(begins).year)))
+    remark = (
+        f" These are from {years}, aligned by weekday: each day takes the nearest date with its "
+        f"weekday, so {describe(clock[0])[:10]} has the values of {describe(begins[0])[:10]}. "
+        "Holidays and weather do not match."
+    )
+    return integrate(steps.clock, steps.length, steps.values, begins, begins + slot), remark
 
 
 def _mean_day(

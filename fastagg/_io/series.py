@@ -1,5 +1,7 @@
 """A price or load series, from a file as its owner has it."""
 
+from __future__ import annotations
+
 import datetime as dt
 import os
 import re
@@ -54,12 +56,28 @@ def read_series(
     The series is named after its column. `attrs["notes"]` says what was chosen. Rows without a
     value are left out. Without a zone, the hour that autumn repeats is in the index twice.
 
-    Args:
-        column: a name, a part of one, or a position from 0. By default the first of numbers, with
-            a warning if there are several.
-        time: the column of times, or a (date, time) or (date, period number) pair.
-        where: keeps the rows with this text in a column, as in "area=SE4".
-        timezone, dayfirst, swap_dates, decimal, separator, encoding, sheet: as for `read_sessions`.
+    Parameters
+    ----------
+    path : path or DataFrame
+    column : str or int, optional
+        A name, a part of one, or a position from 0. By default the first of numbers, with a warning
+        if there are several.
+    time : column or pair of columns, optional
+        The column of times, or a (date, time) or (date, period number) pair.
+    where : str, optional
+        Keeps the rows with this text in a column, as in "area=SE4".
+    timezone, dayfirst, swap_dates, decimal, separator, encoding, sheet
+        As for `read_sessions`.
+
+    Returns
+    -------
+    pandas.Series
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"Date": "2025-01-13", "From": ["0:00", "1:00"], "EUR/MWh": [81, 79]})
+    >>> fa.read_series(frame).tolist()
+    [81.0, 79.0]
     """
     with open_sheet(path, encoding, separator, sheet) as source:
         steps = read_steps(source, column, time, where, timezone, dayfirst, swap_dates, decimal)

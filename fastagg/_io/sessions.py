@@ -1,5 +1,7 @@
 """Charging sessions, from an export as its owner has it."""
 
+from __future__ import annotations
+
 import datetime as dt
 import os
 import re
@@ -12,6 +14,7 @@ import pandas as pd
 
 from .._errors import InputError
 from .._model.arrays import Array
+from .._model.grid import Grid
 from .._model.stored import Stored
 from .._players.fleet import Fleet
 from .cells import as_text
@@ -34,11 +37,23 @@ _TOTAL = re.compile(
 class Sessions(Stored):
     """What `read_sessions` returns. Every row of data is in `table` or in `dropped`.
 
-    Attributes:
-        table: arrival, departure, energy_kwh and max_kw (NaN if not given), by line of the file.
-        dropped: line, reason, energy_kwh.
-        notes: what was chosen in reading the file, as sentences.
-        local_arrival: each arrival on the local clock, by which days are folded.
+    Attributes
+    ----------
+    table : DataFrame
+        `arrival`, `departure`, `energy_kwh` and `max_kw` (NaN if not given), by line of the file;
+        and `node`, as text, if a column was named for it.
+    dropped : DataFrame
+        `line`, `reason` and `energy_kwh`.
+    notes : tuple of str
+        What was chosen in reading the file.
+    local_arrival : DatetimeIndex
+        Each arrival on the local clock, by which days are folded.
+
+    Examples
+    --------
+    >>> records = {"arrival": ["2024-05-16 18:00"], "departure": ["2024-05-17 07:00"], "kWh": [9]}
+    >>> fa.read_sessions(pd.DataFrame(records)).to_players(fold=False)
+    <Fleet: 1 rows, 192 slots of 0.25 h>
     """
 
     table: pd.DataFrame
@@ -68,28 +83,51 @@ class Sessions(Stored):
         end: Any = None,
         fold: bool = True,
         whole_stays: bool = False,
+        shortfall_price: float | None = None,
+        grid: Grid | None = None,
+        seed: int = 0,
     ) -> Placement:
         """Each session as one vehicle on a horizon, with an account of what that changed.
 
-        Args:
-            slot_minutes: the length of a slot.
-            max_kw: the power limit of rows that have none. Where a row's energy needs more than
-                its limit, the limit is raised: the meter is the evidence.
-            weight: see `Players`.
-            vehicles: scale the fleet, through counts, to this many.
-            timezone: the local zone, if not the one that the file was read in.
-            weekdays: keep arrivals on these days, such as "mon-fri" or [5, 6].
-            start, end: keep arrivals from `start` through `end`; a bare date is its whole day.
-            fold: True lays all stays on one cyclic day, on which a stay of several days has the
-                power of all its nights. False schedules the dated span from `start` to `end`; a
-                stay partly inside it brings that share of its energy, but no more than
-                plug-and-charge would deliver inside.
-            whole_stays: for a dated span, take the stays that arrive in it, and lengthen the
-                horizon until they have ended.
+        Parameters
+        ----------
+        slot_minutes : float
+            The length of a slot.
+        max_kw : float
+            The power limit of rows that have none. Where a row's energy needs more than its limit,
+            the limit is raised: the meter is the evidence.
+        weight, shortfall_price
+            As for `Fleet`.
+        vehicles : float, optional
+            Scale the fleet, through counts, to this many.
+        timezone : str, optional
+            The local zone, if not the one that the file was read in.
+        weekdays : str or list, optional
+            Keep arrivals on these days, such as "mon-fri" or [5, 6].
+        start, end : date or str, optional
+            Keep arrivals from `start` through `end`; a bare date is its whole day.
+        fold : bool
+            True lays all stays on one cyclic day, on which a stay of several days has the power of
+            all its nights. False schedules the dated span from `start` to `end`; a stay partly
+            inside it brings that share of its energy, but no more than plug-and-charge would
+            deliver inside.
+        whole_stays : bool
+            For a dated span, take the stays that arrive in it, and lengthen the horizon until they
+            have ended.
+        grid : Grid, optional
+            Each vehicle goes to its session's `node` in this grid, or else to a random household.
+        seed : int
+            Of that random choice.
+
+        Returns
+        -------
+        Placement
         """
         stays = stays_of(self, timezone)
         horizon = make_horizon(stays, slot_minutes, fold, start, end, weekdays, whole_stays)
-        return place(self.table, stays, horizon, max_kw, weight, vehicles)
+        return place(
+            self.table, stays, horizon, max_kw, weight, vehicles, grid, seed, shortfall_price
+        )
 
     def to_players(self, slot_minutes: float = 15, max_kw: float = 7.4, **options: Any) -> Fleet:
         """The vehicles of `place`, which takes the same arguments."""
@@ -119,6 +157,7 @@ def read_sessions(
     duration: str | int | None = None,
     energy: str | int | None = None,
     power: str | int | None = None,
+    node: str | int | None = None,
     energy_unit: str | None = None,
     power_unit: str | None = None,
     dayfirst: bool | None = None,
@@ -134,17 +173,39 @@ def read_sessions(
     A row is kept if it has both times, ends after it starts and has positive energy. What cannot
     be told from the file raises `InputError`, which names the option that settles it.
 
-    Args:
-        timezone: the local zone, such as "Europe/Oslo". Times with no offset are in it.
-        arrival, departure: a column, or a (date, time) pair. A column is a name, a part of one,
-            or a position from 0.
-        duration: stands in for a departure that is missing from the file.
-        energy, power: columns; power="none" ignores the file's power limits.
-        energy_unit, power_unit: "Wh", "kWh" or "MWh"; "W", "kW" or "MW".
-        dayfirst: whether 01/02/2024 is in February.
-        swap_dates: whether day and month are swapped wherever both are 12 or less.
-        drop_duplicates: drop rows that repeat an earlier one in every cell.
-        decimal, separator, encoding, sheet: of the file.
+    Parameters
+    ----------
+    path : path or DataFrame
+    timezone : str, optional
+        The local zone, such as "Europe/Oslo". Times with no offset are in it.
+    arrival, departure : column or (date, time) pair of columns, optional
+        A column is a name, a part of one, or a position from 0.
+    duration : column, optional
+        Stands in for a departure that is missing from the file.
+    energy, power : column, optional
+        power="none" ignores the file's power limits.
+    node : column, optional
+        Of each session's bus in a grid.
+    energy_unit, power_unit : str, optional
+        "Wh", "kWh" or "MWh"; "W", "kW" or "MW".
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February.
+    swap_dates : bool, optional
+        Whether day and month are swapped wherever both are 12 or less.
+    drop_duplicates : bool
+        Drop rows that repeat an earlier one in every cell.
+    decimal, separator, encoding, sheet : str, optional
+        Of the file.
+
+    Returns
+    -------
+    Sessions
+
+    Examples
+    --------
+    >>> records = {"Start": ["13.01.2025 18:05"], "Ende": ["14.01.2025 07:10"], "kWh": ["11,4"]}
+    >>> fa.read_sessions(pd.DataFrame(records))
+    <Sessions: 1 with 11.4 kWh; 0 rows dropped>
     """
     with open_sheet(path, encoding, separator, sheet) as source:
         named = {"arrival": arrival, "departure": departure, "duration": duration}
@@ -158,6 +219,7 @@ def read_sessions(
         if roles.power is not None:
             kw, _, how = read_quantity(source, roles.power, "power", power_unit, decimal, hours)
             notes.append(f"Power limit: {how}.")
+        buses = None if node is None else source.cells[source.find("node", node)]
         not_sessions = _rows_that_are_not_sessions(source, stays, kwh)
         others = np.any(list(not_sessions.values()), axis=0)
         kwh[others] = np.nan
@@ -182,6 +244,8 @@ def read_sessions(
         name: to_index(getattr(stays, name)[kept], zone) for name in ("arrival", "departure")
     }
     columns |= {"energy_kwh": kwh[kept], "max_kw": np.where(kw > 0, kw, np.nan)[kept]}
+    if buses is not None:
+        columns["node"] = np.array(list(map(as_text, buses[kept].astype(object))), object)
     table = pd.DataFrame(columns, index=pd.Index(source.lines[kept], name="line"))
     return Sessions(table, dropped, tuple(notes), to_index(stays.local_arrival[kept]))
 

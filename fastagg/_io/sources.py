@@ -18,6 +18,7 @@ from .parquet import Part, read_parquet
 from .sheet import Sheet
 from .stamps import parse_stamps
 from .text import check_table_size, decode, naming, quoted, read_bytes
+from .units import words
 from .workbook import read_workbook
 
 _HEAD_BYTES = 400_000  # that tell the format and the separator
@@ -26,10 +27,15 @@ _UNIT_CELL = re.compile(r"[\[(].*[\])]|[kKM]?Wh?|h|min|s|%|-|.{0,9}/[kM]Wh|[dmyh
 
 
 @contextlib.contextmanager
-def open_sheet(source: Any, encoding: Any, separator: Any, title: Any) -> Iterator[Sheet]:
-    """Complaints name the file, and any formula whose lack of a value may be their cause."""
+def open_sheet(
+    source: Any, encoding: Any, separator: Any, title: Any, heading: str = ""
+) -> Iterator[Sheet]:
+    """Complaints name the file, and any formula whose lack of a value may be their cause.
+
+    In a table that may be mostly text, `heading` is a pattern for a cell of the header.
+    """
     with naming(source):
-        sheet = _load(source, encoding, separator, title)
+        sheet = _load(source, encoding, separator, title, heading)
         try:
             yield sheet
         except InputError:
@@ -38,7 +44,9 @@ def open_sheet(source: Any, encoding: Any, separator: Any, title: Any) -> Iterat
             raise
 
 
-def _load(source: Any, encoding: str | None, separator: str | None, title: str | None) -> Sheet:
+def _load(
+    source: Any, encoding: str | None, separator: str | None, title: str | None, heading: str
+) -> Sheet:
     if isinstance(source, pd.DataFrame | pd.Series):
         return _from_records(pd.DataFrame(source), "a DataFrame")
     if not isinstance(source, str | os.PathLike):
@@ -49,7 +57,7 @@ def _load(source: Any, encoding: str | None, separator: str | None, title: str |
         more = {name: value for name, value in partition.items() if name not in frame}
         return _from_records(frame.assign(**more), "Parquet")
     if data.startswith(b"PK\x03\x04"):
-        return _from_workbook(data, title)
+        return _from_workbook(data, title, heading)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or encrypted Excel file: save it as xlsx or CSV")
     head = decode(data[:_HEAD_BYTES], encoding, whole=False)[0]
@@ -57,7 +65,9 @@ def _load(source: Any, encoding: str | None, separator: str | None, title: str |
         return _from_records(_read_json(decode(data, encoding)[0]), "JSON")
     separator = find_separator(head, separator)
     frame, encoding = read_delimited(data, head, separator, encoding)
-    return _from_rows(frame, f"text in {encoding}, separated by {separator!r}", separator=separator)
+    return _from_rows(
+        frame, f"text in {encoding}, separated by {separator!r}", heading, separator=separator
+    )
 
 
 def _records(value: Any) -> list[Any]:
@@ -96,11 +106,11 @@ def _from_records(frame: pd.DataFrame, form: str) -> Sheet:
     )
 
 
-def _from_workbook(data: bytes, wanted: str | None) -> Sheet:
+def _from_workbook(data: bytes, wanted: str | None, heading: str) -> Sheet:
     sheets, complaints = {}, [InputError("it is empty")]
     for title, frame, facts in read_workbook(data, wanted):
         try:
-            sheets[title] = _from_rows(frame, f"xlsx, sheet {quoted(title)}", **facts)
+            sheets[title] = _from_rows(frame, f"xlsx, sheet {quoted(title)}", heading, **facts)
         except InputError as error:
             complaints += [error] * (not frame.empty)
     timed = [
@@ -116,7 +126,7 @@ def _from_workbook(data: bytes, wanted: str | None) -> Sheet:
     return sheets[(timed or list(sheets))[0]]
 
 
-def _from_rows(frame: pd.DataFrame, form: str, **facts: Any) -> Sheet:
+def _from_rows(frame: pd.DataFrame, form: str, heading: str, **facts: Any) -> Sheet:
     full = (frame != "").to_numpy(bool)
     if not full.any():
         raise InputError("it is empty")
@@ -130,6 +140,11 @@ def _from_rows(frame: pd.DataFrame, form: str, **facts: Any) -> Sheet:
         (stamps.dated | stamps.timed | ~np.isnan(numbers.values["."])).reshape(top.shape).sum(1)
     )
     filled = (top != "").sum(axis=1)
+    if heading:
+        headed = [any(re.search(heading, words(cell)) for cell in row) for row in top]
+        if not any(own := np.logical_and(headed, filled > 1)[:-1]):
+            raise InputError("it has no header with node, parent and limit, above rows of data")
+        return _below_header(frame, top, int(np.argmax(own)), 0, form, facts)
     if values.max() < 2:
         Sheet([], frame, [], **facts).require_calculated(lines[:_TOP])
         raise InputError(
@@ -146,11 +161,18 @@ def _from_rows(frame: pd.DataFrame, form: str, **facts: Any) -> Sheet:
         return Sheet([f"column {j + 1}" for j in frame], frame[first:], notes, False, **facts)
     units = [all(map(_UNIT_CELL.fullmatch, row)) for row in top[:first]] + [False]
     header = first - 1 - int(np.argmax(np.where(units[:-1], 0, texts)[::-1]))
-    names, first = top[header], header + 1 + units[header + 1]
-    if units[header + 1]:
+    return _below_header(frame, top, header, units[header + 1], form, facts)
+
+
+def _below_header(
+    frame: pd.DataFrame, top: Any, header: int, units: int, form: str, facts: Any
+) -> Sheet:
+    """`units` is 1 if a row of units follows the header."""
+    names, first, lines = top[header], header + 1 + units, frame.index
+    if units:
         names = names + [f" ({unit.strip('()[]')})" * bool(unit) for unit in top[header + 1]]
     width = 1 + max(j for j, name in enumerate(names) if name)
-    overlong = full[first:, width:].any(axis=1)
+    overlong = (frame.iloc[first:, width:] != "").to_numpy(bool).any(axis=1)
     if overlong.sum() > 0.5 * len(overlong):
         raise InputError(
             f"line {lines[first:][overlong][0]} and most others have more cells than the header on "

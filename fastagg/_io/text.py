@@ -43,12 +43,12 @@ def plain(text: str) -> str:
 
 
 @contextlib.contextmanager
-def naming(source: Any) -> Iterator[None]:
+def naming(source: Any, otherwise: str = "the table") -> Iterator[None]:
     """Puts a file's name in front of any complaint about it."""
     try:
         yield
     except InputError as error:
-        name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else "the table"
+        name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else otherwise
         raise InputError(f"{printable(name)}: {error}") from None
 
 

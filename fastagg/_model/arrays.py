@@ -1,7 +1,8 @@
 """Whatever the caller passes, checked and turned into plain arrays of doubles."""
 
+import functools
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,11 @@ def numeric(name: str, value: ArrayLike, most_axes: int) -> Array:
     return array
 
 
+def total(parts: Iterable[Any]) -> Any:
+    """The sum of some arrays."""
+    return functools.reduce(np.add, parts)
+
+
 def read_only(array: Array) -> Array:
     array.flags.writeable = False
     return array
@@ -54,6 +60,15 @@ def require(holds: Any, name: str, values: Array, rule: str, axes: Sequence[str]
 
 def require_finite(name: str, values: Array, axes: Sequence[str]) -> None:
     require(np.isfinite(values), name, values, "it must be a finite number", axes)
+
+
+def numbered(name: str, value: ArrayLike, axis: str, least: int = 0) -> Array:
+    """Whole numbers along one axis, as a private, read-only copy."""
+    values = np.atleast_1d(numeric(name, value, 1))
+    whole = (values >= least) & (values < 2**31)
+    whole &= values.dtype.kind != "f" or values == np.floor(values)
+    require(whole, name, values, f"it must be a whole number, at least {least}", (axis,))
+    return read_only(values.astype(np.int64))
 
 
 def common_length(what: str, lengths: dict[str, int]) -> int:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .._errors import InputError
 from .arrays import Array, owned, per_slot, require_finite
 from .constraints import Constraint, as_constraints, stack_limits
+from .grid import Grid, network_of
 from .limits import Limits
+from .network import FLOW, Network
 from .player_set import PlayerSet, Responder, set_of
 from .prices import Prices
 from .stored import Stored
 from .tariff import BaseTariff, fitted
+from .times import as_times
 from .union import Union
 
 
@@ -23,7 +26,8 @@ class Data(NamedTuple):
     players: PlayerSet
     prices: Prices
     limits: Limits
-    base: Array
+    base: Array  # with the grid's
+    network: Network | None = None
 
     def check_nash(self) -> None:
         self.prices.check_nash(self.players.extent, self.base)
@@ -39,10 +43,14 @@ class Game(Stored):
         Rows of results follow the list's order.
     tariff : Tariff, PowerTariff or SmoothTariff
         The price as a function of the total load.
-    constraints : Capacity, Ramp, Periodic or Linear, or a list of them
-        Limits on the total load.
+    constraints : Capacity, Ramp, Periodic, Linear or PeakCharge, or a list of them
+        On the total load.
     base_load : float or (T,) array_like
-        The load of everything else, in kW.
+        The load of everything else, in kW. A grid's own base load adds to it.
+    grid : Grid, optional
+        Every player then needs a `node`.
+    times : timestamp or (T,) pandas.DatetimeIndex, optional
+        When the first slot starts, or each one. Tables and messages then use these times.
 
     Examples
     --------
@@ -56,6 +64,8 @@ class Game(Stored):
     tariff: BaseTariff
     constraints: Sequence[Constraint] = ()
     base_load: Any = 0.0
+    grid: Grid | None = field(default=None, kw_only=True)
+    times: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         listed = isinstance(self.players, list | tuple)
@@ -70,9 +80,16 @@ class Game(Stored):
         n_slots, constraints = players.shape.n_slots, as_constraints(self.constraints)
         prices, base_load = fitted(self.tariff, n_slots), owned("base_load", self.base_load, 1)
         require_finite("base_load", base_load, ("slot",))
-        limits, base = stack_limits(constraints, n_slots), per_slot("base_load", base_load, n_slots)
+        limits = stack_limits(constraints, n_slots, players.shape.slot_hours)
+        base, network = per_slot("base_load", base_load, n_slots), None
+        if self.grid is not None:
+            network = network_of(self.grid, n_slots)
+            _check_nodes(players.shape.nodes, len(self.grid))
+            base += network.bands[FLOW].base[network.parent < 0].sum(axis=0)
+        if self.times is not None:
+            self._set(times=as_times(self.times, n_slots, players.shape.slot_hours))
         self._set(players=given if listed else given[0], constraints=constraints)
-        self._set(base_load=base_load, _data=Data(players, prices, limits, base))
+        self._set(base_load=base_load, _data=Data(players, prices, limits, base, network))
 
     @property
     def n_slots(self) -> int:
@@ -85,12 +102,28 @@ class Game(Stored):
         return data_of(self).players.shape.slot_hours
 
 
+def _check_nodes(nodes: tuple[int, int], n_nodes: int) -> None:
+    if nodes[0] < 0:
+        raise InputError("the game has a grid, and some players have no node: give each set node=")
+    if nodes[1] >= n_nodes:
+        raise InputError(
+            f"node is {nodes[1]} for some player, and the grid's nodes are 0 to {n_nodes - 1}: "
+            "grid.locate(buses) gives the nodes of a source's buses"
+        )
+
+
 def data_of(game: Any) -> Data:
     """Of a `Game`; or of a `CustomGame`, whose players and prices are None."""
     return game._data
 
 
-def require_game(game: Any, user: str) -> Data:
+def require_game(game: Any, user: str, grid: bool = True) -> Data:
+    """`grid` says whether the `user` can take one."""
     if not isinstance(game, Game):
         raise InputError(f"game is a {type(game).__name__}: {user} takes a Game")
+    if game.grid is not None and not grid:
+        raise InputError(
+            f"{user} cannot take a grid: use dataclasses.replace(game, grid=None), if the total "
+            "load alone will do"
+        )
     return data_of(game)

@@ -1,9 +1,11 @@
-"""All of a game's constraints, as rows over the total load."""
+"""All of a game's constraints, as rows over the load in each place."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import InputError
 from .arrays import Array, read_only
 from .rows import Rows
 from .sizes import check_dense_size
@@ -20,6 +22,23 @@ class Peaks(NamedTuple):
     def owners(self) -> Array:
         return np.arange(len(self.prices)).repeat(np.diff(self.starts, append=len(self.rows)))
 
+    def charged(self) -> "Peaks":
+        """Without the peaks that cost nothing."""
+        owners, paid = self.owners, self.prices > 0
+        starts = np.flatnonzero(np.diff(owners[paid[owners]], prepend=-1))
+        return Peaks(self.rows[paid[owners]], starts, self.prices[paid])
+
+    @staticmethod
+    def stacked(parts: Sequence["Peaks"], firsts: Sequence[int], factor: float) -> "Peaks":
+        """Of several constraints, whose rows begin at `firsts`; with prices times `factor`."""
+        result = NO_PEAKS
+        for part, first in zip(parts, firsts, strict=False):
+            if len(part.prices):
+                rows, starts, prices = part.charged()
+                own = rows + first, starts + len(result.rows), factor * prices
+                result = Peaks._make(map(np.append, result, own))
+        return result
+
 
 NO_PEAKS = Peaks(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
@@ -31,7 +50,7 @@ class Limits(NamedTuple):
     low: Array
     high: Array
     stops: tuple[int, ...]  # where each constraint's rows end
-    n_slots: int
+    n_places: int
     peaks: Peaks = NO_PEAKS
 
     def split(self, multipliers: Array) -> tuple[Array, ...]:
@@ -40,7 +59,17 @@ class Limits(NamedTuple):
 
     def price(self, multipliers: Array) -> Array:
         """A' lam."""
-        return self.rows.transposed_times(multipliers, self.n_slots)
+        return self.rows.transposed_times(multipliers, self.n_places)
+
+    def can_bind(self, least: Array, most: Array) -> Array:
+        """For each row, whether some load between these two could break it."""
+        rows = self.rows
+        ends = rows.values * least[rows.columns], rows.values * most[rows.columns]
+        binds = rows.sums(np.maximum(*ends)) > self.high
+        if (self.low > -np.inf).any():
+            binds |= rows.sums(np.minimum(*ends)) < self.low
+        binds[self.peaks.rows] = True
+        return binds
 
     def reached(self, total_load: Array) -> Array:
         """Each row's value, less its peak."""
@@ -59,10 +88,12 @@ class Limits(NamedTuple):
 
     def one_sided(self) -> tuple[Array, Array, Array, Array]:
         """The paper's A and b; and for each of their rows, the row here and the side, +1 or -1."""
+        if len(self.peaks.prices):
+            raise InputError("a PeakCharge needs a Game and the exact solver: use method='auto'")
         bound = np.concatenate([self.high, -self.low])
         finite = np.flatnonzero(bound < np.inf)
-        check_dense_size(len(finite), self.n_slots, "the limits' matrix", "use a shorter horizon")
+        check_dense_size(len(finite), self.n_places, "the limits' matrix", "use a shorter horizon")
         signs = np.where(finite < len(self.high), 1.0, -1.0)
         sources = np.where(signs > 0, finite, finite - len(self.high))
-        matrix = self.rows.take(sources).scaled(signs).dense(self.n_slots)
+        matrix = self.rows.take(sources).scaled(signs).dense(self.n_places)
         return matrix, bound[finite], sources, signs

@@ -52,11 +52,25 @@ class Shape(NamedTuple):
     cells: int  # slots in which a row may act, summed over the rows
     storage: bool = False
     shortfall: bool = False
+    nodes: tuple[int, int] = (-1, -1)  # the lowest and the highest; -1 for a row that has none
 
     @classmethod
     def summed(cls, parts: Sequence["Shape"]) -> "Shape":
-        rows, _, _, cells, storage, shortfall = zip(*parts, strict=True)
-        return cls(sum(rows), *parts[0][1:3], sum(cells), any(storage), any(shortfall))  # type: ignore[call-arg]
+        rows, _, _, cells, storage, shortfall, nodes = zip(*parts, strict=True)
+        kinds: Any = any(storage), any(shortfall), (min(nodes)[0], max(last for _, last in nodes))
+        return cls._make([sum(rows), *parts[0][1:3], sum(cells), *kinds])
+
+
+class Cells(NamedTuple):
+    """Players whose sets are a box with a sum, cell by cell. Each has whole lanes of cells."""
+
+    first: Array  # slot
+    width: Array
+    target: Array  # the sum of its powers
+    weight: Array
+    counts: Array
+    shortfall_price: Array
+    values: Array  # (3, cells): the lower bound, the range above it, and the preferred power
 
 
 class Responder(ABC):
@@ -72,6 +86,14 @@ class Responder(ABC):
     @abstractmethod
     def respond(self, signal: Signal, wanted: int, memory: Memory | None = None) -> Response:
         """One pass. `wanted` is a sum of the flags in `layout`."""
+
+    def load_range(self, offsets: Array, n_places: int) -> Array:
+        """(2, places) the least and the most load that the players can bring to each."""
+        return np.full((2, n_places), [[-np.inf], [np.inf]])
+
+    def list_cells(self, signal: Signal) -> Cells | None:
+        """With the signal's weights; None for players of another kind, or in another process."""
+        return None
 
     def sample(self, stride: int) -> "Responder":
         """About one row in `stride`, with counts that make up for the rest; or else all rows."""
@@ -97,9 +119,23 @@ class PlayerSet(Responder):
     def counts_and_energy(self) -> Array:
         """(2, N)."""
 
+    @abstractmethod
+    def node_loads(self, signal: Signal, n_nodes: int) -> Array:
+        """(B, T) the response's load, by node."""
+
     def own_windows(self, signal: Signal | None) -> Iterator[Window]:
         actions = None if signal is None else self.actions(signal)
         yield Window(np.arange(len(self)), None, self.table(), actions)
+
+    def stays(self) -> Array:
+        """(2, N) the first slot in which each row may act, and the one after its last."""
+        ends = np.empty((2, len(self)), np.int64)
+        for rows, slots, table, _ in self.windows(None):
+            acts = (table.upper != 0) | (table.lower != 0)
+            first = 0 if slots is None else slots[:, 0]
+            stop = (acts * np.arange(1, acts.shape[1] + 1)).max(axis=1)
+            ends[:, rows] = first + acts.argmax(axis=1), first + np.maximum(stop, 1)
+        return ends
 
     def windows(self, signal: Signal | None, cells: int = CHUNK_CELLS) -> Iterator[Window]:
         """Every row once, in no order, in memory that follows the slots in which each may act."""

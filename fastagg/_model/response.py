@@ -1,6 +1,6 @@
 """What players are told, and their best response: a load, a value and a curvature.
 
-Prices and loads belong to *places*. A place is a slot at one node; with no grid, it is a slot.
+Prices and loads belong to *places*. A place is a slot in one zone of a grid, or just a slot.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 
 from fastagg_kernels.response import layout
 
-from .arrays import Array
+from .arrays import Array, total
 from .rows import Rows
 
 
@@ -22,6 +22,7 @@ class Signal(NamedTuple):
     scale: float = 1.0
     smoothing: float = 0.0  # above zero, the curvature counts cells that are nearly free, too
     shortfall: float = 1.0  # multiplies the price of going short; inf forbids it
+    offsets: Array = np.zeros(0, np.int64)  # each node's first place; empty if all are 0
 
     @classmethod
     def of(cls, price: Any, slope: Any = 0.0, floor: float = 0.0, scale: float = 1.0) -> "Signal":
@@ -72,9 +73,8 @@ class SparseCurvature(NamedTuple):
 
     @classmethod
     def summed(cls, parts: Sequence["SparseCurvature"]) -> "SparseCurvature":
-        fields: Any = zip(*parts, strict=True)
-        by_price, by_slope, groups, products = fields
-        return cls(sum(by_price), sum(by_slope), Rows.stacked(groups), np.concatenate(products))
+        by_price, by_slope, groups, products = zip(*parts, strict=True)
+        return cls(total(by_price), total(by_slope), Rows.stacked(groups), np.concatenate(products))
 
     def scaled(self, factor: float) -> "SparseCurvature":
         groups = self.groups._replace(values=factor**0.5 * self.groups.values)
@@ -107,9 +107,8 @@ class Response(NamedTuple):
 
     @classmethod
     def summed(cls, parts: Sequence["Response"]) -> "Response":
-        fields: Any = zip(*parts, strict=True)
-        load, predictor, value, curvature = fields
-        return cls(sum(load), sum(predictor), sum(value), curvature[0].summed(curvature))
+        load, predictor, value, curvature = zip(*parts, strict=True)
+        return cls(total(load), total(predictor), sum(value), curvature[0].summed(curvature))
 
     def scaled(self, factor: float) -> "Response":
         curvature = self.curvature.scaled(factor)

@@ -50,6 +50,10 @@ class Rows(NamedTuple):
         """The row of each entry."""
         return np.arange(len(self.starts) - 1).repeat(self.counts)
 
+    def last_columns(self) -> Array:
+        """Of each row; an empty one gets any."""
+        return np.append(self.columns, 0)[self.starts[1:] - 1]
+
     def sums(self, entries: Array) -> Array:
         return np.bincount(self.owners, entries, len(self.starts) - 1).astype(float, copy=False)
 
@@ -72,12 +76,19 @@ class Rows(NamedTuple):
         entries = np.arange(starts[-1]) + (self.starts[chosen] - starts[:-1]).repeat(counts)
         return Rows(starts, self.columns[entries], self.values[entries])
 
+    def in_every_zone(self, n_zones: int, n_slots: int) -> "Rows":
+        """From rows over slots to rows over places, which act on the sum over zones."""
+        if n_zones == 1:
+            return self
+        places = self.columns[:, None] + n_slots * np.arange(n_zones)
+        return Rows(n_zones * self.starts, places.ravel(), self.values.repeat(n_zones))
+
     def with_entries(self, rows: Array, columns: Array, value: float) -> "Rows":
         """With one more entry at the end of each of these rows."""
         if not len(rows):
             return self
         ends, added = self.starts[rows + 1], np.bincount(rows + 1, minlength=len(self.starts))
-        order = np.lexsort((rows, ends))
+        order = rows.argsort(kind="stable")
         entries = np.insert(self.columns, ends[order], columns[order])
         return Rows(self.starts + added.cumsum(), entries, np.insert(self.values, ends, value))
 

@@ -18,6 +18,7 @@ class Table(NamedTuple):
     floor: Array | None = None  # only where some row is a storage
     ceiling: Array | None = None
     shortfall_price: Array | None = None  # only where some row may go short
+    node: Array | None = None
 
 
 class Window(NamedTuple):
@@ -32,6 +33,11 @@ class Window(NamedTuple):
         """From (..., T) to (..., rows, width), or something that broadcasts to that."""
         return values[..., None, :] if self.slots is None else values[..., self.slots]
 
+    def at_nodes(self, values: Array) -> Array:
+        """From (B, T) to (rows, width)."""
+        node: Any = self.table.node
+        return values[node] if self.slots is None else values[node[:, None], self.slots]
+
     def counted(self, cells: Array, n_slots: int) -> Array:
         """(T,) the counted sum of a number in each cell."""
         if self.slots is None:
@@ -44,7 +50,7 @@ class Window(NamedTuple):
 def stack_tables(tables: Sequence[Table]) -> Table:
     def column(name: str) -> Array | None:
         parts = [getattr(table, name) for table in tables]
-        if all(part is None for part in parts):
+        if (any if name == "node" else all)(part is None for part in parts):
             return None
         like, none = "energy" if name == "shortfall_price" else "lower", np.inf
         return np.concatenate(

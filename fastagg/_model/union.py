@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .arrays import Array
-from .player_set import Extent, Memory, PlayerSet, Shape
+from .arrays import Array, total
+from .player_set import Cells, Extent, Memory, PlayerSet, Shape
 from .response import Response, Signal
 from .table import Table, Window, stack_tables
 
@@ -33,12 +33,22 @@ def split_rows(rows: Array, lengths: Sequence[int]) -> list[tuple[int, Array]]:
 
 class Union(PlayerSet):
     def __init__(self, parts: Sequence[Any]) -> None:
-        self.parts = tuple(parts)
+        self.parts: Any = tuple(parts)
         self.shape = common_shape("players", [part.shape for part in parts])
         self.extent = Extent.summed([part.extent for part in parts])
 
     def respond(self, signal: Signal, wanted: int, memory: Memory | None = None) -> Response:
         return Response.summed([part.respond(signal, wanted, memory) for part in self.parts])
+
+    def load_range(self, offsets: Array, n_places: int) -> Array:
+        return total(part.load_range(offsets, n_places) for part in self.parts)
+
+    def list_cells(self, signal: Signal) -> Cells | None:
+        parts = [part.list_cells(signal) for part in self.parts]
+        return Cells._make(map(np.hstack, zip(*parts, strict=True))) if all(parts) else None
+
+    def node_loads(self, signal: Signal, n_nodes: int) -> Array:
+        return total(part.node_loads(signal, n_nodes) for part in self.parts)
 
     def sample(self, stride: int) -> "Union":
         return Union([part.sample(stride) for part in self.parts])

@@ -6,20 +6,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from fastagg_kernels.response import blocks, groups, layout, sweep, timeline
+from fastagg_kernels.response import blocks, groups, layout, ranges, sweep, timeline
 from fastagg_kernels.simd.lanes import LANES
 
 from .._model.arrays import Array, read_only
-from .._model.player_set import BasePlayers, Extent, Memory, PlayerSet, Responder, Shape
+from .._model.player_set import BasePlayers, Cells, Extent, Memory, PlayerSet, Responder, Shape
 from .._model.response import Response, Signal, SparseCurvature
 from .._model.rows import Rows
 from .._model.stored import Stored
-from .screening import Screen
+from .screening import Recall, Screen
 from .threads import count_chunks, require_compiler, run_pass
 
 _LEAST_SAMPLE = 4  # blocks
 ALL_BLOCKS = np.zeros(0, np.int64)  # an empty list stands for all
 NOTHING = np.zeros(0)
+_ONE_NODE = np.zeros((2, 0), np.int64)
 
 
 def empty_cells(blocks: int, n_slots: int) -> Array:
@@ -55,7 +56,9 @@ class Blocked(PlayerSet):
 
     rows: Array
     cells: Array
-    offsets = ALL_BLOCKS  # each stored row's first place, if there are several nodes
+    # For each stored row, if given.
+    node: Array | None = None
+    shortfall_price: Array | None = None
 
     @abstractmethod
     def argument(self, name: str) -> Any:
@@ -75,6 +78,20 @@ class Blocked(PlayerSet):
     def __sizeof__(self) -> int:
         return self.rows.nbytes + self.cells.nbytes
 
+    def hold_options(self, columns: Any, order: Any = slice(None)) -> None:
+        """Keeps the columns that a set may lack, in the order of the stored rows."""
+        if (node := columns.get("node")) is not None:
+            self.node = np.broadcast_to(node, len(self))[order].astype(np.int64)
+            self.shape = self.shape._replace(nodes=(int(node.min()), int(node.max())))
+        if (price := columns.get("shortfall_price")) is not None:
+            self.shortfall_price = np.broadcast_to(price, len(self))[order].astype(np.float64)
+            self.shape = self.shape._replace(shortfall=True)
+
+    def options(self, stored: Any) -> dict[str, Any]:
+        """Those columns, for some of the stored rows."""
+        held = {"node": self.node, "shortfall_price": self.shortfall_price}
+        return {name: values[stored] for name, values in held.items() if values is not None}
+
     def measure(self) -> Extent:
         numbers = np.empty(layout.CENTRE + 3 * self.shape.n_slots)
         blocks.measure(self.rows, self.cells, self.shape.slot_hours, numbers)
@@ -90,15 +107,17 @@ class Blocked(PlayerSet):
         return self.shape.slot_hours, signal.scale, signal.floor, signal.smoothing
 
     def respond(self, signal: Signal, wanted: int, memory: Memory | None = None) -> Response:
-        sparse = wanted & layout.SPARSE
+        if wanted & layout.SPARSE:
+            if memory is not None and id(self) not in memory:
+                room = 2 * (self.shape.cells + LANES * len(self)) * memory.get("screening", True)
+                memory[id(self)] = Recall(len(self), np.empty(room))
+            return self.sweep_sparse(signal, wanted, memory and memory[id(self)])
         if memory is None or self.shape.storage:  # bisection has no use for hints
-            return (self.sweep_sparse if sparse else self.sweep)(signal, wanted, NOTHING)
+            return self.sweep(signal, wanted, NOTHING)
         if id(self) not in memory:
             memory[id(self)] = Screen(len(self.rows), self.shape.n_slots)
-        if sparse or not memory.get("screening", True):
-            return (self.sweep_sparse if sparse else self.sweep)(
-                signal, wanted, memory[id(self)].hints
-            )
+        if not memory.get("screening", True):
+            return self.sweep(signal, wanted, memory[id(self)].hints)
         return memory[id(self)].respond(self.sweep, signal, wanted)
 
     def sweep(
@@ -108,11 +127,18 @@ class Blocked(PlayerSet):
         chunks = count_chunks(len(listed) or len(self.rows), self.shape.n_slots)
         return run_pass(sweep.sweep, arguments, chunks, self.shape.n_slots, wanted)
 
-    def sweep_sparse(self, signal: Signal, wanted: int, hints: Array) -> Response:
+    def cell_actions(self, signal: Signal) -> Array:
+        """In each stored row's own slots, one row after another."""
+        self.sweep_sparse(
+            signal, layout.ACTIONS, recall := Recall(len(self), np.empty(self.shape.cells))
+        )
+        return recall.room
+
+    def sweep_sparse(self, signal: Signal, wanted: int, recall: Any) -> Response:
         room = (self.shape.cells + len(self)) * bool(wanted & layout.JACOBIAN)
         n_groups = room // 2 if self.shape.storage else len(self)
         out = groups.allocate(signal.prices.shape[1], n_groups, room, wanted)
-        value = self.fill_groups(signal, wanted, hints, out)
+        value = self.fill_groups(signal, self._offsets(signal.offsets), wanted, recall, out)
         sums, starts, places, factors, products = out
         entries = starts[starts[0] + 1]
         curvature = SparseCurvature(
@@ -123,16 +149,63 @@ class Blocked(PlayerSet):
         )
         return Response(sums[groups.LOAD], sums[groups.BY_FLOOR], value, curvature)
 
-    def fill_groups(self, signal: Signal, wanted: int, hints: Array, out: groups.Output) -> float:
-        players = self.rows, self.cells, self.offsets, self.caps(signal)
-        terms = self.terms(signal)
-        return timeline.sweep(players, len(self), signal.prices, terms, wanted, hints, out)
+    def _offsets(self, by_node: Array) -> Array:
+        return np.tile(by_node[self.node], (2, 1)) if len(by_node) else _ONE_NODE
 
-    def caps(self, signal: Signal) -> Array:
+    def fill_groups(
+        self, signal: Signal, offsets: Array, wanted: int, recall: Any, out: groups.Output
+    ) -> float:
+        caps = self._caps(signal)
+        players, terms = (self.rows, self.cells, offsets, caps), self.terms(signal)
+        memory = (recall or Recall(len(self), NOTHING)).memory(signal)
+        return timeline.sweep(players, signal.prices, terms, wanted, memory, out)
+
+    def _caps(self, signal: Signal) -> Array:
         """For each stored row, the price at which it rather goes short; empty if none may."""
-        return NOTHING
+        if (price := self.shortfall_price) is None or signal.shortfall == np.inf:
+            return NOTHING
+        return np.multiply(price, signal.shortfall, out=price.copy(), where=price < np.inf)
+
+    def stored_windows(self) -> tuple[Array, Array]:
+        """Of each stored row: its first slot, and how many slots it touches."""
+        return np.zeros(len(self), np.int64), np.full(len(self), self.shape.n_slots)
+
+    def list_cells(self, signal: Signal) -> Cells | None:
+        if self.shape.storage:
+            return None
+        (first, length), caps = self.stored_windows(), self._caps(signal)
+        width, terms = length - length % -LANES, self.terms(signal)[:3]
+        values = np.zeros((3, width.sum()))
+        ranges.list_cells((self.rows, self.cells), terms, width.cumsum() - width, values)
+        energy, weight, count = self.rows[:, :3].transpose(1, 0, 2).reshape(3, -1)[:, : len(self)]
+        weight, caps = (
+            np.maximum(terms[1] * weight, terms[2]),
+            caps if len(caps) else np.inf * count,
+        )
+        return Cells(first, width, energy / terms[0], weight, count, caps, values)
+
+    def load_range(self, offsets: Array, n_places: int) -> Array:
+        out, players = np.zeros((2, n_places)), (self.rows, self.cells, self._offsets(offsets))
+        ranges.add_ranges(players, len(self), self.shape.slot_hours, out)
+        return out
+
+    def node_loads(self, signal: Signal, n_nodes: int) -> Array:
+        node: Any = self.node
+        loads, n_slots = np.zeros((1, n_nodes * self.shape.n_slots)), self.shape.n_slots
+        offsets = np.array(
+            [signal.offsets[node] if len(signal.offsets) else 0 * node, n_slots * node]
+        )
+        out: Any = loads, *groups.allocate(0, 0, 0, 0)[1:]
+        self.fill_groups(signal, offsets, 0, None, out)
+        return loads.reshape(n_nodes, n_slots)
+
+    def in_blocks(self, signal: Signal) -> bool:
+        """Whether the dense pass can give the response to this signal."""
+        return not (len(signal.offsets) or self.shape.shortfall)
 
     def actions(self, signal: Signal) -> Array:
+        if not self.in_blocks(signal):
+            return self.cell_actions(signal).reshape(len(self), -1)
         out = np.zeros((len(self.rows), self.shape.n_slots, LANES))
         self.sweep(signal, layout.ACTIONS, out.reshape(-1))
         return out.transpose(0, 2, 1).reshape(-1, self.shape.n_slots)[: len(self)]

@@ -4,7 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._model.arrays import CELL, PLAYER, Array, common_length, numeric, require, require_finite
+from .._model.arrays import (
+    CELL,
+    PLAYER,
+    Array,
+    common_length,
+    numbered,
+    numeric,
+    require,
+    require_finite,
+)
 from .._model.sizes import MAX_DENSE_SLOTS, check_dense_size, check_size
 
 # An energy may pass what its bounds hold by this share: the rounding of the caller's own sums.
@@ -19,7 +28,9 @@ def tolerance_of(*arrays: Array) -> float:
     return SINGLE_TOLERANCE if single else _TOLERANCE
 
 
-def player_columns(energy: ArrayLike, weight: ArrayLike, count: ArrayLike | None) -> Columns:
+def player_columns(
+    energy: ArrayLike, weight: ArrayLike, count: ArrayLike | None, node: ArrayLike | None
+) -> Columns:
     given = {"energy": energy, "weight": weight, "count": 1.0 if count is None else count}
     columns = {name: np.atleast_1d(numeric(name, value, 1)) for name, value in given.items()}
     rules = {
@@ -29,7 +40,7 @@ def player_columns(energy: ArrayLike, weight: ArrayLike, count: ArrayLike | None
     }
     for name, (holds, rule) in rules.items():
         require(holds & (columns[name] < np.inf), name, columns[name], rule, PLAYER)
-    return columns
+    return columns if node is None else columns | {"node": numbered("node", node, "player")}
 
 
 def dense_arguments(columns: Columns, **given: ArrayLike) -> tuple[Columns, float]:

@@ -113,6 +113,12 @@ class ClusterSet(PlayerSet):
         solve = None if memory is None else memory.setdefault(id(self), uuid.uuid4().hex)
         return Response.summed(self._gather(_respond, signal, wanted, solve))
 
+    def load_range(self, offsets: Array, n_places: int) -> Array:
+        return np.sum(self._gather(_call, "load_range", offsets, n_places), axis=0)
+
+    def node_loads(self, signal: Signal, n_nodes: int) -> Array:
+        return np.sum(self._gather(_call, "node_loads", signal, n_nodes), axis=0)
+
     def sample(self, stride: int) -> PlayerSet:
         return ClusterSet(self._submit(_call, "sample", stride), self.client)
 

@@ -41,18 +41,21 @@ class Fleet(BlockedPlayers):
         In kWh.
     max_power : (N,) array_like
         In kW.
-    weight, count, slot_hours
+    weight, count, slot_hours, node
         As for `Players`.
     n_slots : int
         T, at most 1,000,000.
     fold : bool
         Whether a stay longer than the horizon goes on wrapping round; its power in a slot is then
         the sum over its laps. Otherwise it keeps its beginning.
+    shortfall_price : float or (N,) array_like, optional
+        What a kWh that is not delivered costs its driver. A vehicle then goes short wherever more
+        would cost more than that, or its stay is too short; inf forbids it.
 
     Raises
     ------
     InputError
-        If a stay cannot hold its energy.
+        If a stay cannot hold its energy, and may not go short.
 
     Examples
     --------
@@ -70,6 +73,8 @@ class Fleet(BlockedPlayers):
     slot_hours: float = 0.25
     count: Array = field("count")
     fold: bool = cached_property(lambda self: self._players.fold)  # type: ignore[assignment]
+    shortfall_price: Array | None = field("shortfall_price")
+    node: Array | None = field("node")
 
     _kind = StaySet
 
@@ -85,11 +90,18 @@ class Fleet(BlockedPlayers):
         count: ArrayLike | None = None,
         *,
         fold: bool = False,
+        shortfall_price: ArrayLike | None = None,
+        node: ArrayLike | None = None,
     ) -> None:
         n_slots, slot_hours = whole("n_slots", n_slots), positive("slot_hours", slot_hours)
         given = {"arrival": arrival, "departure": departure, "max_power": max_power}
         columns = {name: np.atleast_1d(numeric(name, value, 1)) for name, value in given.items()}
-        columns |= player_columns(energy, weight, count)
+        columns |= player_columns(energy, weight, count, node)
+        if shortfall_price is not None:
+            price = np.atleast_1d(numeric("shortfall_price", shortfall_price, 1))
+            rule = "it must be zero or more, in money per kWh; inf forbids going short"
+            require(price >= 0, "shortfall_price", price, rule, PLAYER)
+            columns["shortfall_price"] = price
         n_rows = common_length("vehicles", {name: len(a) for name, a in columns.items()})
         check_size(n_rows, n_slots)
         _check_stays(columns, n_slots * slot_hours, fold)
@@ -142,10 +154,11 @@ def _check_stays(columns: Columns, horizon: float, fold: bool) -> None:
     )
     rounding = tolerance_of(arrival, departure, energy, power)
     fits = energy <= most * (1 + rounding) + power * (2 * slip)
+    fits = fits | (columns.get("shortfall_price", np.inf) < np.inf)
     if not fits.all():
         n = int(np.argmin(fits))
         needed, held = (np.broadcast_to(a, fits.shape)[n] for a in (energy, most))
         raise InputError(
             f"energy is {needed:.12g} for player {n}, whose stay holds at most {held:.12g} at its "
-            "max_power: lower the energy or raise the power"
+            "max_power: lower the energy, raise the power, or give shortfall_price="
         )

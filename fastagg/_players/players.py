@@ -31,6 +31,7 @@ class BoxSet(Blocked):
     ) -> None:
         n_rows, n_slots = given["lower"].shape
         self.shape = Shape(n_rows, n_slots, slot_hours, n_rows * n_slots, "floor" in given)
+        self.hold_options(columns)
         self._pack(columns, given, tolerance)
         # Tolerances follow the bounds, so one that stands for "none" is drawn in to the same set.
         if (lowest := self.extent.least_power.min()) < 0:
@@ -74,6 +75,8 @@ class BoxSet(Blocked):
     def argument(self, name: str) -> Any:
         if name == "lower" and self.given_lower is not None:
             return self.given_lower
+        if name == "node":
+            return None if self.node is None else read_only(self.node.copy())
         if name in _COLUMNS:
             return self.column(_COLUMNS[name])
         return unblock(self.cells, _CELLS[name], len(self))
@@ -87,7 +90,8 @@ class BoxSet(Blocked):
     def rows_table(self, block: Array, lane: Array) -> Table:
         energy, weight, count, _ = self.rows[block, :, lane].T
         lower, upper, preferred = self.cells[block, :, :, lane].transpose(2, 0, 1)
-        return Table(energy, lower, upper, preferred, weight, count)
+        options = self.options(LANES * block + lane)
+        return Table(energy, lower, upper, preferred, weight, count, **options)
 
     def take(self, rows: Array) -> Self:
         return self.restore(self.arguments(rows))
@@ -116,6 +120,8 @@ class Players(BlockedPlayers):
         How many identical players each row stands for; any positive number.
     slot_hours : float
         The length of a slot.
+    node : (N,) array_like of int, optional
+        Where each player is, in a game with a `Grid`.
 
     Raises
     ------
@@ -135,6 +141,7 @@ class Players(BlockedPlayers):
     weight: Array = field("weight")
     count: Array = field("count")
     slot_hours: float = 1.0
+    node: Array | None = field("node")
 
     _kind = BoxSet
 
@@ -147,8 +154,10 @@ class Players(BlockedPlayers):
         weight: ArrayLike,
         count: ArrayLike | None = None,
         slot_hours: float = 1.0,
+        *,
+        node: ArrayLike | None = None,
     ) -> None:
-        columns = player_columns(energy, weight, count)
+        columns = player_columns(energy, weight, count, node)
         given, tolerance = dense_arguments(columns, lower=lower, upper=upper, preferred=preferred)
         self._hold(BoxSet(columns, given, positive("slot_hours", slot_hours), tolerance))
 

@@ -10,9 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastagg_kernels.response import layout
+from fastagg_kernels.response import layout, timeline
 from fastagg_kernels.simd.lanes import LANES
 
+from .._model.arrays import Array
 from .._model.response import Response, Signal
 
 _LEAST_CELLS = 200_000  # players x slots; a smaller pass is cheaper than this bookkeeping
@@ -73,3 +74,17 @@ class Screen:
         return Response(
             load - moved, full.predictor, value, full.curvature._replace(by_price=steady + swept)
         )
+
+
+class Recall:
+    """The sparse pass's memory: a player's response stands until one of its own prices moves."""
+
+    def __init__(self, n_rows: int, room: Array) -> None:
+        self._notes, self.room = np.zeros((n_rows, timeline.NOTES)), room
+        self._last: Signal | None = None
+
+    def memory(self, signal: Signal) -> timeline.Memory:
+        last, self._last, moves = self._last, signal, np.zeros(0, np.int32)
+        if last is not None and len(self.room) and signal.floor == 0 == last.floor:
+            moves = timeline.count_moves(last.prices, signal.prices)
+        return self._notes, self.room, moves

@@ -14,7 +14,7 @@ from .._model.player_set import Extent, Shape
 from .._model.response import Signal
 from .._model.sizes import check_dense_size
 from .._model.table import Table, Window
-from .blocked import NOTHING, Blocked, empty_rows, put_column
+from .blocked import Blocked, empty_rows, put_column
 from .columns import Columns
 
 _FIELDS = {
@@ -49,14 +49,19 @@ class StaySet(Blocked):
             stays.order_by_window(*times, n_slots, slot_hours, self.order)
         else:
             self.order = arrival.argsort(kind="stable")
+        if (
+            n_slots <= _SHORT and columns.get("node") is not None
+        ):  # a zone's prices stay in the cache
+            self.order = self.order[columns["node"][self.order].argsort(kind="stable")]
         for name, field in _FIELDS.items():
             values = departure if name == "departure" else columns[name]
             put_column(self.rows, field, values[self.order], n_rows)
-        price = columns.get("shortfall_price")
-        self.shortfall_price = None if price is None else price[self.order].astype(np.float64)
         cells = stays.count_cells(self.rows, n_rows, n_slots, slot_hours)
-        self.shape = Shape(n_rows, n_slots, slot_hours, cells, False, price is not None)
-        self.extent = self.measure() if self.alike and price is None else self._estimate()
+        self.shape = Shape(n_rows, n_slots, slot_hours, cells)
+        self.hold_options(columns, self.order)
+        self.extent = (
+            self.measure() if self.alike and not self.shape.shortfall else self._estimate()
+        )
 
     @classmethod
     def restore(cls, arguments: dict[str, Any]) -> Self:
@@ -66,8 +71,7 @@ class StaySet(Blocked):
     def _stored(self, name: str) -> Array:
         return super().column(_FIELDS[name])
 
-    def _windows(self) -> tuple[Array, Array]:
-        """Of each stored stay: its first slot, and how many slots it touches."""
+    def stored_windows(self) -> tuple[Array, Array]:
         _, n_slots, h = self.shape[:3]
         first = np.minimum((self._stored("arrival") / h).astype(np.int64), n_slots - 1)
         stop = np.ceil(np.minimum(self._stored("departure") / h, 2.0 * n_slots)).astype(np.int64)
@@ -75,7 +79,7 @@ class StaySet(Blocked):
 
     def _estimate(self) -> Extent:
         """As `measure`, in time N + T: it takes each stay to fill the slots that it touches."""
-        (_, n_slots, h), (first, length) = self.shape[:3], self._windows()
+        (_, n_slots, h), (first, length) = self.shape[:3], self.stored_windows()
         arrival, departure, energy, power, weight, count = map(self._stored, _FIELDS)
         largest = np.minimum(power * np.ceil((departure - arrival) / (h * n_slots)), energy / h)
         movable, mean = (
@@ -109,12 +113,9 @@ class StaySet(Blocked):
         return read_only(super().column(field)[self.position])
 
     def argument(self, name: str) -> Any:
-        if name == "shortfall_price":
-            return (
-                None
-                if self.shortfall_price is None
-                else read_only(self.shortfall_price[self.position])
-            )
+        if name in ("node", "shortfall_price"):
+            values = self.options(self.position).get(name)
+            return None if values is None else read_only(values)
         given = self.given_departure if name == "departure" else None
         return self.column(_FIELDS[name]) if given is None else given
 
@@ -123,27 +124,18 @@ class StaySet(Blocked):
         found: Any = {name: self.rows[block, at // LANES, lane] for name, at in _FIELDS.items()}
         if self.given_departure is not None:
             found["departure"] = self.given_departure[rows]
-        if self.shortfall_price is not None:
-            found["shortfall_price"] = self.shortfall_price[self.position[rows]]
+        found |= self.options(self.position[rows])
         _, n_slots, slot_hours = self.shape[:3]
         return found | {"n_slots": n_slots, "slot_hours": slot_hours, "fold": self.fold}
 
     def take(self, rows: Array) -> Self:
         return self.restore(self.arguments(rows))
 
-    def caps(self, signal: Signal) -> Array:
-        price = self.shortfall_price
-        if price is None or signal.shortfall == np.inf:
-            return NOTHING
-        return np.multiply(price, signal.shortfall, out=price.copy(), where=price < np.inf)
-
     def own_windows(self, signal: Signal | None) -> Iterator[Window]:
         """Stays within a factor of two in length share a window. Its bounds are plain NumPy."""
-        (_, n_slots, h), (first, length) = self.shape[:3], self._windows()
+        (_, n_slots, h), (first, length) = self.shape[:3], self.stored_windows()
         stored, starts = [self._stored(name) for name in _FIELDS], length.cumsum() - length
-        cells = np.empty(self.shape.cells)
-        if signal is not None:
-            self.sweep_sparse(signal, layout.ACTIONS, cells)
+        cells = np.zeros(0) if signal is None else self.cell_actions(signal)
         classes = np.frexp(length)[1]
         for rows in (np.flatnonzero(classes == own) for own in np.unique(classes)):
             arrival, departure, energy, power, weight, count = (values[rows] for values in stored)
@@ -155,9 +147,8 @@ class StaySet(Blocked):
                 power[:, None] * _covered(arrival / h, end, slots, n_slots) * inside
                 for end in (departure / h, charged)
             )
-            price = None if self.shortfall_price is None else self.shortfall_price[rows]
             lower = np.broadcast_to(0.0, upper.shape)
-            table = Table(energy, lower, upper, preferred, weight, count, None, None, price)
+            table = Table(energy, lower, upper, preferred, weight, count, **self.options(rows))
             actions = (
                 None
                 if signal is None
@@ -177,17 +168,15 @@ class StaySet(Blocked):
         return arrays
 
     def actions(self, signal: Signal) -> Array:
-        if self.alike and not self.shape.shortfall:
+        if self.alike and self.in_blocks(signal):
             return super().actions(signal)[self.position]
         return self.spread(signal, "actions")[0]
 
     def table(self) -> Table:
         upper, preferred = self.spread(None, "upper", "preferred")
-        energy, weight, count, price = map(
-            self.argument, ("energy", "weight", "count", "shortfall_price")
-        )
-        lower = np.broadcast_to(0.0, upper.shape)
-        return Table(energy, lower, upper, preferred, weight, count, None, None, price)
+        energy, weight, count = map(self.argument, ("energy", "weight", "count"))
+        lower, options = np.broadcast_to(0.0, upper.shape), self.options(self.position)
+        return Table(energy, lower, upper, preferred, weight, count, **options)
 
 
 def _covered(start: Array, stop: Array, slots: Array, n_slots: int) -> Array:

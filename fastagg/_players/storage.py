@@ -15,7 +15,7 @@ from .._errors import InputError
 from .._model.arrays import CELL, Array, positive, require
 from .._model.response import Response, Signal
 from .._model.table import Table
-from .blocked import ALL_BLOCKS, field, unblock
+from .blocked import ALL_BLOCKS, NOTHING, field, unblock
 from .columns import Columns, dense_arguments, player_columns
 from .players import BoxSet, Players
 from .threads import count_chunks, run_pass
@@ -50,9 +50,12 @@ class StorageSet(BoxSet):
         chunks = count_chunks(_COST * len(listed), n_slots)
         return run_pass(storage.sweep, arguments, chunks, n_slots, wanted)
 
-    def fill_groups(self, signal: Signal, wanted: int, hints: Array, out: groups.Output) -> float:
-        players, terms = (self.rows, self.cells, self.running, self.offsets), self.terms(signal)
-        return storage_groups.sweep(players, len(self), signal.prices, terms, wanted, out)
+    def fill_groups(
+        self, signal: Signal, offsets: Array, wanted: int, recall: Any, out: groups.Output
+    ) -> float:
+        players, terms = (self.rows, self.cells, self.running, offsets), self.terms(signal)
+        room = recall.room if recall else NOTHING
+        return storage_groups.sweep(players, len(self), signal.prices, terms, wanted, room, out)
 
     def argument(self, name: str) -> Any:
         if name in _RUNNING:
@@ -73,7 +76,7 @@ class Storage(Players):
 
     Parameters
     ----------
-    energy, lower, upper, preferred, weight, count, slot_hours
+    energy, lower, upper, preferred, weight, count, slot_hours, node
         As for `Players`.
     floor, ceiling : (N, T) array_like
         In kWh; they may be infinite.
@@ -106,8 +109,10 @@ class Storage(Players):
         ceiling: ArrayLike,
         count: ArrayLike | None = None,
         slot_hours: float = 1.0,
+        *,
+        node: ArrayLike | None = None,
     ) -> None:
-        columns = player_columns(energy, weight, count)
+        columns = player_columns(energy, weight, count, node)
         given, tolerance = dense_arguments(
             columns, lower=lower, upper=upper, preferred=preferred, floor=floor, ceiling=ceiling
         )

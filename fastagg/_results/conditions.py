@@ -11,6 +11,7 @@ from .._model.game import Data, data_of
 from .._model.prices import BlockPrices
 from .._model.table import Table, Window
 from .deviation import Deviations, largest_gains
+from .on_grid import grid_violations
 from .scale import shrinkage
 from .shadow import limit_violations
 
@@ -24,6 +25,10 @@ class Worst:
         self.shadow, self.multipliers, self.nash, self.tol = shadow, multipliers, nash, tol
         self.values, self.player = dict.fromkeys(NAMES, 0.0), 0
         self.failed: set[str] = set()
+        # On a grid, (B, T): the nodes' prices, if given, and the multipliers of the voltage drops.
+        self.node_price: Any = None
+        self.by_drop: Any = 0.0
+        self.excused: Array | None = None  # (N,) kWh that a simulation says were not delivered
 
     def note(self, name: str, violations: Array, scale: Any, rows: Any = None) -> None:
         if not np.all(violations <= self.tol * scale):
@@ -43,8 +48,12 @@ class Worst:
 def check_game(data: Data, windows: Callable[[], Iterator[Window]], worst: Worst) -> None:
     _, n_slots, h = data.players.shape[:3]
     load, spans = np.zeros(n_slots), np.zeros(4)
+    loads = np.zeros((len(data.network.parent) if data.network else 0, n_slots))
     for window in windows():
         table, x = window.table, window.actions
+        if data.network and table.node is not None:
+            slots = np.arange(n_slots) if window.slots is None else window.slots
+            np.add.at(loads, (table.node[:, None], slots), table.counts[:, None] * x)
         load += window.counted(x, n_slots)
         span = np.minimum(table.upper - table.lower, _room(table, h)).max(axis=1)
         spans += (
@@ -57,7 +66,15 @@ def check_game(data: Data, windows: Callable[[], Iterator[Window]], worst: Worst
     price_scale = max(
         tariff_scale or shrink * spans[2] / spans[3] or 1.0, np.abs(worst.shadow).max()
     )
+    added = 0 * loads if worst.node_price is None else worst.node_price - price - worst.shadow
+    price_scale = max(price_scale, np.abs(added).max(initial=0))
     worst.note_limits(data, total, load_scale, price_scale)
+    if data.network:
+        given = added, worst.by_drop + 0 * loads, worst.tol * load_scale, worst.tol
+        found = grid_violations(data.network, loads, *given)
+        for (excess, unexplained), scale in zip(found, (load_scale, 1.0), strict=False):
+            worst.note("limit_violation", excess, scale)
+            worst.note("price_violation", unexplained, price_scale)
     bill = _bill_pieces(data, total, price + worst.shadow, worst.nash)
     for window in windows():
         table, x = window.table, window.actions
@@ -70,7 +87,9 @@ def check_game(data: Data, windows: Callable[[], Iterator[Window]], worst: Worst
         worst.note("bound_violation", outside, size)
         stored = h * np.cumsum(x, axis=1)
         missed = np.abs(short := table.energy - stored[:, -1])
-        if table.shortfall_price is not None:
+        if worst.excused is not None:
+            missed = np.abs(short - worst.excused[window.rows])
+        elif table.shortfall_price is not None:
             missed = np.where(table.shortfall_price < np.inf, -short, missed)
         if table.floor is not None and table.ceiling is not None:
             beyond = np.maximum(table.floor - stored, stored - table.ceiling)
@@ -78,7 +97,7 @@ def check_game(data: Data, windows: Callable[[], Iterator[Window]], worst: Worst
         worst.note("energy_violation", missed, h * size)
         own = 2 * table.weight * np.abs(x - table.preferred).max(axis=1)
         scale = size * np.maximum(price_scale, own)
-        gains = largest_gains(_deviations(window, bill, h), 1e-4 * worst.tol * scale)
+        gains = largest_gains(_deviations(window, bill, h, added), 1e-4 * worst.tol * scale)
         worst.note("max_gain", h * gains, h * scale, window.rows)
 
 
@@ -111,12 +130,13 @@ def _bill_pieces(data: Data, total: Array, price: Array, nash: bool) -> Array:
     return np.array([first - total, last - total, price + offset, slopes, 2 * slopes])
 
 
-def _deviations(window: Window, bill: Array, h: float) -> Deviations:
+def _deviations(window: Window, bill: Array, h: float, added: Array) -> Deviations:
     table, x = window.table, window.actions
     twice, (first, last, level, slope, curvature) = 2 * table.weight[:, None], window.gather(bill)
     down = np.minimum(table.lower - x, 0.0)
     up = np.maximum(np.minimum(table.upper, table.lower + _room(table, h)) - x, 0.0)
     marginal = level + slope * x + twice * (x - table.preferred)
+    marginal = marginal + window.at_nodes(added) if len(added) else marginal
     pieces = np.broadcast_arrays(
         first.clip(down, up), last.clip(down, up), marginal, curvature + twice
     )
@@ -125,7 +145,7 @@ def _deviations(window: Window, bill: Array, h: float) -> Deviations:
         reached = x.sum(axis=1)
         own = np.minimum(reached - table.energy / h, 0), reached.clip(0), table.shortfall_price
         missed[:3, 0, :, 0] = np.where(may, own, 0.0)
-        return Deviations(*np.concatenate([pieces, missed], axis=3), None, None)  # type: ignore[call-arg]
+        return Deviations._make([*np.concatenate([pieces, missed], axis=3), None, None])
     if table.floor is None or table.ceiling is None:
         return Deviations._make([*pieces, None, None])
     stored, far = np.cumsum(x, axis=1), 2 * (up - down).sum(axis=1)[:, None]

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from .._errors import InputError
 from .._model.arrays import Array, read_only, whole
 from .._model.custom import CustomGame
 from .._model.game import data_of
+from .._model.network import Congestion
 from .._model.response import Response, Signal
 from .._model.sizes import CHUNK_CELLS, MAX_DENSE_SLOTS, check_dense_size
 from .._model.stored import Stored
 from .._model.table import Window
+from .bottlenecks import list_bottlenecks
+from .outcome import Cells, Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,8 +28,18 @@ if TYPE_CHECKING:
 CONCEPTS = ("nash", "wardrop")
 
 
+class State(NamedTuple):
+    """The exact solver keeps the signal that players responded to; the others keep the actions."""
+
+    signal: Signal | None = None
+    actions: Array | None = None
+    response: Response | None = None
+    congestion: Congestion = Congestion()
+    ac: tuple[Array, Array] | None = None  # the loading and the voltage of an AC power flow
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Equilibrium(Stored):
+class Equilibrium(Outcome, Stored):
     """What `solve` returns. Powers are in kW and prices in money per kWh.
 
     Attributes
@@ -63,37 +76,28 @@ class Equilibrium(Stored):
     residual: float
     passes: int
     converged: bool
-    # The exact solver keeps the signal that players responded to; the others keep the actions.
-    _signal: Signal | None = None
-    _given_actions: Array | None = None
-    _response: Response | None = None
+    _state: State = State()
 
     def __post_init__(self) -> None:
         for array in (self.load, *self.multipliers):
             read_only(array)
+        if self._state.ac is not None:
+            self._set(loading=read_only(self._state.ac[0]), voltage=read_only(self._state.ac[1]))
 
     def _arguments(self) -> dict[str, Any]:
         arguments = {name: value for name, value in super()._arguments().items() if name[0] != "_"}
-        signal = None if self._signal is None else (self._signal.prices, self._signal.floor)
-        return arguments | {"signal": signal, "actions": self._given_actions}
+        signal, actions, _, congestion, ac = self._state
+        arguments |= {"signal": signal and (signal.prices, signal.floor), "actions": actions}
+        return arguments | {"grid": signal and (signal.offsets, *congestion, ac)}
 
     @classmethod
-    def _restore(cls, signal: Any, actions: Any, **arguments: Any) -> Equilibrium:  # type: ignore[override]
-        if signal is not None:
-            signal = Signal(np.array(signal[0]), signal[1])
-        return cls(**arguments, _signal=signal, _given_actions=actions)
-
-    @cached_property
-    def total_load(self) -> Array:
-        """(T,) the load with the base load."""
-        return read_only(self.load + data_of(self.game).base)
-
-    @cached_property
-    def price(self) -> Array:
-        """(T,) the tariff's price at the total load. NaN for a `CustomGame`, which has none."""
-        if isinstance(self.game, CustomGame):
-            return read_only(np.full(len(self.load), np.nan))
-        return read_only(data_of(self.game).prices.evaluate(np.array(self.total_load))[0])
+    def _restore(cls, **arguments: Any) -> Equilibrium:
+        signal, actions, grid = (arguments.pop(n, None) for n in ("signal", "actions", "grid"))
+        state = State(signal and Signal(np.array(signal[0]), signal[1]), actions)
+        if grid and state.signal:
+            signal = state.signal._replace(offsets=np.array(grid[0]))
+            state = State(signal, None, None, Congestion(*grid[1:3]), grid[3])
+        return cls(**arguments, _state=state)
 
     @cached_property
     def shadow_price(self) -> Array:
@@ -103,8 +107,8 @@ class Equilibrium(Stored):
     @cached_property
     def actions(self) -> Array:
         """(N, T) the schedule of one player of each row. On a long horizon, use `schedules`."""
-        if self._given_actions is not None:
-            return read_only(self._given_actions)
+        if self._state.actions is not None:
+            return read_only(self._state.actions)
         shape = len(data_of(self.game).players), len(self.load)
         check_dense_size(*shape, "actions", "use `schedules`, iter_actions() or to_parquet()")
         actions = np.empty(shape)
@@ -114,16 +118,58 @@ class Equilibrium(Stored):
 
     @cached_property
     def schedules(self) -> pd.DataFrame:
-        """A long table of every power that is not zero: `player`, `slot` and `power_kw`."""
-        import pandas as pd
+        """A long table of every power that is not zero: `player`, `slot` and `power_kw`.
 
-        cells = map(np.concatenate, zip(*cells_of(self), strict=True))
-        table = pd.DataFrame(dict(zip(("player", "slot", "power_kw"), cells, strict=True)))
-        return table.sort_values(["player", "slot"], ignore_index=True)
+        If the game has `times`, so has the table.
+        """
+        return self._long_table(cells_of(self))
+
+    @cached_property
+    def shortfall(self) -> Array:
+        """(N,) the kWh that one player of each row goes without."""
+        players = data_of(self.game).players
+        missed = np.zeros(len(players or self.actions))
+        for rows, _, table, x in windows_of(self) if players and players.shape.shortfall else ():
+            missed[rows] = missed_energy(table.energy, self.game.slot_hours * x.sum(axis=1))
+        return read_only(missed)
+
+    def unserved(self, by: str | None = "day") -> pd.Series:
+        """The counted shortfall in kWh, by the day, week, month or year on which vehicles leave."""
+        return self._unserved(self.shortfall, by)
+
+    def _node_loads(self) -> Array:
+        signal: Any = self._state.signal
+        return data_of(self.game).players.node_loads(signal, len(self.game.grid))
+
+    @cached_property
+    def node_price(self) -> Array:
+        """(B, T) what a kWh costs at each node: `price`, `shadow_price`, and the grid's part."""
+        of_grid = self._network().price(self._state.congestion, len(self.load))
+        return read_only(self.price + self.shadow_price + of_grid)
+
+    @cached_property
+    def grid_multipliers(self) -> Array:
+        """(2, B, T) of the flows, negative for export; and of the voltage drops."""
+        return read_only(self._network().multipliers(self._state.congestion, len(self.load)))
+
+    @property
+    def ac(self) -> bool:
+        """Whether `loading` and `voltage` come from an AC power flow."""
+        return self._state.ac is not None
+
+    @cached_property
+    def bottlenecks(self) -> pd.DataFrame:
+        """The grid's limits that bind: for how long, and what one more kW would save the players.
+
+        For a voltage, that is room for one more kW at its node.
+        """
+        network, price = self._network(), float(np.abs(self.price).max())
+        resistance = network.above(network.resistance.copy())[:, 0]
+        return list_bottlenecks(self.game, self._state.congestion, resistance, price)
 
     @cached_property
     def costs(self) -> Array:
-        """(N,) each player's bill at `price`, plus the cost of leaving `preferred`."""
+        """(N,) each player's bill at `price`, and its costs of moving load and of going short."""
         if isinstance(self.game, CustomGame):
             raise InputError("a CustomGame has gradients but no costs: apply yours to `actions`")
         costs = np.empty(len(data_of(self.game).players))
@@ -131,11 +177,17 @@ class Equilibrium(Stored):
             table, x = window.table, window.actions
             strain = table.weight * ((x - table.preferred) ** 2).sum(axis=1)
             costs[window.rows] = (x * window.gather(self.price)).sum(axis=1) + strain
+            if (price := table.shortfall_price) is not None:
+                missed = self.shortfall[window.rows] / self.game.slot_hours
+                costs[window.rows] += np.where(price < np.inf, price, 0.0) * missed
         return read_only(self.game.slot_hours * costs)
 
     def iter_actions(self, *, chunk_size: int | None = None) -> Iterator[tuple[slice, Array]]:
         """The schedules a chunk of players at a time, as (rows, actions), in little memory."""
-        size, signal = None if chunk_size is None else whole("chunk_size", chunk_size), self._signal
+        size, signal = (
+            None if chunk_size is None else whole("chunk_size", chunk_size),
+            self._state.signal,
+        )
         if isinstance(self.game, CustomGame):
             return iter([(slice(0, len(self.actions)), self.actions)])
         return (
@@ -144,17 +196,8 @@ class Equilibrium(Stored):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """The loads and prices as a table, by the hour at which each slot starts."""
-        import pandas as pd
-
-        columns = {
-            "load_kw": self.load,
-            "total_load_kw": self.total_load,
-            "price": self.price,
-            "shadow_price": self.shadow_price,
-        }
-        hours = pd.Index(np.arange(len(self.load)) * self.game.slot_hours, name="hour")
-        return pd.DataFrame(columns, index=hours)
+        """The loads and prices, by the game's `times`, or else by the hour of each slot's start."""
+        return self._frame(shadow_price=self.shadow_price)
 
     def to_parquet(
         self,
@@ -193,11 +236,16 @@ class Equilibrium(Stored):
 
 
 def signal_of(eq: Equilibrium) -> Signal | None:
-    return eq._signal
+    return eq._state.signal
 
 
-def response_of(eq: Equilibrium) -> Response | None:
-    return eq._response
+def state_of(eq: Equilibrium) -> State:
+    return eq._state
+
+
+def missed_energy(needed: Array, delivered: Array) -> Array:
+    """A difference that is mere rounding is none."""
+    return np.where(needed - delivered > 1e-9 * np.abs(needed), needed - delivered, 0.0)
 
 
 def multipliers_for(game: Any, eq: Equilibrium) -> Array:
@@ -209,17 +257,18 @@ def multipliers_for(game: Any, eq: Equilibrium) -> Array:
 
 
 def windows_of(eq: Equilibrium, cells: int = CHUNK_CELLS) -> Iterator[Window]:
-    for window in data_of(eq.game).players.windows(eq._signal, cells):
-        if eq._signal is None:
+    for window in data_of(eq.game).players.windows(eq._state.signal, cells):
+        if eq._state.signal is None:
             rows = window.rows if window.slots is None else (window.rows[:, None], window.slots)
             window = window._replace(actions=eq.actions[rows])
         yield window
 
 
-def cells_of(eq: Equilibrium) -> Iterator[tuple[Array, Array, Array]]:
+def cells_of(eq: Equilibrium) -> Cells:
     """The players, slots and powers that are not zero, in pieces."""
-    if eq._signal is None:
-        yield *eq.actions.nonzero(), eq.actions[eq.actions != 0]  # type: ignore[misc]
+    if eq._state.signal is None:
+        row, slots = eq.actions.nonzero()
+        yield row, slots, eq.actions[row, slots]
         return
     for window in windows_of(eq):
         row, k = window.actions.nonzero()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .._model.stored import Stored
 from .._model.table import Window
 from .conditions import NAMES, Worst, check_custom, check_game
 from .equilibrium import CONCEPTS, Equilibrium, multipliers_for, windows_of
+from .simulation import Simulation
 
 _CHUNK_CELLS = 2**16  # small enough for NumPy's temporaries to stay in the cache
 
@@ -36,7 +37,8 @@ class Verification(Stored):
     energy_violation : float
         In kWh, of a player's energy, floor or ceiling.
     limit_violation : float
-        In kW, of a coupling constraint whose row has unit length.
+        In kW, of a coupling constraint whose row has unit length, or of a grid's flow; or of a
+        squared voltage, per unit.
     price_violation : float
         The part of the shadow price that no binding limit explains.
     max_gain : float
@@ -72,6 +74,7 @@ def verify(
     concept: str | None = None,
     *,
     tol: float = 1e-7,
+    node_price: ArrayLike | None = None,
 ) -> Verification:
     """Checks that actions and a shadow price are an equilibrium, wherever they came from.
 
@@ -82,14 +85,18 @@ def verify(
     Parameters
     ----------
     game : Game or CustomGame
-    actions : Equilibrium, DataFrame, or (N, T) array_like or SciPy sparse matrix
+    actions : Equilibrium, Simulation, DataFrame, or (N, T) array_like or SciPy sparse matrix
         A table is like `Equilibrium.schedules`. Nothing of size N x T is made of the others.
+        A `Simulation` is no equilibrium, so only its bounds, energy and limits can fail.
     shadow_price : (T,) array_like or 0, optional
         By default the equilibrium's own, or else none.
     concept : {"nash", "wardrop"}, optional
         By default the equilibrium's own, or else Nash.
     tol : float
         Relative to a player's size, the mean load, and the largest price.
+    node_price : (B, T) array_like, optional
+        On a grid. By default the equilibrium's own, or else the same at every node. Where a voltage
+        binds, its multipliers are needed too: give the `Equilibrium` itself.
 
     Returns
     -------
@@ -104,12 +111,14 @@ def verify(
     """
     if not isinstance(game, Game | CustomGame):
         raise InputError(f"game is a {type(game).__name__}: verify takes a Game or a CustomGame")
+    if isinstance(actions, Equilibrium) and actions.ac and getattr(game, "grid", None):
+        game = replace(game, grid=actions.game.grid)
     data, multipliers, eq = (
         data_of(game),
         None,
         actions if isinstance(actions, Equilibrium) else None,
     )
-    concept = concept or (eq.concept if eq and eq.concept in CONCEPTS else "nash")
+    concept = concept or (told if (told := getattr(actions, "concept", "")) in CONCEPTS else "nash")
     one_of("concept", concept, CONCEPTS)
     shape = (len(data.players) if isinstance(game, Game) else len(game.start), game.n_slots)
     own = (
@@ -117,8 +126,9 @@ def verify(
         and isinstance(game, Game)
         and getattr(eq.game, "players", None) == game.players
     )
+    run = actions if isinstance(actions, Simulation) else None
     if not own:
-        actions = _as_matrix(actions if eq is None else eq.schedules, shape)
+        actions = _as_matrix(getattr(actions, "schedules", actions), shape)
     if shadow_price is None and eq is not None:
         shadow_price, multipliers = eq.shadow_price, multipliers_for(game, eq)
     shadow = numeric("shadow_price", 0.0 if shadow_price is None else shadow_price, 1)
@@ -126,17 +136,30 @@ def verify(
     require_finite("shadow_price", shadow, ("slot",))
     known = multipliers if multipliers is not None and multipliers.any() else None
     worst = Worst(shadow, known, concept == "nash", positive("tol", tol))
+    worst.excused = None if run is None else run.shortfall
     if isinstance(game, CustomGame):
         check_custom(game, _dense(actions), worst)
     else:
+        if game.grid is not None:
+            _note_node_prices(worst, (len(game.grid), game.n_slots), node_price, eq)
         if worst.nash:
             data.check_nash()
         if own:
             check_game(data, lambda: windows_of(actions, _CHUNK_CELLS), worst)
         else:
             check_game(data, lambda: _given_windows(game, actions, worst), worst)
-    failures = tuple(name for name in NAMES if name in worst.failed)
+    failures = tuple(name for name in NAMES[: 3 if run else None] if name in worst.failed)
     return Verification(not failures, failures, **worst.values, worst_player=worst.player)
+
+
+def _note_node_prices(worst: Worst, shape: Any, given: Any, eq: Equilibrium | None) -> None:
+    if eq is not None and eq.game.grid is not None and len(eq.game.grid) == shape[0]:
+        worst.node_price, worst.by_drop = eq.node_price, eq.grid_multipliers[1]
+    if given is not None:
+        worst.node_price = numeric("node_price", given, 2)
+        if worst.node_price.shape != shape:
+            raise InputError(f"node_price has shape {np.shape(given)}: give (B, T) = {shape}")
+        require_finite("node_price", worst.node_price, ("node", "slot"))
 
 
 def _dense(matrix: Any) -> Array:

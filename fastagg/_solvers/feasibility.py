@@ -7,29 +7,24 @@ import numpy as np
 
 from .._errors import ConvergenceError, InfeasibleError
 from .._model.arrays import Array
-from .._model.constraints import Capacity, name_rows
-from .._model.custom import CustomGame
+from .._model.constraints import Capacity
 from .._model.game import Game, data_of, require_game
 from .._model.limits import Limits, Peaks
+from .._model.network import Congestion
 from .._model.rows import Rows
 from .._model.tariff import Tariff, fitted
+from .._players.players import Players
+from .conflict import infeasible, name_slots
 from .monitor import MAX_PASSES, Monitor, NoSolution, Stopped
 from .newton.farkas import farkas_gap
-from .newton.iterate import Evaluator
-from .newton.loop import newton
-from .newton.problem import Problem
-from .newton.start import cold_start
+from .newton.run import Run
 
 _TOL = 1e-9  # tighter than a solve's default, so that the capacity found is one that solves
 _NEGLIGIBLE = 1e-6  # of the largest multiplier: such rows are left out of a proof if it still holds
-_LISTED_RUNS = 6
 
 
-def _least_capacity(game: Game, monitor: Monitor) -> float:
-    """The peak of weightless players who pay for nothing else.
-
-    Raises `NoSolution`, with multipliers for the game's rows, if no capacity is enough.
-    """
+def _least_capacity(game: Game, monitor: Monitor) -> tuple[float, Array]:
+    """The peak of weightless players who pay for nothing else, and each slot's part in it."""
     data, n_slots = data_of(game), game.n_slots
     own, slots = data.limits, np.arange(n_slots)
     others = np.array([not isinstance(c, Capacity) for c in game.constraints], bool)
@@ -44,13 +39,16 @@ def _least_capacity(game: Game, monitor: Monitor) -> float:
         Peaks(slots, slots[:1], np.ones(1)),
     )
     data = data._replace(prices=fitted(Tariff(0, 0), n_slots), limits=limits)
-    evaluate = Evaluator(Problem(data, nash=False, weightless=True), monitor)
+    run = Run(data, False, monitor, weightless=True)
     try:
-        return float(newton(evaluate, cold_start(evaluate)).total_load[-1])
+        last = run.solve()
     except NoSolution as proof:
+        found, congestion = _pruned(run, proof.multipliers)
         multipliers = np.zeros(len(others))
-        multipliers[others] = proof.multipliers[n_slots:]
-        raise NoSolution(multipliers) from None
+        multipliers[others] = found[n_slots:]
+        remedy = " No capacity is enough." + _other_way(game)
+        raise infeasible(game, multipliers, remedy, congestion) from None
+    return float(last.total_load[-1]), run.hint(last).multipliers[:n_slots]
 
 
 def min_capacity(game: Game) -> float:
@@ -59,7 +57,7 @@ def min_capacity(game: Game) -> float:
     Parameters
     ----------
     game : Game
-        Its own `Capacity` limits are set aside; its other limits are kept.
+        Its own `Capacity` limits are set aside; its other limits, and a grid's, are kept.
 
     Returns
     -------
@@ -80,51 +78,45 @@ def min_capacity(game: Game) -> float:
     require_game(game, "min_capacity")
     with contextlib.closing(Monitor(_TOL, MAX_PASSES, progress=None)) as monitor:
         try:
-            return _least_capacity(game, monitor)
-        except NoSolution as proof:
-            raise _error(game, proof.multipliers, " No capacity is enough.") from None
+            return _least_capacity(game, monitor)[0]
         except Stopped as reason:
             raise ConvergenceError(f"min_capacity did not converge: {reason}") from None
 
 
-def explain(game: Game, multipliers: Array, monitor: Monitor) -> InfeasibleError:
-    """The error for a game that `multipliers` prove infeasible."""
-    remedy, parts = " Loosen one of them.", data_of(game).limits.split(multipliers.copy())
-    if any(
-        isinstance(c, Capacity) and p.any() for c, p in zip(game.constraints, parts, strict=True)
-    ):
-        with contextlib.suppress(Stopped):
-            try:
-                least = _least_capacity(game, monitor.successor(_TOL))
-            except NoSolution as proof:
-                return _error(game, proof.multipliers, " No capacity is enough.")
+def explain(game: Game, run: Run, proof: Array, monitor: Monitor) -> InfeasibleError:
+    """The error for a game that a run has proved infeasible."""
+    (multipliers, congestion), data = _pruned(run, proof), data_of(game)
+    parts, remedy = data.limits.split(multipliers.copy()), " Loosen one of them."
+    capacities = [
+        p for c, p in zip(game.constraints, parts, strict=True) if isinstance(c, Capacity)
+    ]
+    if data.players.shape.shortfall:
+        remedy = " Going short does not mend that: loosen one of them, or lower the base load."
+    elif any(part.any() for part in capacities):
+        try:
+            least, shares = _least_capacity(game, monitor.successor(_TOL))
             # Rounded up, so that the number as printed works; but not for mere rounding error.
             enough = Context(prec=7, rounding=ROUND_CEILING).create_decimal(f"{least:.11g}")
-            remedy = f" The least uniform capacity that works is {float(enough):.7g} kW."
-    return _error(game, multipliers, remedy)
+            worst = name_slots(game, shares * (shares > _NEGLIGIBLE * shares.max()), most=1)
+            remedy = (
+                f" The least uniform capacity that works is {float(enough):.7g} kW, set by the "
+                f"worst stretch, {worst}."
+            )
+        except InfeasibleError as error:
+            return error
+        except Stopped:
+            pass
+    return infeasible(game, multipliers, remedy + _other_way(game), congestion)
 
 
-def _error(game: Game, multipliers: Array, remedy: str) -> InfeasibleError:
-    problem = Problem(data_of(game), nash=False)
-    sizes = np.abs(multipliers) * np.maximum(problem.limits.rows.lengths(), 1e-300)
-    pruned = np.where(sizes >= _NEGLIGIBLE * sizes.max(), multipliers, 0.0)
-    return infeasible(game, pruned if farkas_gap(problem, pruned) > 0 else multipliers, remedy)
+def _other_way(game: Game) -> str:
+    sets = game.players if isinstance(game.players, tuple) else [game.players]
+    if data_of(game).players.shape.shortfall or all(isinstance(own, Players) for own in sets):
+        return ""
+    return " To let vehicles leave short instead, and see who does, give shortfall_price=1."
 
 
-def infeasible(game: Game | CustomGame, multipliers: Array, remedy: str) -> InfeasibleError:
-    limits, multipliers = data_of(game).limits, multipliers / np.abs(multipliers).max()
-    parts = limits.split(multipliers)
-    conflict = "; ".join(
-        f"{name_rows(constraint, _ranges(np.flatnonzero(part)))} (constraint {i})"
-        for i, (constraint, part) in enumerate(zip(game.constraints, parts, strict=True))
-        if part.any()
-    )
-    message = f"No schedules meet the limits. In conflict with the players' needs: {conflict}."
-    return InfeasibleError(message + remedy, limits.price(multipliers), parts)
-
-
-def _ranges(numbers: Array) -> str:
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-    named = [f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs]
-    more = len(runs) - _LISTED_RUNS
-    return ", ".join(named[:_LISTED_RUNS]) + f" and {more:,} more" * (more > 0)
+def _pruned(run: Run, proof: Array) -> tuple[Array, Congestion]:
+    sizes = np.abs(proof) * np.maximum(run.problem.limits.rows.lengths(), 1e-300)
+    pruned = np.where(sizes >= _NEGLIGIBLE * sizes.max(), proof, 0.0)
+    return run.split(pruned if farkas_gap(run.problem, pruned) > 0 else proof)

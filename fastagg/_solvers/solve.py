@@ -11,6 +11,7 @@ from .._model.custom import CustomGame
 from .._model.game import Game, data_of
 from .._players.threads import limit_threads
 from .._results.equilibrium import CONCEPTS, Equilibrium
+from .ac import under_ac
 from .exact import by_newton
 from .first_order.run import by_first_order
 from .monitor import MAX_PASSES, Monitor, Progress
@@ -30,6 +31,7 @@ def solve(
     callback: Callable[[Progress], Any] | None = None,
     progress: bool | None = None,
     threads: int | None = None,
+    ac: bool = False,
     step: float | Callable[[int], float] = 1.0,
     step_tol: float = 1e-3,
 ) -> Equilibrium:
@@ -56,6 +58,9 @@ def solve(
         Whether to draw a bar; by default only for long work on a terminal.
     threads : int, optional
         At most this many; by default as many as Numba has.
+    ac : bool
+        Whether a grid's limits must hold under an AC power flow. They are then corrected until they
+        do, and the result's `game` has the corrected ones. It needs the `grid` extra.
     step, step_tol : float
         For "projection". Step k is ``step / k``, or ``step(k)``. The method stops when a step moves
         the iterate by at most `step_tol`, whatever the residual. If that is above `tol`, it warns,
@@ -101,7 +106,13 @@ def solve(
         contextlib.closing(monitor),
         limit_threads(None if threads is None else whole("threads", threads)),
     ):
-        if method == "newton":
+        if ac and method != "projection":
+            eq, stopped = under_ac(
+                game, start, lambda *own: by_newton(own[0], concept, own[1], monitor)
+            )
+        elif ac:
+            raise InputError("method='projection' cannot take ac=True: use method='auto'")
+        elif method == "newton":
             assert isinstance(game, Game)
             eq, stopped = by_newton(game, concept, start, monitor)
         else:

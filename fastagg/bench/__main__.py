@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 from .._errors import ConvergenceError, InfeasibleError, InputError
 from .._io.whole import written_whole
-from .._plots.style import load_and_price_axes
 from .._solvers.solve import solve
 from ..scenarios import paper
 from . import _comparison, _figures, _study
@@ -40,8 +39,8 @@ def _show(title: str, table: pd.DataFrame) -> None:
 def _run_study(
     folder: Path, players: int, populations: list[int], sizes: list[int], seeds: int
 ) -> None:
-    eq, figure = solve(paper(players)), Figure()
-    eq.plot(load_and_price_axes(None, figure))
+    eq, figure = solve(paper(players)), Figure((9, 5.6), layout="constrained")
+    eq.plot(figure.subplots(2, 1, sharex=True, height_ratios=(2, 1)))
     figure.savefig(folder / "equilibrium.png", dpi=110)
     eq.to_frame().to_csv(folder / "equilibrium.csv", float_format="%.8g")
 

@@ -42,11 +42,11 @@ def _feasible_game(size: int) -> Game:
 
 
 def to_the_same_load(
-    by: Callable[..., Array], programme: Programme, exact: Array
+    by: Callable[..., Array], programme: Programme, exact: Array, within: float = SAME_LOAD
 ) -> Callable[[], Array]:
-    """A peer at the loosest of its tolerances that gives the load to `SAME_LOAD`."""
-    for tol in (1e-6, 1e-8, 1e-10, 1e-12):
-        if (distance := error(by(programme, tol), exact)) <= SAME_LOAD:
+    """A peer at the loosest of its tolerances that gives the load `within` that."""
+    for tol in (within, 0.1 * within, 1e-2 * within, 1e-10, 1e-12):
+        if (distance := error(by(programme, tol), exact)) <= within:
             return partial(by, programme, tol)
     raise ConvergenceError(f"{by.__name__} stays {distance:.1e} from the exact load")
 

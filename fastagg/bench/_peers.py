@@ -34,22 +34,30 @@ class Programme(NamedTuple):
     high: Array
     lower: Array
     upper: Array
-    load: Callable[[Array], Array]
+    load: Callable[[Array], Array]  # or, on a grid, the flows
 
 
-def _own_part(game: Game) -> tuple[list[Block], Any, Array, Any, Array]:
-    """The players' variables; their equations, with a right side; their load, with a constant."""
+def _own_part(game: Game, n_nodes: int) -> tuple[list[Block], Any, Array, Any, Array]:
+    """The players' variables; their equations, with a right side; their load, with a constant.
+
+    The load is by node and slot.
+    """
     n_slots, h = game.n_slots, game.slot_hours
-    variables, equations, levels, loads, constant = [], [], [], [], np.zeros(n_slots)
+    variables, equations, levels, loads, constant = [], [], [], [], np.zeros(n_nodes * n_slots)
     for window in data_of(game).players.windows(None, 2**30):
         table, (n_rows, width) = window.table, window.table.upper.shape
         free = (table.upper > table.lower) | (table.floor is not None)
-        (player, k), fixed = np.nonzero(free), np.where(free, 0.0, table.lower)
+        player, fixed = np.nonzero(free)[0], np.where(free, 0.0, table.lower)
         twice, cell = 2 * (table.counts * table.weight)[player], np.arange(len(player))
         variables.append(
             (twice, -twice * table.preferred[free], table.lower[free], table.upper[free])
         )
-        constant += window.counted(fixed, n_slots)
+        place = (
+            np.arange(width) + np.zeros((n_rows, 1), int) if window.slots is None else window.slots
+        )
+        if game.grid is not None and table.node is not None:
+            place = place + n_slots * table.node[:, None]
+        np.add.at(constant, place, table.counts[:, None] * fixed)
         if table.floor is not None and table.ceiling is not None:
             limits = table.floor[:, :-1].ravel() / h, table.ceiling[:, :-1].ravel() / h
             variables.append((np.zeros(len(limits[0])), np.zeros(len(limits[0])), *limits))
@@ -66,9 +74,8 @@ def _own_part(game: Game) -> tuple[list[Block], Any, Array, Any, Array]:
             )
             own.append(sp.eye_array(n_rows))
         equations.append(sp.hstack(own))
-        slot = k if window.slots is None else window.slots[player, k]
-        shape = n_slots, equations[-1].shape[1]
-        loads.append(sp.csr_array((table.counts[player], (slot, cell)), shape))
+        shape = n_nodes * n_slots, equations[-1].shape[1]
+        loads.append(sp.csr_array((table.counts[player], (place[free], cell)), shape))
     return (
         variables,
         sp.block_diag(equations),
@@ -78,13 +85,51 @@ def _own_part(game: Game) -> tuple[list[Block], Any, Array, Any, Array]:
     )
 
 
-def potential(game: Game) -> Programme:
-    variables, own, level, to_load, constant = _own_part(game)
+def _flows(game: Game) -> tuple[Block, Any, Any]:
+    """A variable for each flow that could meet its limit, and two maps onto those and the slots.
+
+    One takes each node's load to the nearest such flow above it, and the other each flow.
+    """
     data, n_slots = data_of(game), game.n_slots
+    if (network := data.network) is None:
+        nothing = np.zeros(0)
+        return (
+            (nothing, nothing, nothing, nothing),
+            sp.eye_array(n_slots),
+            sp.csr_array((n_slots, 0)),
+        )
+    (base, low, high), n_nodes = network.bands[0], len(network.parent)
+    ranges = data.players.load_range(n_slots * np.arange(n_nodes), n_nodes * n_slots)
+    least, most = (network.below(side.reshape(n_nodes, -1)) for side in ranges)
+    low, high = np.where(least < low - base, low - base, -np.inf), high - base + 0 * most
+    binds = (most > high) | (low > -np.inf)
+    n, target = int(binds.sum()), np.empty((n_nodes + 1, n_slots), int)
+    target[-1], target[:-1] = n + np.arange(n_slots), binds.cumsum().reshape(binds.shape) - 1
+    for node in network.order:
+        target[node] = np.where(binds[node], target[node], target[network.parent[node]])
+    loads, flows = (
+        sp.csr_array(
+            (np.ones(own.size), (own.ravel(), np.arange(own.size))), (n + n_slots, own.size)
+        )
+        for own in (target[:-1], target[network.parent][binds])
+    )
+    return (
+        (np.zeros(n), np.zeros(n), low[binds], high[binds]),
+        loads,
+        flows - sp.eye_array(n + n_slots, n),
+    )
+
+
+def potential(game: Game) -> Programme:
+    data, n_slots, n_nodes = data_of(game), game.n_slots, len(game.grid or [0])
+    variables, own, level, to_load, constant = _own_part(game, n_nodes)
+    flows, by_load, by_flow = _flows(game)
+    variables.append(flows)
     tariff: Any = data.prices
     capacities = [c.limit + np.zeros(n_slots) for c in game.constraints if isinstance(c, Capacity)]
     capacity = np.min([np.full(n_slots, np.inf), *capacities], axis=0)
-    limits = stack_limits([c for c in game.constraints if not isinstance(c, Capacity)], n_slots)
+    others: Any = [c for c in game.constraints if not isinstance(c, Capacity)]
+    limits = stack_limits(others, n_slots, game.slot_hours)
     starts = np.vstack([np.zeros(n_slots), tariff.breakpoints.T])
     ends = np.minimum(np.vstack([starts[1:], np.full(n_slots, np.inf)]), capacity)
     widths, least = np.maximum(ends - starts, 0.0), np.zeros(starts.shape)
@@ -94,16 +139,21 @@ def potential(game: Game) -> Programme:
     peaks, blocks = limits.peaks, sp.hstack([sp.eye_array(n_slots)] * len(starts))
     variables.append((0 * peaks.prices, peaks.prices, peaks.prices - np.inf, peaks.prices + np.inf))
     by_peak = limits.by_peak()
-    others = sp.csr_array((len(limits.high), own.shape[1]))
+    others = sp.csr_array((len(limits.high), own.shape[1] + by_flow.shape[1]))
     rows = sp.hstack([others, limits.rows.to_scipy(n_slots) @ blocks, -by_peak], "csc")
-    nothing = sp.csr_array((n_slots, len(peaks.prices)))
-    equal = sp.block_array([[own, None, None], [to_load, -blocks, nothing]], format="csc")
+    at_top = sp.eye_array(by_flow.shape[0], n_slots, k=-by_flow.shape[1])
+    nothing = sp.csr_array((by_flow.shape[0], len(peaks.prices)))
+    sums = [by_load @ to_load, by_flow, -at_top @ blocks, nothing]
+    equal = sp.block_array([[own, None, None, None], sums], format="csc")
     diagonal, cost, lower, upper = map(np.concatenate, zip(*variables, strict=True))
-    level = np.concatenate([level, -constant - data.base])
+    level = np.concatenate([level, -by_load @ constant - at_top @ data.base])
+
+    def load(x: Array) -> Array:
+        loads = (to_load @ x[: own.shape[1]] + constant).reshape(n_nodes, n_slots)
+        return data.network.below(loads) + data.network.bands[0].base if data.network else loads[0]
+
     sides = limits.low, limits.high, lower, upper
-    return Programme(
-        diagonal, cost, equal, level, rows, *sides, lambda x: to_load @ x[: own.shape[1]] + constant
-    )
+    return Programme(diagonal, cost, equal, level, rows, *sides, load)
 
 
 def _require(solved: bool, peer: str, status: Any) -> None:

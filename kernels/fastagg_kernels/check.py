@@ -7,7 +7,7 @@ from .compiler import Array, kernel
 
 @kernel
 def storage_sides(change: Array, low: Array, high: Array) -> Array:
-    """For running sums of `change` that are held in [low, high]: which limit each slot meets next."""
+    """Which limit each slot meets next, for running sums of `change` held in [low, high]."""
     sides = np.zeros(change.shape)
     for n in range(len(change)):
         level, since = 0.0, 0

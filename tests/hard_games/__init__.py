@@ -1,4 +1,8 @@
 """Seeded degenerate games, and judges that share no code with the solver.
 
-The long run: python -m tests.hard_games --games 10000
+The long run: python -m tests.hard_games --family days --games 10000
 """
+
+from . import fleets, generator, grids
+
+FAMILIES = {"days": generator, "fleets": fleets, "grids": grids}

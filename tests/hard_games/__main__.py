@@ -4,17 +4,18 @@ import argparse
 import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
 import fastagg as fa
 
-from .generator import generate
-from .judge import judge
+from . import FAMILIES
+from .judge import MOST_UNCOMPARED, judge
 
 
-def run(seed):
-    case = generate(seed)
+def run(family, seed):
+    case = FAMILIES[family].generate(seed)
     try:
         return case.kind, judge(case)
     except (AssertionError, fa.ConvergenceError) as error:
@@ -24,20 +25,26 @@ def run(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--family", choices=FAMILIES, default="days")
     parser.add_argument("--games", type=int, default=10_000)
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.games)
     by_kind = defaultdict(list)
     with ProcessPoolExecutor() as pool:
-        for kind, passes in pool.map(run, seeds, chunksize=8):
-            by_kind[kind].append(passes)
-    print("| Kind | Games | Failed | Median passes | Worst |\n|---|---|---|---|---|")
-    for kind, results in by_kind.items():
-        solved = [passes for passes in results if passes is not None]
-        failed = len(results) - len(solved)
-        print(f"| {kind} | {len(results)} | {failed} | {np.median(solved):g} | {max(solved)} |")
-    return int(any(None in results for results in by_kind.values()))
+        for kind, verdict in pool.map(partial(run, options.family), seeds, chunksize=8):
+            by_kind[kind].append(verdict)
+    verdicts = by_kind["all"] = [verdict for own in by_kind.values() for verdict in own]
+    print("| Kind | Games | Failed | Median passes | 99 % | Worst |\n|---|---|---|---|---|---|")
+    for kind, own in by_kind.items():
+        passes = [verdict.passes for verdict in own if verdict]
+        figures = len(own), len(own) - len(passes), *np.percentile(passes, [50, 99, 100])
+        print(f"| {kind} |", *(f"{figure:,.0f} |" for figure in figures))
+    compared = [
+        verdict.compared for verdict in verdicts if verdict and verdict.compared is not None
+    ]
+    print(f"Outside solvers found no optimum for {compared.count(False)} of {len(compared)} games.")
+    return int(None in verdicts or compared.count(False) > MOST_UNCOMPARED * len(compared))
 
 
 if __name__ == "__main__":

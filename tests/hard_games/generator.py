@@ -39,17 +39,17 @@ def generate(seed):
         traits |= {"zero weights", "zero slopes"}
     concept = "nash" if kind == "on breakpoints" or random.random() < 0.5 else "wardrop"
     n_rows, n_slots = _sizes(random, kind)
-    players, x = _players(random, n_rows, n_slots, traits)
+    players, x = draw_players(random, n_rows, n_slots, traits)
     planted = kind in ("planted", "on breakpoints")
     if "storage" in traits and not planted and x.size <= 15_000:
-        players = _as_storage(random, players, x)
+        players = as_storage(random, players, x)
     size = max(players.count @ np.abs(x).mean(axis=1), 0.1)
     base = size * random.uniform(0, 2, n_slots) * random.choice([0, 0, 1, 10])
     if planted:
         case = _plant(random, players, x, base, size, concept, traits)
     else:
         total = players.count @ x + base
-        tariff = _tariff(random, total, size, concept, players, traits)
+        tariff = draw_tariff(random, total, size, concept, players, traits)
         if "power tariff" in traits and kind != "linear programme":
             base = base + (concept == "nash") * 3 * np.maximum(players.count, 1) @ np.maximum(
                 -players.lower, 0
@@ -68,8 +68,11 @@ def generate(seed):
 def in_units(game, power, money):
     """The same game with every power multiplied by `power`, and every sum of money by `money`."""
     old, price = game.players, money / power
-    names = ("energy", "lower", "upper", "preferred", "floor", "ceiling")
+    dense = ("lower", "upper", "preferred", "floor", "ceiling")
+    names = ("energy", "max_power") if isinstance(old, fa.Fleet) else ("energy", *dense)
     scaled = {name: getattr(old, name) * power for name in names if hasattr(old, name)}
+    if getattr(old, "shortfall_price", None) is not None:
+        scaled["shortfall_price"] = old.shortfall_price * price
     players = replace(old, **scaled, weight=old.weight * price / power)
     tariff = game.tariff
     if isinstance(tariff, fa.Tariff):
@@ -85,10 +88,17 @@ def in_units(game, power, money):
     limits = [
         fa.Linear(c.matrix, c.bound * power)
         if isinstance(c, fa.Linear)
+        else fa.PeakCharge(c.price * price, c.periods)
+        if isinstance(c, fa.PeakCharge)
         else type(c)(c.limit * power)
         for c in game.constraints
     ]
-    return fa.Game(players, tariff, limits, game.base_load * power)
+    if (grid := game.grid) is not None:
+        circuit = grid.circuit and {"resistance": grid.circuit["resistance"] / power}
+        grid = replace(
+            grid, limit=grid.limit * power, base_load=grid.base_load * power, circuit=circuit
+        )
+    return fa.Game(players, tariff, limits, game.base_load * power, grid=grid)
 
 
 def _sizes(random, kind):
@@ -100,7 +110,7 @@ def _sizes(random, kind):
     )
 
 
-def _players(random, n_rows, n_slots, traits):
+def draw_players(random, n_rows, n_slots, traits):
     """Players, and feasible actions for them."""
     shape = n_rows, n_slots
     whole_numbers = random.random() < 0.3  # many exact ties
@@ -146,7 +156,7 @@ def _players(random, n_rows, n_slots, traits):
     ), x
 
 
-def _as_storage(random, players, x):
+def as_storage(random, players, x):
     """Floors and ceilings around the feasible actions; some tight, some infinite."""
     stored = players.slot_hours * np.cumsum(x, axis=1)
     gaps = (
@@ -168,7 +178,7 @@ def _power_tariff(random, tariff, load):
     return fa.PowerTariff(scale, exponent, tariff.intercept)
 
 
-def _tariff(random, total, size, concept, players, traits):
+def draw_tariff(random, total, size, concept, players, traits):
     n_slots = len(total)
     level = 10 ** random.uniform(-1, 2)
     intercept = (
@@ -252,7 +262,7 @@ def cheapest_actions(players, price, random):
     if isinstance(players, fa.Storage):
         return outside.cheapest(players, price)
     target = players.energy / players.slot_hours
-    nudges = 1e-9 * random.random((2, len(price)))
+    nudges = 1e-9 * random.random((2, price.shape[-1]))
     return np.mean(
         [twins.cheapest(players.lower, players.upper, target, price + n) for n in nudges], axis=0
     )

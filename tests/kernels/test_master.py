@@ -36,7 +36,9 @@ def test_every_row_ends_on_its_curve(seed, form):
     if form == "sparse":
         curvature = curvature.grouped()
         curvature.by_price[:] += 1
-        system = SparseSystem(Rows(*problem.rows), n, random.permutation(dual.shape[1]))
+        system = SparseSystem(
+            Rows(*problem.rows), n, random.permutation(dual.shape[1]), dual[0] == 0, 1
+        )
 
     _, moved, model = system.solve(Model(curves, dual, load, curvature, 0.0, np.zeros(0), 0.0), int)
 

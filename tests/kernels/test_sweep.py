@@ -103,7 +103,7 @@ def test_derivatives_match_differences(kind, form):
         up, down = (set_of(players).respond(signal, form) for signal in signals)
         return (up.load - down.load) / 2e-6, (up.value - down.value) / 2e-6
 
-    for t, unit in enumerate(np.eye(11)):
+    for unit in np.eye(11):
         load, value = difference(by_price=unit)
         np.testing.assert_allclose(-at.curvature.effect(unit, 0 * unit), load, atol=1e-5)
         assert value == pytest.approx(-price @ load, abs=1e-5)  # the envelope theorem

@@ -1,20 +1,34 @@
 import dataclasses
+import functools
 
 import numpy as np
 import pytest
 
 import fastagg as fa
 from fastagg._model.tariff import with_surcharge
-from tests.hard_games.generator import KINDS, generate
-from tests.hard_games.judge import check_optimality, check_potential, judge
+from tests.hard_games import FAMILIES
+from tests.hard_games.judge import MOST_UNCOMPARED, check_optimality, check_potential, judge
 
 # A root's price at zero load, weights just under the floor, and Nash slopes that cycle.
 ONCE_HARD = [1034, 4845, 8172, 8253, 9661, 59533]
+GAMES = {"days": [*range(480), *ONCE_HARD], "fleets": range(120), "grids": range(180)}
 
 
-@pytest.mark.parametrize("seed", [*range(30 * len(KINDS)), *ONCE_HARD])
-def test_generated_game(seed):
-    assert judge(generate(seed)) >= 1
+@functools.cache
+def verdict(family, seed):
+    return judge(FAMILIES[family].generate(seed))
+
+
+@pytest.mark.parametrize("family, seed", [(name, seed) for name in GAMES for seed in GAMES[name]])
+def test_generated_game(family, seed):
+    assert verdict(family, seed).passes >= 1
+
+
+@pytest.mark.parametrize("family", GAMES)
+def test_outside_solvers_solve_most_of_the_games_that_they_are_given(family):
+    compared = [verdict(family, seed).compared for seed in GAMES[family]]
+    assert compared.count(True) >= 20
+    assert compared.count(False) <= MOST_UNCOMPARED * (len(compared) - compared.count(None))
 
 
 def test_the_judge_rejects_the_equilibrium_of_a_nearby_game(small):

@@ -1,5 +1,7 @@
 """`design_tariff`: the surcharges whose equilibrium serves an objective best."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +13,9 @@ from ..._errors import InputError
 from ..._model.arrays import Array, numeric, one_of, read_only, require, require_finite, whole
 from ..._model.constraints import Capacity
 from ..._model.game import Game, data_of, require_game
+from ..._model.sizes import MAX_DENSE_SLOTS
 from ..._model.stored import Stored
+from ..._progress import progress_bar
 from ..._results.equilibrium import CONCEPTS, Equilibrium
 from ..reduction.reduce import reduce_to_coreset
 from .objectives import make_objective
@@ -32,14 +36,27 @@ def _gains(value: float, before: float) -> bool:
 class Design(Stored):
     """What `design_tariff` returns: the best surcharges found, which is at most a local optimum.
 
-    Attributes:
-        surcharge: (P,) added to the intercept in each period.
-        periods: (T,) each slot's period.
-        equilibrium, value: with the surcharge, on the full game.
-        equilibrium_before, value_before: without it.
-        solves: how many equilibria were computed, of the full game or of its coreset.
-        converged: whether the optimiser met its own test of a local optimum there. If not, it ran
-            out of solves or stalled on a kink.
+    Attributes
+    ----------
+    surcharge : (P,) ndarray
+        Added to the intercept in each period.
+    periods : (T,) ndarray
+        Each slot's period.
+    equilibrium, value
+        With the surcharge, on the full game.
+    equilibrium_before, value_before
+        Without it.
+    solves : int
+        How many equilibria were computed, of the full game or of its coreset.
+    converged : bool
+        Whether the optimiser met its own test of a local optimum there. If not, it ran out of
+        solves or stalled on a kink.
+
+    Examples
+    --------
+    >>> game = fa.Game(fa.Players(8, 0, [9, 9], preferred=[8, 0], weight=0.01), fa.Tariff(0.2, 0))
+    >>> fa.design_tariff(game, "peak").surcharge.round(3)
+    array([ 0.08, -0.08])
     """
 
     surcharge: Array
@@ -92,29 +109,58 @@ def design_tariff(
     The problem is not convex, so the result is a local optimum at best. The same amount added to
     every period moves no load; it is chosen to keep the total bill as near as the bounds allow.
 
-    Args:
-        objective: of the total load, to be minimised: "peak", "variance", a (T,) target profile
-            (the mean squared distance from it), or a function of the (T,) total load that returns
-            a number, or a number and its gradient.
-        periods: (T,) labels from 0 to P - 1. By default each slot is its own period.
-        bounds: of the surcharge: (low, high), each a number or (P,); or P pairs. By default, plus
-            or minus the mean price.
-        keep_bill: whether the players' total bill must not rise.
-        starts: the most points to descend from, while the solves last.
-        max_solves: by default 23 for each period, at least 69.
-        coreset: search on this many players, then confirm on the full game; 0 for never. By default
-            200, for games of 200,000 rows or more.
+    Parameters
+    ----------
+    game : Game
+        With no grid.
+    objective : {"peak", "variance"}, (T,) array_like or callable
+        Of the total load, to be minimised. An array is a target profile, for the mean squared
+        distance from it. A function takes the (T,) total load, and returns a number, or a number
+        and its gradient.
+    periods : (T,) array_like of int, optional
+        Labels from 0 to P - 1. By default each slot is its own period.
+    bounds : optional
+        Of the surcharge: (low, high), each a number or (P,); or P pairs. By default, plus or minus
+        the mean price.
+    concept : {"nash", "wardrop"}
+    keep_bill : bool
+        Whether the players' total bill must not rise.
+    starts : int
+        The most points to descend from, while the solves last.
+    max_solves : int, optional
+        By default 23 for each period, at least 69.
+    coreset : int, optional
+        Search on this many players, then confirm on the full game; 0 for never. By default 200, for
+        games of 200,000 rows or more.
+    seed : int
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> game = fa.Game(fa.Players(8, 0, [9, 9], preferred=[8, 0], weight=0.01), fa.Tariff(0.2, 0))
+    >>> design = fa.design_tariff(game, "peak")
+    >>> round(design.value_before, 3), round(design.value, 3)
+    (8.0, 4.0)
     """
-    require_game(game, "design_tariff")
+    require_game(game, "design_tariff", grid=False)
     one_of("concept", concept, CONCEPTS)
     labels = _periods(periods, game.n_slots)
     n_periods, seed = int(labels.max()) + 1, whole("seed", seed, 0)
+    if n_periods * game.n_slots > MAX_DENSE_SLOTS**2 * 4:
+        raise InputError(
+            f"there are {n_periods:,} periods over {game.n_slots:,} slots, which is too many to "
+            "search: give periods=, with one label for all the slots that share a surcharge"
+        )
     request = Request(
         make_objective(objective, game.n_slots),
         labels,
         *_bounds(bounds, n_periods, game),
         concept,
         bool(keep_bill),
+        progress_bar("designing", unit="solves"),
     )
     budget = (
         _SOLVES_PER_PERIOD * max(n_periods, 3)
@@ -154,6 +200,7 @@ def design_tariff(
     before = final = search.before
     if _gains(search.best.value, before.value) or request.low.max() > 0 or request.high.min() < 0:
         final = search.evaluate(search.levelled(search.best)[0])
+    request.bar.close()
     return Design(
         read_only(final.surcharge),
         read_only(labels),

@@ -2,7 +2,7 @@
 
 import contextlib
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -26,6 +26,7 @@ class Request(NamedTuple):
     high: Array
     concept: str
     keep_bill: bool
+    bar: Any
 
 
 class Trial(NamedTuple):
@@ -52,7 +53,7 @@ def total_bill(eq: Equilibrium) -> float:
 class Search:
     def __init__(self, game: Game, request: Request) -> None:
         self.game, self.request, self.solves = game, request, 0
-        self._members = np.eye(len(request.low))[request.periods]
+        self._members = 1.0 * (request.periods[:, None] == np.arange(len(request.low)))
         self._last: Trial | None = None
         self.best: Trial | None = None
         self.before = self.evaluate(np.zeros(len(request.low)))
@@ -66,6 +67,7 @@ class Search:
         )
         eq = solve(game, self.request.concept, start=self._last and self._last.eq, progress=False)
         self.solves += 1
+        self.request.bar.update()
         by_period = Sensitivity(eq).along(intercept=self._members)
         values, gradients = self.request.objective(eq.total_load, by_period)
         marginal = (
@@ -80,7 +82,8 @@ class Search:
         the bill nearest to what it was; returns the surcharges and their bill."""
         energy = self.game.slot_hours * float(trial.eq.load.sum())
         shift = 0.0
-        if abs(energy) > 1e-9 * self.game.slot_hours * np.abs(trial.eq.load).sum():
+        fixed = not data_of(self.game).players.shape.shortfall  # else it does move load
+        if fixed and abs(energy) > 1e-9 * self.game.slot_hours * np.abs(trial.eq.load).sum():
             shift = (self.before.bill - 1e-9 * abs(self.before.bill) - trial.bill) / energy
         shift = min(
             max(shift, (self.request.low - trial.surcharge).max()),

@@ -27,11 +27,21 @@ _BISECTIONS = 12
 class Bound(NamedTuple):
     """One inequality of the paper. It is a guarantee only if `holds`.
 
-    Attributes:
-        average: bounds the distance between average actions.
-        load: N times that: it bounds the distance between loads, in kW.
-        actions: bounds the distance between whole profiles; inf where the paper gives none.
-        failures: the hypotheses that fail on this game, or that could not be shown.
+    Attributes
+    ----------
+    average : float
+        Bounds the distance between average actions.
+    load : float
+        N times that: it bounds the distance between loads, in kW.
+    actions : float
+        Bounds the distance between whole profiles; inf where the paper gives none.
+    failures : tuple of str
+        The hypotheses that fail on this game, or that could not be shown.
+
+    Examples
+    --------
+    >>> fa.reduce(fa.scenarios.paper(60, seed=3), 5).bounds().theorems["theorem 2(i)"].holds
+    False
     """
 
     average: float
@@ -51,8 +61,15 @@ class Bounds:
     delta, d, R, L1, L2 and K are proven upper bounds on the paper's quantities; alpha, beta and rho
     are proven lower bounds. So every error bound is on the safe side.
 
-    Attributes:
-        theorems: by "theorem 1(i)", "theorem 1(ii)", "theorem 2(i)", ..., "corollary 1(ii)".
+    Attributes
+    ----------
+    theorems : mapping of str to Bound
+        By "theorem 1(i)", "theorem 1(ii)", "theorem 2(i)", ..., "corollary 1(ii)".
+
+    Examples
+    --------
+    >>> fa.reduce(fa.scenarios.paper(60, seed=3), 5).bounds().delta > 0
+    True
     """
 
     delta: float

@@ -10,6 +10,7 @@ from ..._model.arrays import Array
 from ..._model.player_set import PlayerSet
 from ..._model.table import Table
 from ..._players.convert import from_table
+from ..._players.players import Players
 from ..._players.threads import fork_safe_openmp
 
 _MOST_FITTED = 2**24  # numbers; k-means is fitted on a sample of a larger game
@@ -19,7 +20,7 @@ def finite_tables(players: PlayerSet) -> Iterator[tuple[slice, Table]]:
     """The players in chunks, with infinite bounds replaced by ones that cannot bind."""
     h, storage = players.shape.slot_hours, players.shape.storage
     for rows, part in players.chunks():
-        table = part.table()
+        table = part.table()._replace(node=None)
         room = np.maximum(table.energy / h - table.lower.sum(axis=1), 0.0)[:, None]
         table = table._replace(
             upper=np.where(np.isinf(table.upper), table.lower + room, table.upper)
@@ -102,7 +103,7 @@ def membership(labels: Array, counts: Array, populations: int) -> sp.csr_array:
     return sp.csr_array((counts, (labels, np.arange(len(labels)))), (populations, len(labels)))
 
 
-def average(players: PlayerSet, labels: Array) -> PlayerSet:
+def average(players: PlayerSet, labels: Array) -> Players:
     populations = int(labels.max()) + 1
     sums: dict[str, Array] = {}
     for rows, table in finite_tables(players):

@@ -1,5 +1,7 @@
 """`reduce`, and the reduced game with its way back."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,11 +32,21 @@ if TYPE_CHECKING:
 class Reduction(Stored):
     """What `reduce` returns.
 
-    Attributes:
-        game: the reduced game.
-        original: the game that it stands for.
-        method: "kmeans", "labels" or "coreset".
-        rows: for a coreset, which of the original's rows were chosen; else None.
+    Attributes
+    ----------
+    game : Game or CustomGame
+        The reduced game.
+    original : Game or CustomGame
+        The game that it stands for.
+    method : {"kmeans", "labels", "coreset"}
+    rows : ndarray or None
+        For a coreset, which of the original's rows were chosen.
+
+    Examples
+    --------
+    >>> small = fa.reduce(fa.scenarios.paper(200), 10)
+    >>> small.expand(fa.solve(small.game)).shape
+    (200, 24)
     """
 
     game: Any
@@ -63,11 +75,14 @@ class Reduction(Stored):
     def expand(self, eq: Equilibrium, *, how: str = "copy") -> Array:
         """(N, T) schedules for the original players, from an equilibrium of the reduced game.
 
-        Args:
-            how: "copy" is the paper's map psi: each player gets its population's schedule, which
-                need not be feasible for it. "nearest" gives each its feasible schedule nearest to
-                that one. "answer" gives each its own best answer to the equilibrium's prices, and
-                suits a coreset. Feasible schedules add up to the load only approximately.
+        Parameters
+        ----------
+        eq : Equilibrium
+        how : {"copy", "nearest", "answer"}
+            "copy" is the paper's map psi: each player gets its population's schedule, which need
+            not be feasible for it. "nearest" gives each its feasible schedule nearest to that one.
+            "answer" gives each its own best response to the equilibrium's prices, and suits a
+            coreset. Feasible schedules add up to the load only approximately.
         """
         one_of("how", how, ("copy", "nearest", "answer"))
         if not isinstance(eq, Equilibrium) or eq.actions.shape != (self._size, self.game.n_slots):
@@ -106,7 +121,7 @@ class Reduction(Stored):
         """The paper's constants and error bounds for this reduction, and whether each applies."""
         return compute_bounds(self.original, self.game, self.labels)
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """The reduced game's players as a table: their numbers, and then their profiles by slot."""
         import pandas as pd
 
@@ -145,18 +160,39 @@ def reduce(
 ) -> Reduction:
     """A game of at most `populations` weighted rows that stands for this one.
 
-    Args:
-        method: "kmeans" is the paper's: averages of similar players. "coreset" picks real players,
-            and is far more accurate.
-        labels: (N,) one's own partition, in place of k-means.
-        concept: the one that a coreset is fitted for.
-        parameters: (N, D) vectors to group by, in place of the paper's.
-        build: for a `CustomGame`, with `parameters`: makes the reduced game from the populations'
-            mean parameters (p, D) and counts (p,).
+    Parameters
+    ----------
+    game : Game or CustomGame
+        With no grid.
+    populations : int
+    method : {"kmeans", "coreset"}
+        "kmeans" is the paper's: averages of similar players. "coreset" picks real players, and is
+        far more accurate.
+    seed : int
+    labels : (N,) array_like, optional
+        One's own partition, in place of k-means.
+    concept : {"nash", "wardrop"}
+        The one that a coreset is fitted for.
+    parameters : (N, D) array_like, optional
+        Vectors to group by, in place of the paper's.
+    build : callable, optional
+        For a `CustomGame`, with `parameters`: makes the reduced game from the populations' mean
+        parameters (p, D) and counts (p,).
+
+    Returns
+    -------
+    Reduction
+
+    Examples
+    --------
+    >>> fa.reduce(fa.scenarios.paper(200), 10)
+    <Reduction by kmeans to 10 rows>
     """
     one_of("method", method, ("kmeans", "coreset"))
     one_of("concept", concept, CONCEPTS)
     populations, seed = whole("populations", populations), whole("seed", seed, 0)
+    if isinstance(game, Game):
+        require_game(game, "reduce", grid=False)
     if method == "coreset":
         require_game(game, "method='coreset'")
         assert isinstance(game, Game)

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model.custom import CustomGame
-from ..._model.game import Game, data_of
+from ..._model.game import Game, data_of, require_game
 from ..._model.sizes import check_dense_size
-from ..._results.equilibrium import Equilibrium, multipliers_for
+from ..._results.equilibrium import Equilibrium, State, multipliers_for
+from ..conflict import infeasible
 from ..exact import by_newton
-from ..feasibility import infeasible
 from ..monitor import Monitor, NoSolution
 from .inequality import Inequality
 from .projection import projection
@@ -26,6 +26,8 @@ def by_first_order(
     monitor: Monitor,
 ) -> tuple[Equilibrium, str | None]:
     if isinstance(game, Game):
+        if require_game(game, "method='projection'", grid=False).players.shape.shortfall:
+            raise InputError("method='projection' cannot take a shortfall_price: use method='auto'")
         check_dense_size(
             len(data_of(game).players), game.n_slots, "method='projection'", "use method='auto'"
         )
@@ -58,7 +60,6 @@ def by_first_order(
         load,
         data_of(game).limits.split(signed),
         *report,
-        None,
-        outcome.actions,
+        State(actions=outcome.actions),
     )
     return eq, outcome.stopped

@@ -11,6 +11,7 @@ from fastagg_kernels.linear.rows import transpose
 from fastagg_kernels.response import layout
 
 from ..._model.arrays import Array
+from ..._model.limits import Limits
 from ..._model.player_set import Shape
 from ..._model.rows import Rows
 from ..._model.sizes import MAX_DENSE_SLOTS
@@ -64,30 +65,37 @@ class DenseSystem(NewtonSystem):
 
 
 class SparseSystem(NewtonSystem):
-    """For long timelines, and for peaks. `keys` orders the rows for elimination."""
+    """For long timelines, grids and peaks.
 
-    def __init__(self, rows: Rows, n_columns: int, keys: Array) -> None:
+    `keys` orders the rows for elimination, `live` marks those whose price can move, and `shares`
+    is each place's share of the damping.
+    """
+
+    def __init__(self, rows: Rows, n_columns: int, keys: Array, live: Array, shares: Any) -> None:
         super().__init__(rows)
         sequence, turn = keys.argsort(kind="stable"), np.empty(len(keys), np.int64)
-        turn[sequence] = np.arange(len(keys))
-        self._matrix = self.rows, transpose(self.rows, n_columns), (sequence, turn)
+        turn[sequence], self._shares = np.arange(len(keys)), shares
+        columns = transpose(self.rows, n_columns, live, live[:0])
+        self._matrix = self.rows, columns, (sequence, turn), live, np.diff(columns[0]) > 0
 
     def advance(self, model: Model, change: Array, first: bool) -> tuple[Array, Array, bool]:
         grouped, point = model.curvature.grouped(), (model.dual, model.total_load, model.unpaid)
-        curvature = grouped.by_price, tuple(grouped.groups), model.damping
+        diagonal = grouped.by_price + model.damping * self._shares
+        curvature = diagonal, tuple(grouped.groups), model.damping
         return sparse.solve_master(
             model.curves, self._matrix, point, curvature, model.negligible, change, first
         )
 
 
-def curvature_form(shape: Shape, rows: Rows) -> int:
+def curvature_form(shape: Shape, limits: Limits) -> int:
     """`layout.SPARSE` or 0, whichever makes a step cheaper. The costs are measured, in cycles."""
-    n_rows, n_slots, cells = len(rows.starts) - 1, shape.n_slots, shape.cells
-    if shape.shortfall or n_slots > MAX_DENSE_SLOTS:
+    n_slots, cells, rows = shape.n_slots, shape.cells, limits.rows
+    n_rows = n_slots + int(np.count_nonzero(limits.high < np.inf))
+    if shape.shortfall or n_slots > MAX_DENSE_SLOTS or limits.n_places > n_slots:
         return layout.SPARSE
     if n_slots <= _ALWAYS_DENSE and n_rows <= MAX_DENSE_SLOTS:
         return 0
     by_stays, by_slots = cells**2 / shape.n_rows, cells**2 / n_slots / 8
-    overlaps = len(rows.columns) ** 2 / n_slots
+    overlaps = (n_slots + len(rows.columns)) ** 2 / n_slots
     sparse_cost = 40 * cells + min(by_stays, by_slots) + 10 * overlaps
     return layout.SPARSE * (sparse_cost < n_rows**3 / 100 + 20 * n_rows * n_slots + by_stays / 20)

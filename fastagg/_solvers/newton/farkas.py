@@ -23,20 +23,33 @@ def farkas_gap(problem: Problem, multipliers: Array) -> float:
     budget = float(multipliers[active] @ np.where(multipliers > 0, limits.high, limits.low)[active])
     floor = _TINY_WEIGHT * (float(np.abs(price).max()) or 1.0) / reach
     signal = Signal.of(price, 0.0, floor, 0.0)._replace(
-        shortfall=np.inf if problem.weightless else 0.0
+        shortfall=np.inf if problem.weightless else 0.0, offsets=problem.zones.offsets
     )
-    cost = float((price * (players.respond(signal, problem.form).load + problem.base)).sum())
+    cost = float((price * (players.respond(signal, problem.form).load + problem.place_base)).sum())
     if price.any():  # the tiny weight can raise the cost by no more than this
         cost -= floor * players.extent.heads * players.shape.cells / len(players) * reach**2
     size = float(np.abs(multipliers[problem.kept] / problem.row_scale).sum())
     return (cost - budget) / (size * problem.load_scale)
 
 
+def check_proof(evaluate: Evaluator, iterate: Iterate, direction: Array) -> None:
+    """Raises `NoSolution` if this direction of the dual is a proof. That takes a pass."""
+    problem, monitor, limits = evaluate.problem, evaluate.monitor, evaluate.problem.limits
+    ray = problem.multipliers(direction)
+    ray[np.isinf(np.where(ray < 0, limits.low, limits.high))] = ray[limits.peaks.rows] = 0.0
+    if ray.any():
+        monitor.check()
+        proven = farkas_gap(problem, ray) > 0.01 * monitor.tol
+        monitor.record(iterate.residual, problem.by_slot(iterate.response.load))
+        if proven:
+            raise NoSolution(ray)
+
+
 class FarkasTest:
     """Tests the multipliers' recent way as a proof whenever they soar or the mismatch stalls."""
 
     def __init__(self, evaluate: Evaluator, first: Iterate) -> None:
-        self._problem, self._monitor = evaluate.problem, evaluate.monitor
+        self._problem, self._evaluate = evaluate.problem, evaluate
         self._high_water = 4 * (self._problem.price_scale + self._problem.strain)
         self._mismatch, self._waited, self._tests = np.inf, 0, 0
         self._landmarks = [first.dual[0]] * 2
@@ -56,11 +69,5 @@ class FarkasTest:
         if self._tests.bit_count() == 1:
             self._landmarks = [self._landmarks[1], dual]
         # The last step is the cleanest guess if steps run straight, and a long way if they zigzag.
-        ray = problem.multipliers(step.change if self._tests % 2 else dual - self._landmarks[0])
-        ray[(ray < 0) & (problem.limits.low == -np.inf)] = ray[problem.limits.peaks.rows] = 0.0
-        if ray.any():
-            self._monitor.check()
-            proven = farkas_gap(problem, ray) > 0.01 * self._monitor.tol
-            self._monitor.record(iterate.residual, iterate.response.load)
-            if proven:
-                raise NoSolution(ray)
+        ray = step.change if self._tests % 2 else dual - self._landmarks[0]
+        check_proof(self._evaluate, iterate, ray)

@@ -44,6 +44,7 @@ class Iterate(NamedTuple):
     mismatch: float
     tariff_bias: float
     floor_bias: float
+    astray: float  # the sum of the rows' distances from their curves, as a share of the load
 
     @property
     def residual(self) -> float:
@@ -74,8 +75,8 @@ class Evaluator:
     def __call__(self, stage: Stage, dual: Array, smoothing: float = 0.0) -> Iterate:
         problem, floor = self.problem, self.weight_floor(stage.floor)
         self.monitor.check()
-        prices = broadcast(problem.rows, dual, stage.slope)
-        signal = Signal(prices, floor, 1.0, smoothing)
+        prices = broadcast(problem.rows, dual, problem.by_place(stage.slope))
+        signal = Signal(prices, floor, 1.0, smoothing, 1.0, problem.zones.offsets)
         if problem.weightless:
             signal = signal._replace(scale=0.0, shortfall=np.inf)
         wanted = layout.PREDICTOR * (floor > 0) + layout.SLOPE_JACOBIAN * stage.coupled
@@ -85,27 +86,30 @@ class Evaluator:
         iterate = self.assess(stage, dual, signal, response)
         if self.best is None or iterate.residual < self.best.residual:
             self.best = iterate
-        self.monitor.record(iterate.residual, response.load)
+        self.monitor.record(iterate.residual, problem.by_slot(response.load))
         return iterate
 
     def model(self, iterate: Iterate, damping: float) -> Model:
-        """The damping shrinks with the mismatch (Yamashita and Fukushima), so the end is Newton's."""
+        """The damping shrinks with the mismatch (Yamashita and Fukushima): the end is Newton's."""
         problem, (stage, dual, signal, response, total) = self.problem, iterate[:5]
-        prices = max(problem.price_scale, problem.prices_at(dual, signal)) + problem.strain
+        prices = problem.prices_at(dual, signal, problem.usual_scale) + problem.strain
         damping *= problem.load_scale / prices * min(max(iterate.mismatch, 1e-10), 1e3)
         negligible = problem.settings.negligible * self.monitor.tol * problem.load_scale
         unpaid = problem.unpaid(dual)
         return Model(stage.curves, dual, total, response.curvature, damping, unpaid, negligible)
 
-    def step(self, model: Model, more_load: Array | None = None) -> Step:
-        if more_load is not None:
-            total = self.problem.with_peaks(model.total_load[: len(more_load)] + more_load)
-            model = model._replace(total_load=total)
+    def moved(self, model: Model, more_load: Array) -> Model:
+        total = self.problem.with_peaks(model.total_load[: len(more_load)] + more_load)
+        return model._replace(total_load=total)
+
+    def step(self, model: Model) -> Step:
         return self.problem.system.solve(model, self.monitor.check_time)
 
-    def locate(self, shape: Curves, dual: Array, total: Array) -> tuple[float, Points]:
+    def locate(
+        self, shape: Curves, dual: Array, total: Array, slots: bool = True
+    ) -> tuple[Any, Points]:
         distance, points = curves.locate(
-            *shape, self.problem.rows, dual, total, self.problem.n_slots
+            *shape, self.problem.rows, dual, total, self.problem.n_slots * slots
         )
         return distance, Points(*points)
 
@@ -113,20 +117,25 @@ class Evaluator:
         problem, floor_bias = self.problem, 0.0
         if stage.curves is None:
             stage = self._settle(stage, response)
-        total = problem.with_peaks(response.load + problem.base)
-        distance, points = self.locate(stage.curves, dual, total)
+        total = problem.with_peaks(response.load + problem.place_base)
+        (distance, summed), points = self.locate(stage.curves, dual, total, problem.has_stages)
         if signal.floor:
             raised = stage.floor - problem.own_floor
             floor_bias = 2 * raised * problem.reach / problem.prices_at(dual, signal)
         mismatch = max(distance / problem.load_scale, _ROUNDING)
+        if len(problem.peak_rows):
+            mismatch = max(
+                mismatch, np.abs(problem.unpaid(dual) / problem.limits.peaks.prices).max()
+            )
         tariff_bias = self._tariff_bias(stage, dual, points)
-        return Iterate(stage, dual, signal, response, total, mismatch, tariff_bias, floor_bias)
+        errors = mismatch, tariff_bias, floor_bias, summed / problem.load_scale / problem.n_slots
+        return Iterate(stage, dual, signal, response, total, *errors)
 
     def _settle(self, stage: Stage, response: Response) -> Stage:
         typical, tilt = stage.typical, None
         if response.curvature.by_slope.size:
             # The mean action of the players who are free in a slot, weighted by how much they move.
-            by_price, by_slope = response.curvature.diagonals()
+            by_price, by_slope = map(self.problem.by_slot, response.curvature.diagonals())
             known = (by_price > 0) & (by_slope > 0)
             typical = np.divide(by_slope, by_price, out=typical.copy(), where=known)
             if stage.proximal:
@@ -137,7 +146,7 @@ class Evaluator:
     def _tariff_bias(self, stage: Stage, dual: Array, points: Points) -> float:
         """How far the prices and slopes that players responded to are from the tariff's own."""
         problem, prices, scale = self.problem, self.problem.prices, self.problem.load_scale
-        if not (prices.curved or problem.nash and problem.slope_scale):
+        if not problem.has_stages:
             return 0.0
         load, slope, bias = points.load, points.slope, 0.0
         steepest: Any = problem.slope_scale

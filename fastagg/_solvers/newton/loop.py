@@ -9,40 +9,32 @@ from ..linear.system import Model, Step
 from .farkas import FarkasTest
 from .iterate import Evaluator, Iterate, Points, Stage
 from .line_search import search_line
-from .regularisation import Continuation
+from .regularisation import is_solved, next_floor
 from .slopes import Slopes
-from .smoothing import Smoothing
+from .trust import Trust
 
 
 def newton(evaluate: Evaluator, iterate: Iterate) -> Iterate:
-    settings, tol = evaluate.problem.settings, evaluate.monitor.tol
-    smoothing, slopes, goal = Smoothing(settings), Slopes(evaluate), settings.slope_goal
-    continuation, farkas = Continuation(evaluate), FarkasTest(evaluate, iterate)
+    problem, settings, tol = evaluate.problem, evaluate.problem.settings, evaluate.monitor.tol
+    trust, slopes, goal = Trust(settings), Slopes(evaluate), settings.slope_goal
+    farkas = FarkasTest(evaluate, iterate)
     while not iterate.residual <= tol:
-        model = evaluate.model(iterate, settings.damping)
-        if continuation.is_due(iterate):
-            floor = continuation.next_floor(iterate)
-            predicted = (
-                iterate.response.predictor * (floor - iterate.stage.floor) * settings.predictor
-            )
-            model = model._replace(
-                total_load=evaluate.problem.with_peaks(
-                    model.total_load[: len(predicted)] + predicted
-                )
-            )
+        model = evaluate.model(iterate, trust.damping)
+        if is_solved(problem, iterate, tol):
+            floor = next_floor(problem, iterate, tol)
+            change = (floor - iterate.stage.floor) * settings.predictor
+            model = evaluate.moved(model, change * iterate.response.predictor)
             iterate = next_stage(slopes, iterate, model, evaluate.step(model), floor)
             slopes.forget()
             goal = 0.1 * settings.slope_goal
             continue
-        model = smoothing.remember(model)
         step = evaluate.step(model)
         if iterate.mismatch <= max(goal, tol) and (points := slopes.outdated(iterate, step)):
             goal = 0.5 * min(goal, max(iterate.mismatch, iterate.tariff_bias))
             iterate = next_stage(slopes, iterate, model, step, iterate.stage.floor, points)
         else:
-            before = iterate
-            iterate, full_step = search_line(evaluate, before, step, smoothing.width(before))
-            smoothing.learn(before, full_step)
+            iterate, full_step = search_line(evaluate, iterate, step, trust.smoothing(iterate))
+            trust.learn(full_step)
             farkas.check(iterate, step)
     return iterate
 

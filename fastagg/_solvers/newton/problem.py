@@ -5,6 +5,8 @@ then the multiplier of each limit. Players respond to B' dual. After the places,
 each peak, with -1 in that peak's rows.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fastagg_kernels.linear import curves
@@ -16,22 +18,30 @@ from ..._model.player_set import Responder
 from ..._model.response import Signal
 from ..._model.rows import Rows
 from ..linear.system import DenseSystem, NewtonSystem, SparseSystem, curvature_form
+from ..zones import Zones
 from . import settings
 
 Curves = tuple[Array, Array]  # knots and ends: see `fastagg_kernels.linear.curves`
 
 
 class Problem:
-    """With `weightless`, players mind prices alone and never go short. `shrink` scales their sizes."""
+    """With `weightless`, players mind prices alone and never go short. `shrink` scales sizes."""
 
     def __init__(
-        self, data: Data, nash: bool, weightless: bool = False, shrink: float = 1.0
+        self,
+        data: Data,
+        nash: bool,
+        zones: Zones | None = None,
+        weightless: bool = False,
+        shrink: float = 1.0,
     ) -> None:
         self.players: Responder = data.players
-        self.prices, self.limits, self.base = data.prices, data.limits, data.base
+        self.zones = zones = zones or Zones(data.limits)
+        self.prices, self.limits, self.base = data.prices, zones.limits, data.base
         self.nash, self.weightless, self.n_slots = nash, weightless, len(data.base)
-        self.settings = settings.SETTINGS
-        self._stack_rows()
+        self.settings, self.n_zones = settings.SETTINGS, self.limits.n_places // self.n_slots
+        self.place_base = np.zeros(self.limits.n_places)
+        self.place_base[: self.n_slots] = self.base
         extent = data.players.extent
         # Prices that rise with the load flatten it, so the first guess is half way to flat.
         self.guess = 0.5 * (extent.centre + extent.centre.mean()) + self.base
@@ -47,6 +57,7 @@ class Problem:
         else:
             self.slope_scale = float(self.polyline.slope.max())
             self.least_slope = float(self.polyline.slope.min()) if nash else 0.0
+        self.has_stages = bool(self.prices.curved or nash and self.slope_scale)  # apart from floors
         #: The highest floor that raises no one's weight.
         self.own_floor = 0.0 if weightless else extent.least_weight + 0.5 * self.least_slope
         low, high = float(self.guess_price.min()), float(self.guess_price.max())
@@ -54,24 +65,65 @@ class Problem:
         #: The price difference that moves a typical player across its range, weights apart.
         self.strain = 2 * shrink * extent.strains / (extent.heads or 1.0) * (not weightless)
         self.price_scale = spread or self.strain or 1.0
+        #: A typical price difference, which one spike in a year does not change.
+        apart = self.settings.usual_spread * float(
+            np.abs(self.guess_price - self.guess_price.mean()).mean()
+        )
+        self.usual_scale = (
+            max(min(apart, spread), self.slope_scale * self.load_scale, 0.01 * spread)
+            or self.price_scale
+        )
+        self._stack_rows()
 
     def _stack_rows(self) -> None:
-        """Drops infinite limits, and scales the others by powers of two to about unit length."""
-        limits, n_slots, peaks = self.limits, self.n_slots, self.limits.peaks
-        self.kept = np.flatnonzero(limits.high < np.inf)
+        """Drops the limits that cannot bind, and scales the others by powers of two to one size."""
+        limits, n_slots, zones, peaks = self.limits, self.n_slots, self.zones, self.limits.peaks
+        binds = (limits.high < np.inf) | (limits.low > -np.inf)
+        self.form = curvature_form(self.players.shape, limits)
+        ranges = zones.ranges
+        if self.form and ranges is None:
+            ranges = self.players.load_range(zones.offsets, n_slots)
+            binds = limits.can_bind(*(ranges + self.base))
+        self.kept = np.flatnonzero(binds)
         own = limits.rows if len(self.kept) == len(limits.high) else limits.rows.take(self.kept)
-        self.row_scale = np.ldexp(1.0, 1 - np.frexp(own.lengths())[1])
+        sizes = own.lengths() if zones.sizes is None else zones.sizes[self.kept]
+        self.row_scale = np.ldexp(1.0, 1 - np.frexp(sizes)[1])
         self.peak_rows = n_slots + self.kept.searchsorted(peaks.rows)
         self.row_scale[self.peak_rows - n_slots] = 1.0
         self.low, self.high = (side[self.kept] * self.row_scale for side in limits[1:3])
-        rows = Rows.stacked([Rows.banded(np.arange(n_slots)), own.scaled(self.row_scale)])
-        self.form = curvature_form(self.players.shape, rows)
+        slots = Rows.banded(np.arange(n_slots)).in_every_zone(self.n_zones, n_slots)
+        rows = Rows.stacked([slots, own.scaled(self.row_scale)])
         self.system: NewtonSystem = DenseSystem(rows)
         if self.form or len(peaks.prices):
-            last_slots, self._by_peak = rows.columns[rows.starts[1:] - 1], rows.take(self.peak_rows)
-            rows = rows.with_entries(self.peak_rows, n_slots + peaks.owners, -1.0)
-            self.system = SparseSystem(rows, n_slots + len(peaks.prices), last_slots)
+            keys, live = rows.last_columns(), np.ones(n_slots + len(self.kept), bool)
+            if zones.keys is not None:
+                keys = zones.keys[np.append(np.arange(n_slots), n_slots + self.kept)]
+            live[:n_slots] = self.prices.curved or self.polyline.slope[:, 0] > 0
+            for slopes in self.polyline.slope.T[1:]:
+                live[:n_slots] |= slopes > 0
+            self._by_peak, n_columns = (
+                rows.take(self.peak_rows),
+                limits.n_places + len(peaks.prices),
+            )
+            rows = rows.with_entries(self.peak_rows, limits.n_places + peaks.owners, -1.0)
+            self.system = SparseSystem(rows, n_columns, keys, live, self._shares(ranges))
         self.rows = self.system.rows
+
+    def _shares(self, ranges: Array | None) -> Any:
+        """Each place's share of the damping follows the load that can move there."""
+        if ranges is None or not (moving := ranges[1] - ranges[0]).any():
+            return 1.0 / self.n_zones
+        by_zone = moving.reshape(self.n_zones, -1) * (self.n_slots / moving.sum())
+        share = self.settings.least_share
+        least = share * (by_zone.mean(axis=1, keepdims=True) + share / self.n_zones)
+        return np.maximum(by_zone, least).ravel()
+
+    def by_slot(self, values: Array) -> Array:
+        """From places to slots, as a sum over the zones."""
+        return values if self.n_zones == 1 else values.reshape(self.n_zones, -1).sum(axis=0)
+
+    def by_place(self, values: Array) -> Array:
+        return values if self.n_zones == 1 else np.tile(values, self.n_zones)
 
     def with_peaks(self, total_load: Array) -> Array:
         """The load in each place, and then each peak."""
@@ -81,10 +133,12 @@ class Problem:
         return np.append(total_load, np.maximum.reduceat(excess, self.limits.peaks.starts))
 
     def unpaid(self, dual: Array) -> Array:
+        """Each peak's price less its multipliers; not rounding, which small weights magnify."""
         peaks = self.limits.peaks
         if not len(self.peak_rows):
             return peaks.prices
-        return peaks.prices - np.add.reduceat(dual[0, self.peak_rows], peaks.starts)
+        unpaid = peaks.prices - np.add.reduceat(dual[0, self.peak_rows], peaks.starts)
+        return unpaid * (np.abs(unpaid) > curves.PAID * peaks.prices)
 
     def pay_peaks(self, dual: Array) -> None:
         """Scales each peak's multipliers to its price, which they then keep from step to step."""
@@ -127,12 +181,15 @@ class Problem:
         rise = self.prices.evaluate(load + self.load_scale)[0] - price
         return float(rise.max()) / self.load_scale
 
-    def prices_at(self, dual: Array, signal: Signal) -> float:
+    def prices_at(self, dual: Array, signal: Signal, own: float = 0.0) -> float:
         """The scale of prices at a point, where shadow prices may dwarf the tariff."""
         tariff_price = dual[0, : self.n_slots]
+        faced = signal.prices[layout.PRICE].reshape(self.n_zones, -1)
         # Prices that turn out far lower than was guessed ask for more accuracy.
-        own = min(self.price_scale, max(float(np.abs(tariff_price).max()), 0.01 * self.price_scale))
-        return max(own, float(np.abs(signal.prices[layout.PRICE] - tariff_price).max()))
+        own = own or min(
+            self.price_scale, max(float(np.abs(tariff_price).max()), 0.01 * self.price_scale)
+        )
+        return max(own, float(np.abs(faced - tariff_price).max()))
 
     def multipliers(self, dual: Array) -> Array:
         """The limits' part of a dual, as signed multipliers of the game's own rows."""

@@ -1,4 +1,4 @@
-"""Every constant of the Newton method. `bench/ablation.py` measures what each safeguard is worth."""
+"""Every constant of the Newton method. `bench/ablation.py` measures each safeguard's worth."""
 
 from dataclasses import dataclass
 
@@ -7,15 +7,19 @@ from dataclasses import dataclass
 class Settings:
     # Levenberg-Marquardt damping: where no player responds, a step moves prices by their own scale.
     damping: float = 1.0
+    relaxation: float = 0.3  # of the damping, after a full step
+    least_damping: float = 0.01
     warm_damping: float = 1e-3
+    warm_within: float = 0.01  # the mismatch up to which a start counts as warm
+    usual_spread: float = 2.0  # that scale, in mean absolute deviations of the prices
+    least_share: float = 0.3  # of a place, against its zone's mean
 
     # Jacobian smoothing, as a share of a cell's range at a mismatch of 1.
     first_smoothing: float = 0.03
     least_smoothing: float = 1e-3
     most_smoothing: float = 1e5
-    memory: float = 0.3
 
-    # The line search accepts a slope of this share of the first, or this share of the possible gain.
+    # The line search accepts this share of the first slope, or this share of the possible gain.
     level_slope: float = 0.9
     near_peak: float = 0.9
     most_trials: int = 20
@@ -25,10 +29,7 @@ class Settings:
     # moves a player across its range; weights above `needless_floor` of that do without.
     first_floor: float = 0.1
     needless_floor: float = 0.03
-    gentle_cut: float = 0.1  # of the floor, after a continuation step that was hard
-    bold_cut: float = 1e-3
-    easy_passes: int = 3
-    hard_passes: int = 6
+    floor_cut: float = 0.1  # in each continuation step
     stage_tolerance: float = 1e-3  # times the next step's bias; what is left is harder lower down
     final_bias: float = 0.03  # of the tolerance, where weights are too small to be kept
     smallest_weight: float = 1e-4  # in the same terms
@@ -54,6 +55,20 @@ class Settings:
     corrected_beyond: float = 0.02  # the mismatch of the first pass
     screening: bool = True
 
+    # A long timeline starts from the central path, if this share of its load is astray.
+    path_from: float = 0.15
+    widest_band: float = 500.0  # multiplications in a factorisation, for each cell
+    path_cut: float = 0.25  # of the barrier parameter, in each step
+    path_hold: float = 10.0  # the cut waits while a step is held back by this many square roots
+    path_margin: float = 0.1  # the least share of its distance from a bound that a step leaves
+    path_gap: float = 1e-7  # the last barrier parameter, against the cost of moving across a range
+    path_floor: float = 1e-3  # of the first floor
+    path_steps: int = 80  # it is given up after these,
+    path_lost: float = 1.0  # or if a step is held back by this share of all the energy,
+    path_highest: float = 100.0  # or if it ends with multipliers of this many price scales
+
+    # On a grid, the tolerance for as long as more limits are found broken.
+    rough_tolerance: float = 1e-2
     # Parts of a sparse game whose excess load is below this share of the tolerance take no step.
     negligible: float = 0.01
 

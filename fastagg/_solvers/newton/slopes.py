@@ -33,7 +33,7 @@ class Slopes:
     def outdated(self, at: Iterate, step: Step) -> Points | None:
         """Where the step ends on the curves, if that calls for another stage."""
         problem = self.evaluate.problem
-        if not (problem.nash and problem.slope_scale or problem.prices.curved):
+        if not problem.has_stages:
             return None
         points = self.evaluate.locate(at.stage.curves, *step[1:])[1]
         return points if problem.prices.curved or (points.slope != at.stage.slope).any() else None
@@ -69,9 +69,8 @@ class Slopes:
         for _ in range(settings.slope_rounds):
             guess = anderson.extrapolate(assumed, gap - assumed)
             assumed = gap if guess is None else guess
-            step = evaluate.step(
-                model, at.response.curvature.effect(assumed, -assumed / stage.typical)
-            )
+            changes = map(evaluate.problem.by_place, (assumed, -assumed / stage.typical))
+            step = evaluate.step(evaluate.moved(model, at.response.curvature.effect(*changes)))
             points = evaluate.locate(stage.curves, *step[1:])[1]
             gap = (points.slope - stage.slope) * stage.typical
             if (error := float(np.abs(gap - assumed).max() / first)) < best[0]:

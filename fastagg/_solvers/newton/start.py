@@ -10,10 +10,12 @@ from fastagg_kernels.response import layout
 from fastagg_kernels.simd.double_double import advance
 
 from ..._model.arrays import Array
+from ..._model.network import Congestion
 from ..._model.player_set import Responder
 from ..._model.response import Response, Signal, SparseCurvature
 from ..monitor import NoSolution, Stopped
 from .corrected_sample import CorrectedSample
+from .interior_point import follow_path
 from .iterate import Evaluator, Iterate, Stage
 from .loop import newton, next_stage
 from .problem import Problem
@@ -27,6 +29,7 @@ class Hint(NamedTuple):
     signal: Signal
     load: Array
     multipliers: Array
+    congestion: Congestion
     response: Response | None  # only if the players are the same
 
 
@@ -57,6 +60,20 @@ def cold_start(evaluate: Evaluator) -> Iterate:
     return first_guess(evaluate)
 
 
+def nearer_start(evaluate: Evaluator, first: Iterate) -> Iterate:
+    """The end of the central path, if a sparse game's first iterate is far off."""
+    problem, settings = evaluate.problem, evaluate.problem.settings
+    if not problem.form or first.residual <= evaluate.monitor.tol:
+        return first
+    floor = settings.path_floor * first_floor(problem)
+    if first.astray < settings.path_from * (settings.path_floor if floor else 1.0):
+        return first
+    signal = first.signal._replace(floor=evaluate.weight_floor(floor))
+    if not (end := follow_path(problem, signal, evaluate.monitor.check_time)):
+        return first
+    return evaluate(_stage(problem, first.stage.slope, floor, end[1]), end[0])
+
+
 def first_guess(evaluate: Evaluator) -> Iterate:
     problem = evaluate.problem
     dual = _dual(problem, 0.0)
@@ -79,9 +96,11 @@ def _solve_sample(
 
 def warm_start(evaluate: Evaluator, hint: Hint) -> Iterate:
     """One step from the earlier equilibrium, on its own linear model where that is at hand."""
-    problem, n_slots, prices = evaluate.problem, evaluate.problem.n_slots, hint.signal.prices
-    dual = _dual(problem, hint.multipliers[problem.kept] / problem.row_scale)
-    shadow = broadcast(problem.rows, dual, np.zeros(n_slots))
+    problem, n_slots, zones = evaluate.problem, evaluate.problem.n_slots, evaluate.problem.zones
+    of_grid = hint.congestion.on(zones.watched, n_slots).ravel()[zones.cells]
+    dual = _dual(problem, np.append(hint.multipliers, of_grid)[problem.kept] / problem.row_scale)
+    prices = hint.signal.prices[:, :n_slots]  # of the zone that lies behind none of a grid's limits
+    shadow = broadcast(problem.rows, dual, np.zeros(problem.limits.n_places))[:, :n_slots]
     dual[:, :n_slots] = prices[:2]
     for word in (layout.PRICE, layout.FINE):
         dual = advance(dual, np.append(shadow[word], np.zeros(len(problem.kept))), -1.0)
@@ -91,12 +110,14 @@ def warm_start(evaluate: Evaluator, hint: Hint) -> Iterate:
         hint.response is not None
         and isinstance(hint.response.curvature, SparseCurvature) == bool(problem.form)
         and np.array_equal(stage.slope, prices[layout.SLOPE])
+        and np.array_equal(hint.signal.offsets, zones.offsets)
         and evaluate.weight_floor(floor) == hint.signal.floor
     ):
         old = evaluate.assess(stage, dual, hint.signal, hint.response)
-    else:
-        old = evaluate(stage, dual)
-    model = evaluate.model(old, problem.settings.warm_damping)
+    elif (old := evaluate(stage, dual)).residual <= evaluate.monitor.tol:
+        return old
+    near = old.mismatch < problem.settings.warm_within
+    model = evaluate.model(old, problem.settings.warm_damping if near else problem.settings.damping)
     iterate = next_stage(Slopes(evaluate), old, model, evaluate.step(model), floor)
     # A low floor is only workable near its own solution.
     floor = first_floor(problem) * min(10 * iterate.mismatch, 1.0)

@@ -102,7 +102,6 @@ def _fill(
     part: Part,
     numbering: tuple[Array, Array, Array],
     vectors: Rows,
-    damping: float,
     skyline: tuple[Array, Array, Array],
     scratch: tuple[Array, Array],
 ) -> None:
@@ -116,9 +115,9 @@ def _fill(
                     n += 1
         if n == 1 and len(matrix):
             i = scratch[0][0]
-            matrix[origin[i] + i] += (graph.diagonal[place] + damping) * scratch[1][0] ** 2
+            matrix[origin[i] + i] += graph.diagonal[place] * scratch[1][0] ** 2
         elif n > 1:
-            weight = graph.diagonal[place] + damping
+            weight = graph.diagonal[place]
             _add_outer(matrix, origin, first, scratch[0][:n], scratch[1], weight)
     starts, ranks, values = vectors
     for k in range(len(late)):
@@ -142,7 +141,6 @@ def newton_direction(
     rank: Array,
     own: Array,
     excess: Array,
-    damping: float,
 ) -> tuple[Array, float]:
     """The steps of the rows and then the rises of the peaks; and the work done.
 
@@ -154,13 +152,13 @@ def newton_direction(
     position, late, n = _number(vectors, n_rows, n_groups)
     first, origin = np.arange(n), np.empty(n, np.int64)
     numbering, scratch = (rank, position, late), (np.empty(n_rows, np.int64), np.empty(n_rows))
-    _fill(graph, part, numbering, vectors, damping, (np.empty(0), origin, first), scratch)
+    _fill(graph, part, numbering, vectors, (np.empty(0), origin, first), scratch)
     length = 0
     for i in range(n):
         origin[i] = length - first[i]
         length += i + 1 - first[i]
     matrix, pivots, vector = np.zeros(length + LANES), np.empty(n), np.zeros(n + LANES)
-    _fill(graph, part, numbering, vectors, damping, (matrix, origin, first), scratch)
+    _fill(graph, part, numbering, vectors, (matrix, origin, first), scratch)
     for row in range(n_rows):
         i = position[row]
         matrix[origin[i] + i] += own[row]

@@ -24,17 +24,30 @@ RIDGE = 2e-14
 OWN_DAMPING = 1e-3
 # A pinned row is released only for a violation above rounding, relative to the terms of its sum.
 NOISE = 2e-15
+# A peak's price counts as paid within this share of it.
+PAID = 1e-11
 # Multiplications after which a master problem returns unfinished, so that Python sees the clock.
 WORK_PER_CALL = 1e9
 
 
 @inline
+def _fill_row(knots: Array, dual: Array, i: int, levels: Array) -> None:
+    last = -np.inf
+    for k in range(len(levels)):
+        high, low = two_sum(knots[BASE, i, k], knots[OFFSET, i, k])
+        levels[k] = last = max((high - dual[0, i]) + (low - dual[1, i]), last)
+
+
+@inner
 def fill_levels(knots: Array, dual: Array, levels: Array) -> None:
-    for i in range(levels.shape[0]):
-        last = -np.inf
-        for k in range(levels.shape[1]):
-            high, low = two_sum(knots[BASE, i, k], knots[OFFSET, i, k])
-            levels[i, k] = last = max((high - dual[0, i]) + (low - dual[1, i]), last)
+    for i in range(len(levels)):
+        _fill_row(knots, dual, i, levels[i])
+
+
+@inline
+def is_constant(levels: Array, ends: Array) -> bool:
+    """Whether a row's price does not depend on its load."""
+    return ends[0] == np.inf and ends[1] == np.inf and levels[0] == levels[len(levels) - 1]
 
 
 @inline
@@ -83,6 +96,9 @@ def come_back(levels: Array, ends: Array, step: Array) -> None:
 def arrive(knots: Array, levels: Array, dual: Array, step: Array, moved: Array) -> None:
     """moved = dual + step, exactly on a knot where it meets one."""
     for i in range(len(step)):
+        if step[i] == 0.0:
+            moved[0, i], moved[1, i] = dual[0, i], dual[1, i]
+            continue
         moved[0, i], moved[1, i] = add(dual[0, i], dual[1, i], step[i])
         for k in range(levels.shape[1]):
             if levels[i, k] == step[i]:
@@ -94,26 +110,22 @@ def _between(values: Array, k: int, share: float) -> float:
     return values[k - 1] + share * (values[k] - values[k - 1])
 
 
-@kernel
-def locate(
-    knots: Array, ends: Array, rows: Rows, dual: Array, load: Array, n_slots: int
-) -> tuple[float, Array]:
-    """The largest distance in load from a row to its curve, and where each slot's price lies.
-
-    The points on the curves are (4, T): load, tariff price and slope on the curve, and 1 where the slope varies.
-    """
-    levels = np.empty((knots.shape[1], knots.shape[2]))
-    fill_levels(knots, dual, levels)
-    points = np.zeros((4, n_slots))
-    count = levels.shape[1]
-    worst = 0.0
-    for i in range(len(levels)):
-        loads, level = knots[LOAD, i], levels[i]
+@inner
+def _locate(
+    knots: Array, ends: Array, rows: Rows, dual: Array, load: Array, level: Array, points: Array
+) -> tuple[float, float]:
+    count, n_slots, worst, summed = len(level), points.shape[1], 0.0, 0.0
+    for i in range(len(ends)):
+        _fill_row(knots, dual, i, level)
+        if i >= n_slots and level[0] == 0.0 and is_constant(level, ends[i]):
+            continue
+        loads = knots[LOAD, i]
         below, above, least, most = reach(loads, level, ends[i], 0.0)
         value = row_times(rows, i, load)
         nearest = min(max(value, least), most)
         distance = abs(value - nearest)
         worst = max(worst, distance) if distance < np.inf else np.inf
+        summed += distance
         if i >= n_slots:
             continue
         k = below
@@ -129,32 +141,46 @@ def locate(
             points[1, i] = _between(knots[BASE, i], k, share)
             points[2, i] = _between(knots[SLOPE, i], k, share)
             points[3, i] = knots[SLOPE, i, k] != knots[SLOPE, i, k - 1]
-    return worst, points
+    return worst, summed
 
 
 @kernel
-def travel(
-    knots: Array, ends: Array, rows: Rows, dual: Array, step: Array, before: Array, after: Array
-) -> tuple[float, float, float]:
-    """What a line search needs of the move from `dual` by `step`, given the loads at its ends.
+def locate(
+    knots: Array, ends: Array, rows: Rows, dual: Array, load: Array, n_slots: int
+) -> tuple[tuple[float, float], Array]:
+    """The rows' largest and summed distance in load from their curves, and where the first lie.
 
-    Returns the dual value's derivative along the step at its start and at its end, and the
-    integral along it of (the rows of `after`) - (the curves' loads).
+    Those points are (4, n_slots): the load, the tariff's price and slope on the curve, and 1 where
+    the slope varies.
     """
-    levels = np.empty((knots.shape[1], knots.shape[2]))
-    fill_levels(knots, dual, levels)
+    points = np.zeros((4, n_slots))
+    return _locate(knots, ends, rows, dual, load, np.empty(knots.shape[2]), points), points
+
+
+@inner
+def _travel(
+    knots: Array,
+    ends: Array,
+    rows: Rows,
+    move: tuple[Array, Array],
+    before: Array,
+    after: Array,
+    level: Array,
+) -> tuple[float, float, float]:
+    dual, step = move
     first = last = area = 0.0
     for i in range(len(step)):
         if step[i] == 0.0:
             continue
-        loads, level, rising = knots[LOAD, i], levels[i], step[i] > 0.0
+        _fill_row(knots, dual, i, level)
+        loads, rising = knots[LOAD, i], step[i] > 0.0
         goal = min(
             max(step[i], level[0] if ends[i, 0] == np.inf else -np.inf),
             level[-1] if ends[i, 1] == np.inf else np.inf,
         )
         value = row_times(rows, i, after)
         at = 0.0
-        while at != goal:
+        while abs(at) < abs(goal):  # false for NaN, too
             below, above, least, most = reach(loads, level, ends[i], at)
             start = most if rising else least
             if at == 0.0:
@@ -170,3 +196,15 @@ def travel(
                 last += (value - stop) * step[i]
             at = to
     return first, last, area
+
+
+@kernel
+def travel(
+    knots: Array, ends: Array, rows: Rows, dual: Array, step: Array, before: Array, after: Array
+) -> tuple[float, float, float]:
+    """What a line search needs of the move from `dual` by `step`, given the loads at its ends.
+
+    Returns the dual value's derivative along the step at its start and at its end, and the
+    integral along it of (the rows of `after`) - (the curves' loads).
+    """
+    return _travel(knots, ends, rows, (dual, step), before, after, np.empty(knots.shape[2]))

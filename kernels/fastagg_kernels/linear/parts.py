@@ -16,7 +16,7 @@ class Graph(NamedTuple):
     columns: Rows  # B by places
     groups: Rows  # the factors of each group
     members: Rows  # the same by places
-    diagonal: Array  # of H, before the groups' products are taken off; one for each true place
+    diagonal: Array  # of H + damping, before the groups' products are taken off; for true places
 
 
 class Part(NamedTuple):
@@ -70,7 +70,7 @@ def grow(graph: Graph, segments: Array, seeds: Array, marks: Part, part: Part, s
 
 
 @inner
-def push(graph: Graph, part: Part, move: Array, damping: float, price: Array, fall: Array) -> float:
+def push(graph: Graph, part: Part, move: Array, price: Array, fall: Array) -> float:
     """In the part's places: price = B' move, and fall = (H + damping) price. Returns their product.
 
     `move` has one number for each of the part's rows.
@@ -82,7 +82,7 @@ def push(graph: Graph, part: Part, move: Array, damping: float, price: Array, fa
         for at in range(rows[0][part.rows[k]], rows[0][part.rows[k] + 1]):
             price[rows[1][at]] += rows[2][at] * move[k]
     for place in part.places:
-        fall[place] = (diagonal[place] + damping) * price[place] if place < len(diagonal) else 0.0
+        fall[place] = diagonal[place] * price[place] if place < len(diagonal) else 0.0
     for group in part.groups:
         shared = 0.0
         for at in range(groups[0][group], groups[0][group + 1]):

@@ -23,6 +23,9 @@ def broadcast(rows: Rows, dual: Array, slope: Array) -> Array:
                 t = places[at]
                 if t >= len(slope):  # a peak
                     break
+                if values[at] == 1.0 and signal[PRICE, t] == 0.0 == signal[FINE, t]:
+                    signal[PRICE, t], signal[FINE, t] = dual[0, i], dual[1, i]
+                    continue
                 term, error = two_product(values[at], dual[0, i])
                 fine = signal[FINE, t] + (error + values[at] * dual[1, i])
                 signal[PRICE, t], signal[FINE, t] = add(signal[PRICE, t], fine, term)
@@ -42,16 +45,25 @@ def row_times(rows: Rows, i: int, vector: Array) -> float:
 
 
 @kernel
-def transpose(rows: Rows, n_columns: int) -> Rows:
+def transpose(rows: Rows, n_columns: int, wanted_rows: Array, wanted_columns: Array) -> Rows:
+    """Of the entries in the wanted rows and columns. Each mask is empty if all are wanted."""
     starts, places, values = rows
     turned = np.zeros(n_columns + 2, np.int64)
-    for at in range(len(places)):
-        turned[places[at] + 2] += 1
-    for t in range(n_columns):
-        turned[t + 2] += turned[t + 1]
-    sources, moved = np.empty(len(places), np.int64), np.empty(len(places))
+    every_row, every_column = len(wanted_rows) == 0, len(wanted_columns) == 0
     for i in range(len(starts) - 1):
-        for at in range(starts[i], starts[i + 1]):
-            to = turned[places[at] + 1]
-            sources[to], moved[to], turned[places[at] + 1] = i, values[at], to + 1
+        if every_row or wanted_rows[i]:
+            for at in range(starts[i], starts[i + 1]):
+                turned[np.uint64(places[at] + 2)] += 1
+    for t in range(n_columns):
+        turned[t + 2] = turned[t + 1] + turned[t + 2] * (every_column or wanted_columns[t])
+    sources = np.empty(turned[-1], np.int64)
+    moved = np.empty(turned[-1])
+    for i in range(len(starts) - 1):
+        if every_row or wanted_rows[i]:
+            for at in range(starts[i], starts[i + 1]):
+                place = np.uint64(places[at])
+                if every_column or wanted_columns[place]:
+                    to = np.uint64(turned[places[at] + 1])
+                    sources[to], moved[to] = i, values[at]
+                    turned[places[at] + 1] += 1
     return turned[:-1], sources, moved

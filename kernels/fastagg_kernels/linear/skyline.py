@@ -12,7 +12,7 @@ from ..simd.lanes import LANES, count_up, fma, lane_sum, load, splat, where
 
 
 @inline
-def _dot(a: Array, at: int, b: Array, other: int, length: int) -> float:
+def dot(a: Array, at: int, b: Array, other: int, length: int) -> float:
     """Both arrays end in a spare vector."""
     total, whole = splat(0.0), length - length % LANES
     for k in range(0, whole, LANES):
@@ -33,7 +33,7 @@ def factorise(matrix: Array, origin: Array, first: Array, pivots: Array) -> floa
         for j in range(first[i] + 1, i):
             k = max(first[i], first[j])
             if k < j:
-                matrix[row + j] -= _dot(matrix, row + k, matrix, origin[j] + k, j - k)
+                matrix[row + j] -= dot(matrix, row + k, matrix, origin[j] + k, j - k)
                 work += j - k
         pivot = matrix[row + i]
         for j in range(first[i], i):
@@ -48,7 +48,7 @@ def factorise(matrix: Array, origin: Array, first: Array, pivots: Array) -> floa
 def substitute(matrix: Array, origin: Array, first: Array, pivots: Array, vector: Array) -> None:
     for i in range(len(first)):
         if first[i] < i:
-            vector[i] -= _dot(matrix, origin[i] + first[i], vector, first[i], i - first[i])
+            vector[i] -= dot(matrix, origin[i] + first[i], vector, first[i], i - first[i])
     for i in range(len(first)):
         vector[i] *= pivots[i]
     for i in range(len(first) - 1, -1, -1):

@@ -1,10 +1,11 @@
 """The sparse master problem: the same as the dense one, for a Jacobian that is given as groups.
 
 Each round solves for the free rows on their current segments, and stops any row at the knot that it
-would cross. The first rounds do that for all parts at once and release rows freely, as in the
-primal-dual active-set method (Hintermueller, Ito and Kunisch, 2002); that nearly always ends within
-a few rounds, but may cycle. Later rounds are Bertsekas's projected Newton method, part by part:
-every step is an ascent, and rows are released only at a maximum.
+would cross. The first, *bold* rounds do that for all parts at once, and release the rows that the
+whole step would have broken, as in the primal-dual active-set method (Hintermueller, Ito and
+Kunisch, 2002). That nearly always ends within a few rounds, but may cycle. Later rounds are
+Bertsekas's projected Newton method, part by part: every step is an ascent, and rows are released
+only at a maximum.
 
 The places after the true ones are peaks. A peak's rows must share its price exactly, and its load
 is the multiplier of that equation.
@@ -20,6 +21,7 @@ from .curves import (
     LOAD,
     NOISE,
     OWN_DAMPING,
+    PAID,
     PINNED,
     RIDGE,
     WORK_PER_CALL,
@@ -27,6 +29,7 @@ from .curves import (
     come_back,
     compliance,
     fill_levels,
+    is_constant,
     reach,
 )
 from .parts import Graph, Part, grow, push
@@ -62,6 +65,7 @@ class _State(NamedTuple):
     moved: Array  # B' step
     price: Array  # scratch for `push`
     fall: Array
+    unstopped: Array  # how much higher the load would be, had the last bold step met no knot
     unpaid: Array  # for each peak
 
 
@@ -74,25 +78,26 @@ def _examine(graph: Graph, state: _State, enough: float, any_excess: bool, seeds
     for i in range(len(due)):
         if due[i] == _IDLE:
             continue
-        if ends[i, 0] == ends[i, 1] == np.inf and levels[i, 0] == levels[i, -1]:
-            due[i] = _IDLE  # a price that does not depend on the load
+        if is_constant(levels[i], ends[i]):
+            due[i] = _IDLE
             continue
-        value = change = terms = 0.0
+        value = change = terms = other = 0.0
         magnitude = damping
         for at in range(starts[i], starts[i + 1]):
             place, entry = places[at], values[at]
             d = diagonal[place] if place < len(diagonal) else 0.0
             value, change = value + entry * load[place], change + entry * changes[place]
-            terms += abs(entry) * (abs(load[place]) + (d + damping) * abs(moved[place]))
-            magnitude += entry * entry * d
+            terms += abs(entry) * (abs(load[place]) + d * abs(moved[place]))
+            magnitude, other = magnitude + entry * entry * d, other + entry * state.unstopped[place]
         extra = RIDGE * magnitude + OWN_DAMPING * damping
         below, above, least, most = reach(loads[i], levels[i], ends[i], steps[i])
         value += change - extra * steps[i]
         excess = value - min(max(value, least), most)
         segment = above if excess > 0.0 else below
         felt = abs(excess) > max(enough, NOISE * terms)
-        if above > below and (due[i] == _HOLD and segments[i] == PINNED or not felt):
-            segment, due[i] = PINNED, _LOOK if due[i] == _HOLD else _IDLE
+        held = due[i] == _HOLD or (excess + other) * excess < 0.0
+        if above > below and (held and segments[i] == PINNED or not felt):
+            segment, due[i] = PINNED, _LOOK if held else _IDLE
         else:
             own[i] = compliance(loads[i], levels[i], ends[i], segment) + extra
             stiffness[i] = magnitude
@@ -105,13 +110,38 @@ def _examine(graph: Graph, state: _State, enough: float, any_excess: bool, seeds
 
 
 @inline
-def _segment_ends(state: _State, i: int) -> tuple[float, float]:
-    levels, ends, segment = state.levels, state.ends, state.segments[i]
-    if ends[i, 0] == ends[i, 1] and state.loads[i, 0] == state.loads[i, -1]:
-        if levels[i, 0] == levels[i, -1]:  # a straight line
-            return -np.inf, np.inf
-    low = levels[i, segment - 1] if segment > 0 else -np.inf
-    return low, levels[i, segment] if segment < levels.shape[1] else np.inf
+def _is_sloped(loads: Array, levels: Array, ends: Array, segment: int) -> bool:
+    """Neither flat nor vertical. A segment of no length, whose compliance is NaN, counts too."""
+    own = compliance(loads, levels, ends, segment)
+    return own != 0.0 and own != np.inf
+
+
+@inline
+def _segment_ends(state: _State, i: int, bold: bool) -> tuple[float, float]:
+    """A bold step goes on over the knots at which only a tariff's slope changes."""
+    levels, loads, ends, first = state.levels[i], state.loads[i], state.ends[i], state.segments[i]
+    last, n = first, len(levels)
+    straight = loads[0] == loads[n - 1] and levels[0] == levels[n - 1] and ends[0] == ends[1]
+    if straight or bold and _is_sloped(loads, levels, ends, first):
+        while first > 0 and _is_sloped(loads, levels, ends, first - 1):
+            first -= 1
+        while last < n and _is_sloped(loads, levels, ends, last + 1):
+            last += 1
+    return levels[first - 1] if first > 0 else -np.inf, levels[last] if last < n else np.inf
+
+
+@inner
+def _keep_paid(graph: Graph, state: _State, peak: int, length: float, move: Array) -> bool:
+    """Where a peak's falling rows were stopped, its rising ones rise less; False if they cannot."""
+    (starts, rows, _), rank, rise = graph.columns, state.rank, 0.0
+    room = length * state.unpaid[peak - len(graph.diagonal)]
+    for i in rows[starts[peak] : starts[peak + 1]]:
+        if rank[i] >= 0:
+            rise, room = rise + max(move[rank[i]], 0.0), room - min(move[rank[i]], 0.0)
+    for i in rows[starts[peak] : starts[peak + 1]]:
+        if rank[i] >= 0 and move[rank[i]] > 0.0:
+            move[rank[i]] *= room / rise
+    return room >= 0.0
 
 
 @inner
@@ -122,30 +152,38 @@ def _advance(
     n, step = len(part.rows), state.step
     nearest = 1.0
     for k in range(n):
-        low, high = _segment_ends(state, part.rows[k])
+        low, high = _segment_ends(state, part.rows[k], bold)
         at = step[part.rows[k]]
         if not low <= at + direction[k] <= high:
             nearest = min(nearest, ((high if direction[k] > 0.0 else low) - at) / direction[k])
-    length = 1.0 if bold or len(peaks) == 0 else nearest  # a bent path leaves a peak unpaid
+    if bold and nearest < 1.0:
+        push(graph, part, direction, state.price, state.unstopped)
+    length = 1.0
     while True:
         rise = bend = 0.0
         for k in range(n):
             i = part.rows[k]
-            low, high = _segment_ends(state, i)
+            low, high = _segment_ends(state, i, bold)
             move[k] = min(max(length * direction[k], low - step[i]), high - step[i])
+        for peak in peaks[: len(peaks) * (length > nearest and not bold)]:
+            rise += 0.0 if _keep_paid(graph, state, peak, length, move) else -np.inf
+        for k in range(n):
+            i = part.rows[k]
             rise, bend = rise + state.excess[i] * move[k], bend + state.own[i] * move[k] ** 2
-        bend += push(graph, part, move, state.damping, state.price, state.fall)
+        bend += push(graph, part, move, state.price, state.fall)
         if bold or length <= nearest or 0.0 < 0.5 * bend <= (1.0 - _ASCENT) * rise:
             break
         length = max(_BACKTRACK * length, nearest) if length > 1e-4 else nearest
     for k in range(n):
         i = part.rows[k]
-        low, high = _segment_ends(state, i)
+        low, high = _segment_ends(state, i, bold)
         edge = high if direction[k] > 0.0 else low
         met = direction[k] != 0.0 and (edge - step[i]) / direction[k] <= length
         step[i] = edge if met else step[i] + move[k]
         if met:
-            state.segments[i] = PINNED
+            state.segments[i], state.due[i] = PINNED, _HOLD
+    for place in part.places[: len(part.places) * (bold and nearest < 1.0)]:
+        state.unstopped[place] = state.fall[place] - state.unstopped[place]
     for k in range(len(peaks)):
         state.fall[peaks[k]] = -length * direction[n + k]
     return nearest < 1.0
@@ -158,9 +196,14 @@ def _apply(graph: Graph, state: _State, part: Part, stopped: bool, bold: bool) -
     for place in part.places:
         state.change[place] -= state.fall[place]
         state.moved[place] += state.price[place]
+        level = _HOLD if stopped and not bold else _LOOK
         if place >= n_places:
             state.unpaid[place - n_places] += state.price[place]
-        level = _LOOK if not stopped else _HOLD if not bold else _LOOK + (place >= n_places)
+            paid = 0.0
+            for at in range(starts[place], starts[place + 1]):
+                paid += state.step[rows[at]] - state.levels[rows[at], 0]
+            if stopped or abs(state.unpaid[place - n_places]) > PAID * paid:
+                level = max(level, _SOLVE)
         for at in range(starts[place], starts[place + 1]):
             due[rows[at]] = max(due[rows[at]], level)
 
@@ -187,26 +230,23 @@ def _solve_part(
         part.rows[k], state.rank[i], own[k], excess[k] = i, k, state.own[i], state.excess[i]
     for k in range(n_peaks):
         excess[n + k] = state.unpaid[peaks[k] - len(graph.diagonal)]
-    direction, work = newton_direction(
-        graph, part, peaks[:n_peaks], state.rank, own, excess, state.damping
-    )
+    direction, work = newton_direction(graph, part, peaks[:n_peaks], state.rank, own, excess)
     largest = swing = 0.0
     for k in range(n):
-        state.rank[part.rows[k]], largest = -1, max(largest, abs(excess[k]))
+        largest = max(largest, abs(excess[k]))
         swing = max(swing, abs(direction[k]) * state.stiffness[part.rows[k]])
-    if bold and swing > _WILD * largest:
-        for i in part.rows:
-            state.due[i] = _SOLVE
-        return -1.0
-    stopped = _advance(graph, state, part, peaks[:n_peaks], direction, bold, move)
-    _apply(graph, state, part, stopped, bold)
-    return work
+    if not (wild := bold and swing > _WILD * largest):
+        stopped = _advance(graph, state, part, peaks[:n_peaks], direction, bold, move)
+        _apply(graph, state, part, stopped, bold)
+    for i in part.rows:
+        state.rank[i], state.due[i] = -1, _SOLVE if wild else state.due[i]
+    return -1.0 if wild else work
 
 
 @kernel
 def solve_master(
     curves: tuple[Array, Array],
-    matrix: tuple[Rows, Rows, tuple[Array, Array]],
+    matrix: tuple[Rows, Rows, tuple[Array, Array], Array, Array],
     point: tuple[Array, Array, Array],
     curvature: tuple[Array, Rows, float],
     enough: float,
@@ -215,34 +255,41 @@ def solve_master(
 ) -> tuple[Array, Array, bool]:
     """Goes on from `step`, in place. Returns the dual, its load, and whether it ended.
 
-    `matrix` is B, B by places, and the rows' order with each one's turn in it. `point` is the dual,
-    its load, and each peak's price less what its rows hold. `curvature` is H's diagonal, its groups
-    and the damping. An excess load below `enough` is left alone.
+    `matrix` is B; its live rows by places; the rows' order, with each one's turn in it; and masks
+    of the live rows, whose prices can move, and of their places. `point` is the dual, its load, and
+    each peak's price less what its rows hold. `curvature` is the damped diagonal of H, its groups,
+    and the damping's scale. An excess load below `enough` is left alone.
     """
-    (knots, ends), (rows, columns, order) = curves, matrix
+    (knots, ends), (rows, columns, order, live_rows, live_places) = curves, matrix
     (dual, load, unpaid), (diagonal, groups, damping) = point, curvature
     n, n_places, n_groups = len(step), len(load), len(groups[0]) - 1
-    graph = Graph(rows, columns, groups, transpose(groups, n_places), diagonal)
+    members = transpose(groups, n_places, live_rows[:0], live_places)
+    graph = Graph(rows, columns, groups, members, diagonal)
     levels = np.empty((knots.shape[1], knots.shape[2]))
     fill_levels(knots, dual, levels)
     come_back(levels, ends, step)
-    flags = np.full(n, PINNED), np.full(n, _LOOK), np.full(n, -1)
+    flags = np.full(n, PINNED, np.int16), np.empty(n, np.int8), np.full(n, -1, np.int32)
     by_row = step, np.empty(n), np.empty(n), np.empty(n), *flags
     by_place = load, np.zeros(n_places), np.zeros(n_places), np.empty(n_places), np.empty(n_places)
-    state = _State(knots[LOAD], levels, ends, damping, *by_row, *by_place, unpaid.copy())
-    marks = Part(np.zeros(n, np.int64), np.zeros(n_places, np.int64), np.zeros(n_groups, np.int64))
+    state = _State(
+        knots[LOAD], levels, ends, damping, *by_row, *by_place, np.zeros(n_places), unpaid.copy()
+    )
+    marks = Part(np.zeros(n, np.int32), np.zeros(n_places, np.int32), np.zeros(n_groups, np.int32))
     found, seeds = Part(np.arange(n), np.arange(n_places), np.arange(n_groups)), np.arange(n)
     begun = False
     for i in range(n):
         begun |= step[i] != 0.0
+        state.due[i] = _LOOK if live_rows[i] else _IDLE
     if begun:
-        push(graph, found, step, damping, state.price, state.fall)
+        push(graph, found, step, state.price, state.fall)
         _apply(graph, state, found, False, False)
     stamp, work, ended, waited = zero(), 0.0, True, False
     for turn in range(100 + 20 * n):
         n_seeds = _examine(graph, state, enough, bold or turn == 0, seeds)
-        if n_seeds == 0 and (waited or bold):
+        if n_seeds == 0 and (waited or turn == 0):
             break
+        for place in range(n_places * bold):
+            state.unstopped[place] = 0.0
         if work > WORK_PER_CALL:
             ended = False
             break

@@ -13,8 +13,8 @@ from .layout import JACOBIAN, LOAD_ROW, PAIRS_ROW, PREDICTOR_ROW, SLOPE_JACOBIAN
 def merge(accumulators: Array, wanted: int) -> tuple[Array, Array, float, Array, Array]:
     """Load, predictor, value, and the Jacobians H = -d load / d price and G = -d load / d slope.
 
-    An accumulator holds only what moves between two slots. Energy is conserved, so each column of H and
-    G sums to zero, and that gives their diagonals: H is singular exactly, not just to rounding.
+    An accumulator holds only what moves between two slots. Energy is conserved, so each column of H
+    and G sums to zero, and that gives their diagonals: H is singular exactly, not just to rounding.
     """
     first = accumulators[0]
     for chunk in range(1, len(accumulators)):

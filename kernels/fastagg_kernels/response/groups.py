@@ -35,6 +35,12 @@ def allocate(n_places: int, n_groups: int, n_cells: int, wanted: int) -> Output:
 
 
 @inline
+def offsets_of(offsets: Array, n: int) -> tuple[int, int]:
+    """The first place of a player's prices, and of its load; from (2, N), or (2, 0) if all 0."""
+    return (offsets[0, n], offsets[1, n]) if offsets.shape[1] else (0, 0)
+
+
+@inline
 def place_of(position: Position, k: int) -> int:
     offset, first, n_slots = position
     return offset + (first + k if first + k < n_slots else first + k - n_slots)
@@ -47,10 +53,13 @@ def add_group(
     position: Position,
     width: int,
     count: float,
-    loose: bool,
+    give_up: float,
     wanted: int,
 ) -> None:
-    """Adds `width` cells, which are padded with zeros to whole lanes."""
+    """Adds `width` cells, which are padded with zeros to whole lanes.
+
+    `give_up` is the d of going short: zero where that is out of reach, and inf for one who does.
+    """
     (sums, starts, places, factors, products), (free, actions, away) = out, strip
     slopes = pulls = splat(0.0)
     n_free = 0
@@ -60,10 +69,10 @@ def add_group(
         n_free += count_bits(bits(d > 0.0))
         if wanted & PREDICTOR:
             pulls = fma(d, load(away, k), pulls)
-    if n_free < (1 if loose else 2):  # a lone free cell is held by the sum
+    if n_free + (give_up > 0.0) < 2:  # a lone free cell is held by the sum
         return
-    slope, at = lane_sum(slopes), starts[starts[0] + 1]
-    norm, mean = np.sqrt(count / slope), 0.0 if loose else lane_sum(pulls) / slope
+    slope, at = lane_sum(slopes) + give_up, starts[starts[0] + 1]
+    norm, mean = np.sqrt(count / slope), lane_sum(pulls) / slope
     for first in range(0, width, LANES):
         mask = bits(load(free, first) > 0.0)
         while mask:
@@ -78,6 +87,6 @@ def add_group(
             if wanted & PREDICTOR:
                 sums[BY_FLOOR, place] += 2.0 * count * d * (mean - away[k])
             at += 1
-    if not loose:
+    if give_up < np.inf:
         starts[0] += 1
         starts[starts[0] + 1] = at

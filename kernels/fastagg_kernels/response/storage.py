@@ -214,8 +214,8 @@ def _add_pairs(
 @inner
 def respond(
     row: Array, cells: Array, running: Array, signal: Array, terms: Terms, own: Array, work: Array
-) -> tuple[float, Lanes]:
-    """Leaves a block's actions in `work`. Returns their value, and 1 where a weight was raised."""
+) -> tuple[Lanes, Lanes]:
+    """Leaves a block's actions in `work`. Returns their values, and 1 where a weight was raised."""
     weight, own_share = regularised(row, signal, terms)
     anchor(cells, signal.shape[1], load(row, ROOM), own_share, own)
     _find_actions(own, running, row, signal, terms[0], weight, work)
@@ -227,7 +227,7 @@ def respond(
         away = x - load(own, t * CELL + PREFERRED)
         value += weight * away * away + x * x * (0.5 * signal[SLOPE, t])
         store(work, at + ACTION, x)
-    return lane_sum(load(row, COUNT) * value), where(own_share < 1.0, 1.0, 0.0)
+    return load(row, COUNT) * value, where(own_share < 1.0, 1.0, 0.0)
 
 
 @kernel
@@ -249,7 +249,7 @@ def _sweep_chunk(
         row = rows[block]
         stored = cells[block].reshape(-1)
         value, raised = respond(row, stored, running[block], signal, terms, own, work)
-        accumulator[VALUE_ROW, 0] += value
+        accumulator[VALUE_ROW, 0] += lane_sum(value)
         for t in range(n_slots):
             x = load(work, t * SLOT + ACTION)
             accumulator[LOAD_ROW, t] += lane_sum(load(row, COUNT) * x)

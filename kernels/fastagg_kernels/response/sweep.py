@@ -61,7 +61,8 @@ from .projection import project_block
 from .search import PAIR, WORK_PER_SLOT, WORK_SPARE, D, Z
 from .stays import derive_cells
 
-# Slot hours; the scale and floor of the weights, which become max(scale * weight, floor); the smoothing.
+# Slot hours; the scale and floor of the weights, which become max(scale * weight, floor); the
+# smoothing.
 Terms = tuple[float, float, float, float]
 
 
@@ -184,9 +185,9 @@ def _sweep_share(
 ) -> None:
     """One thread's share of a pass over the `listed` blocks, or over all if none are listed.
 
-    Batches of blocks are dealt to the accumulators in turn. `memory` is empty, or holds a multiplier for
-    each player, read as a hint unless zero, and updated, and then each block's margin. With ACTIONS
-    it is instead the (blocks, T, LANES) zeros that receive the actions.
+    Batches of blocks are dealt to the accumulators in turn. `memory` is empty, or holds a
+    multiplier for each player, read as a hint unless zero, and updated, and then each block's
+    margin. With ACTIONS it is instead the (blocks, T, LANES) zeros that receive the actions.
     """
     n_slots, blocks = signal.shape[1], len(listed) or len(rows)
     work, derived = aligned(n_slots * WORK_PER_SLOT + WORK_SPARE), aligned(n_slots * CELL)

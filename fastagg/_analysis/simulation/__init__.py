@@ -1,0 +1,1 @@
+"""Charging with no foresight: a new equilibrium at each arrival."""

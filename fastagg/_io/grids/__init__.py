@@ -1,0 +1,1 @@
+"""Grids from pandapower nets and from plain tables."""

@@ -1,0 +1,139 @@
+"""What follows from a game and its players' load, however that load came about."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastagg_kernels.response import layout
+
+from .._errors import InputError
+from .._model.arrays import Array, one_of, read_only
+from .._model.constraints import PeakCharge
+from .._model.custom import CustomGame
+from .._model.game import data_of
+from .._model.grid import no_load_squares
+from .._model.network import DROP, FLOW, Network
+from .._model.response import Signal
+from .._model.times import PERIODS, slot_index
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Cells = Iterable[tuple[Array, Array, Array]]  # players, slots and powers, in pieces
+
+
+class Outcome:
+    game: Any
+    load: Array
+
+    @cached_property
+    def total_load(self) -> Array:
+        """(T,) the load with the base load."""
+        return read_only(self.load + data_of(self.game).base)
+
+    @cached_property
+    def price(self) -> Array:
+        """(T,) the tariff's price at the total load. NaN for a `CustomGame`, which has none."""
+        if isinstance(self.game, CustomGame):
+            return read_only(np.full(len(self.load), np.nan))
+        return read_only(data_of(self.game).prices.evaluate(np.array(self.total_load))[0])
+
+    @cached_property
+    def flow(self) -> Array:
+        """(B, T) the flow into each node, in kW: the sum of the loads at or below it."""
+        network = self._network()
+        return read_only(network.below(self._node_loads()) + network.bands[FLOW].base)
+
+    @cached_property
+    def loading(self) -> Array:
+        """(B, T) each branch's flow as a share of its limit; after `ac`, of its rated current."""
+        _, low, high = self._network().bands[FLOW]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = np.abs(self.flow / np.where(self.flow > 0, high, low))
+        return read_only(np.nan_to_num(shares, posinf=1.0))
+
+    @cached_property
+    def voltage(self) -> Array:
+        """(B, T) per unit, by LinDistFlow; after `ac`, by the AC power flow."""
+        if not (network := self._network()).bands[DROP:]:
+            raise InputError("this grid has no voltage band: give read_grid voltage=(0.9, 1.1)")
+        drop = network.parts(self._node_loads())[DROP] + network.bands[DROP].base
+        return read_only(np.sqrt(no_load_squares(self.game.grid) * (1 - drop).clip(0)))
+
+    def bills(self, by: str | None = "month") -> pd.DataFrame:
+        """Energy, peak and money for each day, week, month, quarter or year; or for all, by None.
+
+        `energy_bill` is the players' own. `peak_charge` is on the total load, and counts where
+        its peak falls.
+        """
+        import pandas as pd
+
+        h, charges = self.game.slot_hours, np.zeros(len(self.load))
+        for charge in (c for c in self.game.constraints if isinstance(c, PeakCharge)):
+            slots = pd.Series(self.total_load).groupby(charge.periods).idxmax()
+            np.add.at(charges, slots[slots.index >= 0].to_numpy(), charge.bill(self.total_load))
+        columns = {"energy_kwh": h * self.load, "peak_kw": self.total_load}
+        columns |= {"energy_bill": h * self.load * self.price, "peak_charge": charges}
+        rules = dict.fromkeys(columns, "sum") | {"peak_kw": "max"}
+        table = pd.DataFrame(columns).groupby(periods_of(self.game, by)).agg(rules)
+        return table.assign(bill=table.energy_bill + table.peak_charge)
+
+    def _network(self) -> Network:
+        if (network := data_of(self.game).network) is None:
+            raise InputError("this game has no grid, and so no nodes: give Game a grid=")
+        return network
+
+    def _node_loads(self) -> Array:
+        raise NotImplementedError
+
+    def _frame(self, **more: Array) -> pd.DataFrame:
+        import pandas as pd
+
+        columns = {"load_kw": self.load, "total_load_kw": self.total_load, "price": self.price}
+        return pd.DataFrame(columns | more, index=slot_index(self.game))
+
+    def _long_table(self, pieces: Cells) -> pd.DataFrame:
+        import pandas as pd
+
+        cells = map(np.concatenate, zip(*pieces, strict=True))
+        table = pd.DataFrame(dict(zip(("player", "slot", "power_kw"), cells, strict=True)))
+        table = table.sort_values(["player", "slot"], ignore_index=True)
+        if getattr(self.game, "times", None) is not None:
+            table.insert(2, "time", self.game.times[table.slot])
+        return table
+
+    def _unserved(self, shortfall: Array, by: str | None) -> pd.Series:
+        import pandas as pd
+
+        players = data_of(self.game).players
+        last = (players.stays()[1] - 1) % len(self.load)
+        energy = np.bincount(last, players.counts_and_energy()[0] * shortfall, len(self.load))
+        return pd.Series(energy, name="unserved_kwh").groupby(periods_of(self.game, by)).sum()
+
+
+class Uncontrolled(Outcome):
+    """Every player takes the schedule that it prefers: for a fleet, plug-and-charge."""
+
+    def __init__(self, game: Any) -> None:
+        self.game = game
+        self._signal = Signal.of(np.zeros(game.n_slots), floor=1.0)._replace(shortfall=np.inf)
+        self.load = data_of(game).players.respond(self._signal, layout.SPARSE).load
+
+    def _node_loads(self) -> Array:
+        return data_of(self.game).players.node_loads(self._signal, len(self.game.grid))
+
+
+def periods_of(game: Any, by: str | None) -> Any:
+    """For each slot, its period on the local calendar."""
+    import pandas as pd
+
+    if by is None:
+        return np.zeros(game.n_slots, int)
+    one_of("by", by, tuple(PERIODS))
+    if not isinstance(getattr(game, "times", None), pd.DatetimeIndex):
+        raise InputError(f"the game has no dates to group by {by}: give Game times=, or by=None")
+    return game.times.tz_localize(None).to_period(PERIODS[by]).rename(by)

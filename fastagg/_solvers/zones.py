@@ -1,0 +1,131 @@
+"""A grid's limits as rows. Few of them bind, so only those that a solve has broken get any.
+
+This is constraint generation. Nodes that lie behind the same watched limits face the same price,
+and form a *zone*. Zone 0 lies behind none. A place is a slot in a zone.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastagg_kernels.linear import tree
+
+from .._errors import InputError
+from .._model.arrays import Array
+from .._model.game import Data
+from .._model.limits import Limits
+from .._model.network import DROP, FLOW, Network
+from .._model.response import Signal
+from .._model.rows import Rows
+from .._model.sizes import MAX_GRID_CELLS
+
+_ONE_DAY = 200  # slots; up to here stays span the horizon, and rows are best ordered by zone
+_LEAST_SHARE = 1e-6  # of the load, for a zone with no players
+_FIRST_VOLTAGES = 8  # watched; each round may double their number
+
+
+class Zones(NamedTuple):
+    """A game's limits over places, followed by the rows of the grid's that can bind."""
+
+    limits: Limits
+    offsets: Array = np.zeros(0, np.int64)  # each node's first place
+    watched: Array = np.zeros(0, np.int64)  # as in `Congestion`
+    cells: Array = np.zeros(0, np.int64)  # for each of the grid's rows, its cell of (watched, T)
+    # The rest is None where there is one zone.
+    ranges: Any = None  # the players' least and most load in each place
+    sizes: Any = None  # of each row, if the total load is of size 1
+    keys: Any = None  # the order in which rows are eliminated
+
+
+def _patterns(network: Network, kind: Array, node: Array) -> tuple[Array, Any, Array]:
+    """Each node's zone; each limit's factors on the zones' loads; and its rank, leaves first."""
+    from scipy.sparse import csr_array, vstack
+
+    heads = np.zeros((len(network.parent), 1))
+    heads[node[kind == DROP]] = 1.0
+    network.below(heads)[node] = 1.0  # a drop tells apart all the branches on its way
+    heads = network.order[heads[network.order, 0] > 0]
+    zone, zones = np.zeros(len(network.parent), np.int64), np.arange(len(heads) + 1)
+    zone[heads] = zones[1:]
+    tree.inherit(network.parent, network.order, zone)
+    above = np.append(-1, np.append(zone, 0)[network.parent[heads]])
+    small = Network(above, zones, (), np.append(0.0, network.resistance[heads])[:, None])
+    small.parent.flags.writeable = small.order.flags.writeable = False
+    first, ends = zone[node[kind == FLOW]], zone[node[kind == DROP]]
+    counts = small.below(np.ones((len(zones), 1)))[first, 0].astype(np.int64)
+    starts = np.append(0, counts.cumsum())
+    _check_entries(starts[-1])
+    inside = np.arange(starts[-1]) + (first - starts[:-1]).repeat(counts)
+    flows = csr_array((np.ones(len(inside)), inside, starts), (len(first), len(zones)))
+    drops = small.above(small.resistance * small.below(1.0 * (zones[:, None] == ends)))
+    ranks = np.lexsort((-first, first + counts)).argsort()
+    factors = vstack([flows, csr_array(drops.T)], "csr") if len(ends) else flows
+    return zone, factors, np.append(ranks, np.full(len(ends), len(first)))
+
+
+def _check_entries(entries: int) -> None:
+    if entries > MAX_GRID_CELLS:
+        raise InputError(
+            f"the grid's limits that bind are nested so deeply that they need {entries:,} entries, "
+            f"and the limit is {MAX_GRID_CELLS:,}: merge branches in series, or shorten the span"
+        )
+
+
+def make_zones(data: Data, watched: Array) -> Zones:
+    network, own, n_slots = data.network, data.limits, len(data.base)
+    if network is None or not len(watched):
+        return Zones(own)
+    kind, node = np.divmod(watched, len(network.parent))
+    zone, factors, ranks = _patterns(network, kind, node)
+    n_zones, offsets = factors.shape[1], zone * n_slots
+    ranges = data.players.load_range(offsets, n_zones * n_slots)
+    bands = [[a[node[kind == k]] for a in band] for k, band in enumerate(network.bands)]
+    low, high = (
+        np.vstack([np.broadcast_to(b[side] - b[0], (len(b[0]), n_slots)) for b in bands]).ravel()
+        for side in (1, 2)
+    )
+    least, most = ((factors @ side.reshape(n_zones, -1)).ravel() for side in ranges)
+    cells = np.flatnonzero((most > high) | (least < low))
+    which, slot = np.divmod(cells, n_slots)
+    patterns = Rows.of(factors)
+    _check_entries(patterns.counts[which].sum() + n_zones * len(own.rows.columns))
+    rows = patterns.take(which)
+    rows = rows._replace(columns=rows.columns * n_slots + slot.repeat(rows.counts))
+    limits = own._replace(
+        rows=Rows.stacked([own.rows.in_every_zone(n_zones, n_slots), rows]),
+        low=np.append(own.low, np.where(least < low, low, -np.inf)[cells]),
+        high=np.append(own.high, high[cells]),
+        n_places=n_zones * n_slots,
+    )
+    shares = np.abs(ranges).reshape(2, n_zones, -1).sum(axis=(0, 2))
+    sizes = factors @ (shares / (shares.sum() or 1.0) + _LEAST_SHARE)
+    slots = np.concatenate([np.arange(n_slots), own.rows.last_columns(), slot])
+    ranks = np.append(np.full(len(slots) - len(slot), ranks.max() + 1), ranks[which])
+    keys = ranks * n_slots + slots if n_slots <= _ONE_DAY else slots * (ranks.max() + 1) + ranks
+    sizes = np.append(own.rows.lengths(), sizes[which])
+    return Zones(limits, offsets, watched, cells, ranges, sizes, keys)
+
+
+def broken_limits(data: Data, signal: Signal, watched: Array, tol: float) -> tuple[Array, float]:
+    """The limits to watch next, and the largest relative excess over one that is not watched."""
+    if (network := data.network) is None:
+        return watched, 0.0
+    parts = network.parts(data.players.node_loads(signal, n := len(network.parent)))
+    excess = np.concatenate(
+        [tree.worst_excess(own, *band) for own, band in zip(parts, network.bands, strict=True)]
+    )
+    excess[:n] /= np.abs(data.players.extent.centre).mean() or 1.0
+    excess[watched] = -np.inf
+    broken = np.flatnonzero(excess[:n] > tol)
+    if len(sagging := np.flatnonzero(excess[n:] > tol)):
+        broken = np.append(broken, n + _worst_ends(network, excess[n:], sagging, watched))
+    return np.union1d(watched, broken), float(excess.max())
+
+
+def _worst_ends(network: Network, excess: Array, broken: Array, watched: Array) -> Array:
+    """A few of the nodes whose voltage is out. Neighbours mostly recover together."""
+    hidden, parent = np.zeros(len(excess) + 1, bool), network.parent[broken]
+    hidden[parent[excess[broken] >= excess[parent]]] = True
+    ends = broken[~hidden[broken]]
+    room = max(_FIRST_VOLTAGES, int((watched >= len(excess)).sum()))
+    return ends[np.argsort(-excess[ends], kind="stable")[:room]]
