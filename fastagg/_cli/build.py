@@ -1,26 +1,26 @@
 """A study's game, and the assumptions that went into it."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-
-from fastagg_kernels.response import layout
+import pandas as pd
 
 from .._errors import InputError
-from .._io.bands import band_prices
-from .._io.horizon import Days, Horizon, parse_bound
-from .._io.resample import in_kilowatts, in_money_per_kwh, on_the_sessions_clock, resample
-from .._io.series import read_steps
-from .._io.sources import open_sheet
-from .._model.arrays import Array, positive
-from .._model.constraints import Capacity, Periodic, Ramp
-from .._model.game import Game, data_of
-from .._model.response import Signal
+from .._io.bands import band_values, split_bands
+from .._io.horizon import Horizon
+from .._io.profile import read_profile
+from .._model.arrays import Array, per_slot, positive
+from .._model.constraints import Capacity, PeakCharge, Periodic, Ramp
+from .._model.game import Game
 from .._model.tariff import Tariff
+from .._results.equilibrium import Equilibrium
+from .._results.outcome import Uncontrolled
 from .caveats import horizon_caveats
 from .settings import SERIES, Settings, as_flags
-from .vehicles import Account
+from .vehicles import Account, Vehicles
 
+_SERIES_NAMES = {"price": "Prices", "base": "Base load", "capacity": "Capacity"}
 # With no tariff given: this price at no load, changing by the second at the mean total load.
 _DEFAULT_PRICE, _DEFAULT_RISE = 0.2, 0.1
 
@@ -30,9 +30,18 @@ class Study(NamedTuple):
     game: Game
     account: Account
     horizon: Horizon
-    uncontrolled: Array  # the vehicles' load under plug-and-charge
+    uncontrolled: Uncontrolled
     assumptions: list[str]
     caveats: list[str]
+
+
+class Result(NamedTuple):
+    """What a command makes of a study."""
+
+    eq: Equilibrium
+    figures: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    before: Equilibrium | None = None  # the equilibrium that a design started from
 
 
 class _Telling(NamedTuple):
@@ -43,35 +52,26 @@ class _Telling(NamedTuple):
     lags: Array | None
 
 
+def _per(settings: Settings, unit: str) -> str:
+    return f" {settings['currency'] or ''} per {unit}".replace("  ", " ")
+
+
 def _series(settings: Settings, horizon: Horizon, key: str, prefix: str, told: _Telling) -> Array:
-    """The prices per kWh, or the base load in kW, in each slot."""
-    path, days, is_price = settings[key], horizon.days, prefix == "price"
-    if settings["series_start"] or settings["series_end"]:
-        first, last = (parse_bound(name, settings[name]) for name in ("series_start", "series_end"))
-        days = Days(first, last, days.weekdays)
-        if not horizon.fold and settings["series_start"] is None:
-            raise InputError(
-                "a dated span takes its series from series_start= on: give that, not series_end="
-            )
+    """The prices per kWh, or a load in kW, in each slot."""
+    path, name, is_price = settings[key], _SERIES_NAMES[prefix], prefix == "price"
     own = {name: settings[f"{prefix}_{name}"] for name in (*SERIES, "timezone", "unit")}
-    convert, unit = in_money_per_kwh if is_price else in_kilowatts, own.pop("unit")
+    own |= {name: settings[name] for name in ("series_start", "series_end", "series_year")}
     try:
-        with open_sheet(path, *map(own.pop, ("encoding", "separator", "sheet"))) as sheet:
-            steps = read_steps(sheet, **own, site=horizon.zone, hints=True)
-            steps, assumed = on_the_sessions_clock(steps, horizon)
-            steps, how = convert(steps, unit)
-            values, span, remark = resample(steps, horizon, days, told.lags)
+        values, how, caveat = read_profile(path, horizon, is_price, told.lags, **own)
     except InputError as error:
-        raise InputError(as_flags(str(error), prefix)) from None
-    if horizon.zone and not own["timezone"]:
-        assumed = f" Times with no zone of their own are in the sessions', {horizon.zone}."
-    name, notes = "Prices" if is_price else "Base load", as_flags(" ".join(steps.notes), prefix)
-    told.assumptions.append(f"{name}: {path.name}, {how}, {span}.{assumed} {notes}")
-    if remark:
-        scaled = " Before scaling:" * (not is_price and settings["base_peak"] is not None)
-        told.caveats.append(
-            f"{name}:{scaled}{remark.format(unit=' per kWh' if is_price else ' kW')}"
-        )
+        raise InputError(
+            as_flags(str(error).replace("base_unit", f"{prefix}_unit"), prefix)
+        ) from None
+    told.assumptions.append(f"{name}: {path.name}, {as_flags(how, prefix)}")
+    if caveat:
+        scaled = prefix == "base" and settings["base_peak"] is not None and horizon.fold
+        unit = _per(settings, "kWh") if is_price else " kW"
+        told.caveats.append(f"{name}:{' Before scaling:' * scaled}{caveat.format(unit=unit)}")
     return values
 
 
@@ -105,10 +105,12 @@ def _tariff(settings: Settings, horizon: Horizon, mean_load: float, told: _Telli
                 f"{price + slopes[0] * mean_load:.2g} at the mean total load of "
                 f"{mean_load:,.4g} kW."
             )
-    intercept = intercept + (band_prices(bands, price, horizon) if bands else price)
+    intercept = intercept + (
+        band_values(bands, price, horizon, settings["holidays"]) if bands else price
+    )
     tariff = Tariff(intercept, slopes or 0.0, settings["breakpoints"] or ())
     low, high = np.min(intercept), np.max(intercept)
-    text = f"Tariff: {low:.4g}" + (f" to {high:.4g}" if high > low else "") + " per kWh"
+    text = f"Tariff: {low:.4g}" + f" to {high:.4g}" * bool(high > low) + _per(settings, "kWh")
     text += f", with the bands {'; '.join(bands)}" if bands else ""
     text += (
         f", rising by {', '.join(f'{s:g}' for s in slopes)} for each kW of total load"
@@ -126,28 +128,67 @@ def _tariff(settings: Settings, horizon: Horizon, mean_load: float, told: _Telli
     return tariff
 
 
-def _limits(settings: Settings, said: list[str]) -> list[Any]:
+def _capacity(settings: Settings, horizon: Horizon, told: _Telling) -> Any:
+    """A band's capacity replaces the plain one, and the lower of that and a series' holds."""
+    limit, bands = settings["capacity"], settings["capacity_bands"]
+    if bands or settings["capacity_file"]:
+        limit = per_slot("capacity", np.array(limit or np.inf), len(horizon.clock))
+    if bands:
+        if np.ptp(np.nan_to_num(limit)):
+            raise InputError("capacity_bands= needs capacity= to be one number: drop either")
+        limit = band_values(bands, limit[0], horizon, settings["holidays"], lowest=True)
+        told.assumptions.append(f"Capacity in kW by the bands {'; '.join(bands)}.")
+    if settings["capacity_file"]:
+        limit = np.minimum(limit, _series(settings, horizon, "capacity_file", "capacity", told))
+    return limit
+
+
+def _limits(settings: Settings, horizon: Horizon, told: _Telling) -> list[Any]:
+    given = settings | {"capacity": _capacity(settings, horizon, told)}
     kinds: dict[str, Any] = {"capacity": Capacity, "ramp": Ramp, "periodic": Periodic}
-    limits = {
-        name: kind(settings[name]) for name, kind in kinds.items() if settings[name] is not None
-    }
+    limits = {name: kind(given[name]) for name, kind in kinds.items() if given[name] is not None}
     listed = [
         f"{name} {'by slot' if c.limit.size > 1 else f'{c.limit.item():,g} kW'}"
         for name, c in limits.items()
     ]
-    said.append(f"Limits on the total load: {', '.join(listed) or 'none'}.")
-    return list(limits.values())
+    told.assumptions.append(f"Limits on the total load: {', '.join(listed) or 'none'}.")
+    if (price := settings["peak_charge"]) is None:
+        return list(limits.values())
+    periods, when = (
+        horizon.periods(settings["peak_period"]),
+        split_bands(settings["peak_hours"] or ()),
+    )
+    if when:
+        inside = [band_values(f"{own}=1", 0, horizon, settings["holidays"]) for own in when]
+        periods = np.where(np.any(inside, axis=0), periods, -1)
+    period = f"each {settings['peak_period']}, also if only a part of it is in the span"
+    told.assumptions.append(
+        f"Peak charge: {price:g}{_per(settings, 'kW')} of the highest total load"
+        f"{' in ' * bool(when)}{'; '.join(when)}, for {'the one day' if horizon.fold else period}."
+    )
+    return [*limits.values(), PeakCharge(price, periods)]
 
 
-def plug_and_charge(players: Any) -> Array:
-    bare = Game(players, Tariff(0, 0))
-    signal = Signal.of(np.zeros(bare.n_slots), floor=1.0)._replace(shortfall=np.inf)
-    return data_of(bare).players.respond(signal, layout.SPARSE).load
+def _grid_lines(settings: Settings, grid: Any) -> list[str]:
+    placed = "at the buses that the sessions name"
+    if settings["node"] is None:
+        among = "households" if grid.households is not None and grid.households.any() else "ends"
+        placed = f"spread over its {among} at random, with seed {settings['seed']}"
+    band = "Voltage is not limited."
+    if grid.voltage:
+        band = "Voltages stay between {:g} and {:g} per unit.".format(*grid.voltage)
+    flows = "Flows are lossless sums of kW, with no AC power flow: true loadings are higher."
+    flows = "The limits hold under an AC power flow." if settings["ac"] else flows
+    return [
+        f"Grid: {settings['grid'].name}, with {len(grid):,} nodes. {' '.join(grid.notes)}",
+        f"Vehicles are {placed}. {band} {flows}",
+    ]
 
 
-def build_study(settings: Settings, players: Any, account: Account, horizon: Horizon) -> Study:
-    labels, weight, power = horizon.labels(), settings["weight"], settings["max_kw"]
-    slots = f"{len(labels)} slots of {settings['slot_minutes']:g} minutes"
+def build_study(settings: Settings, vehicles: Vehicles) -> Study:
+    players, account, horizon, grid = vehicles
+    labels, weight, power = horizon.labels([0]), settings["weight"], settings["max_kw"]
+    slots = f"{len(horizon.clock):,} slots of {settings['slot_minutes']:g} minutes"
     if horizon.fold:
         chosen = "".join(
             f", {word} {settings[name]}"
@@ -166,7 +207,9 @@ def build_study(settings: Settings, players: Any, account: Account, horizon: Hor
             f"Sessions keep their dates, over {slots} from {labels[0]}. A stay partly inside "
             "brings that share of its energy, at most what plug-and-charge would deliver inside."
         ]
-    if settings["vehicles"] is not None and account.footprint:
+    if grid is not None and settings["vehicles"] is not None and settings["node"] is None:
+        said.append(f"{len(account.lines):,} vehicles are drawn from those sessions by lot.")
+    elif settings["vehicles"] is not None and account.footprint:
         said.append(
             f"Each of {len(account.lines):,} sessions stands for "
             f"{settings['vehicles'] / len(account.lines):.4g} vehicles."
@@ -177,19 +220,19 @@ def build_study(settings: Settings, players: Any, account: Account, horizon: Hor
     )
     said.append(
         f"Drivers prefer to plug and charge. At weight {weight:g}, moving an hour at {power:g} kW "
-        f"costs one {2 * weight * power:.3g} per kWh moved."
+        f"costs one {2 * weight * power:.3g}{_per(settings, 'kWh')} moved."
     )
-    uncontrolled = plug_and_charge(players)
+    if (price := settings["shortfall_price"]) is not None:
+        said.append(
+            f"A driver rather goes short than pay more than {price:g}{_per(settings, 'kWh')}."
+        )
+    if settings["holidays"]:
+        said.append(f"In bands, the public holidays of {settings['holidays']} count as Sundays.")
+    said += _grid_lines(settings, grid) if grid else []
     lags = account.footprint.lags if account.footprint else None
     told = _Telling(said, horizon_caveats(settings, account, horizon), lags)
-    base = _base_load(settings, horizon, told)
-    tariff = _tariff(settings, horizon, float((uncontrolled + base).mean()), told)
-    return Study(
-        settings,
-        Game(players, tariff, _limits(settings, said), base),
-        account,
-        horizon,
-        uncontrolled,
-        said,
-        told.caveats,
-    )
+    base, times = _base_load(settings, horizon, told), horizon.times()
+    game = Game(players, Tariff(0, 0), (), base, grid=grid, times=times)
+    tariff = _tariff(settings, horizon, float(Uncontrolled(game).total_load.mean()), told)
+    game = replace(game, tariff=tariff, constraints=_limits(settings, horizon, told))
+    return Study(settings, game, account, horizon, Uncontrolled(game), said, told.caveats)

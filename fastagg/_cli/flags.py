@@ -16,7 +16,7 @@ from .settings import as_flags, gather
 _EXIT_CODES = {InputError: 2, InfeasibleError: 3, ConvergenceError: 4}
 _METAVARS = {"choice": "true|false", "numbers": "X[,X...]", "number": "X", "texts": "TEXT"}
 _SERIES_FLAGS = (
-    "Each flag that says how a file is read also exists for the two series, as in "
+    "Each flag that says how a file is read also exists for the three series, as in "
     "--price-timezone or --base-sheet. --price-where area=SE4 chooses one of several series."
 )
 
@@ -27,7 +27,11 @@ def _flags(*groups: dict[str, table.Setting]) -> Callable[[Any], Any]:
             flag, default = "--" + name.replace("_", "-"), setting.default
             default = ",".join(map(str, default)) if isinstance(default, list) else default
             if setting.kind == "switch":
-                option = click.option(f"{flag}/--no-{flag[2:]}", default=None, help=setting.help)
+                option = click.option(
+                    f"{flag}/--no-{flag[2:]}",
+                    default=None,
+                    help=setting.help + " [on]" * bool(default),
+                )
             else:
                 shown = "" if default is None else f" [{default}]"
                 metavar = _METAVARS.get(setting.kind, setting.kind.upper())
@@ -60,10 +64,10 @@ def _say(work: Callable[[], str]) -> None:
         sys.exit(next(code for kind, code in _EXIT_CODES.items() if isinstance(error, kind)))
 
 
-def _run(work: str, file: str, flags: dict[str, Any]) -> None:
-    from . import commands
+def _run(command: str, file: str, flags: dict[str, Any]) -> None:
+    from .commands import run
 
-    _say(lambda: commands.run(gather(file, flags), getattr(commands, work)))
+    _say(lambda: run(command, gather(file, flags)))
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -80,21 +84,28 @@ def main() -> None:
 @_flags(table.GAME, table.SCHEDULES, table.FILE, table.HIDDEN)
 def solve(file: str, **flags: Any) -> None:
     """Find the equilibrium, and write its load, picture and report."""
-    _run("solve_study", file, flags)
+    _run("solve", file, flags)
 
 
 @main.command(epilog=_SERIES_FLAGS)
 @_flags(table.REDUCE, table.GAME, table.SCHEDULES, table.FILE, table.HIDDEN)
 def reduce(file: str, **flags: Any) -> None:
     """Also write a few weighted vehicles that stand for the fleet."""
-    _run("reduce_study", file, flags)
+    _run("reduce", file, flags)
 
 
 @main.command(epilog=_SERIES_FLAGS)
 @_flags(table.DESIGN, table.GAME, table.SCHEDULES, table.FILE, table.HIDDEN)
 def design(file: str, **flags: Any) -> None:
     """Choose a surcharge for each period, and report on its equilibrium."""
-    _run("design_study", file, flags)
+    _run("design", file, flags)
+
+
+@main.command(epilog=_SERIES_FLAGS)
+@_flags(table.CAPACITY, table.GAME, table.SCHEDULES, table.FILE, table.HIDDEN)
+def capacity(file: str, **flags: Any) -> None:
+    """How big a connection? Draw unserved energy and the bill against capacity."""
+    _run("capacity", file, flags)
 
 
 @main.command()
@@ -103,15 +114,16 @@ def design(file: str, **flags: Any) -> None:
 @_flags(table.FILE)
 def inspect(file: str, series: bool, column: str | None, **flags: Any) -> None:
     """Show how a file of sessions, or a series, is understood."""
-    from . import commands
+    from .inspection import inspect
 
-    _say(lambda: commands.inspect(gather(file, flags), series, column))
+    _say(lambda: inspect(gather(file, flags), series, column))
 
 
 @main.command()
 @click.argument("folder", type=Path)
-def example(folder: Path) -> None:
+@click.option("--grid", is_flag=True, help="Put the vehicles on a small grid.")
+def example(folder: Path, grid: bool) -> None:
     """Write a small generated study that is ready to run."""
     from .example import write_example
 
-    _say(lambda: write_example(folder))
+    _say(lambda: write_example(folder, grid))

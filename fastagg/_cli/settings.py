@@ -27,6 +27,7 @@ FILE = {
     "duration": Setting("text", "The column of the stay's length."),
     "energy": Setting("text", "The energy's column."),
     "power": Setting("text", "The power limit's column, or 'none'."),
+    "node": Setting("text", "The column of each session's bus in the grid."),
     "energy_unit": Setting("text", "Wh, kWh or MWh."),
     "power_unit": Setting("text", "W, kW or MW."),
     "dayfirst": Setting("choice", "Whether 01/02/2024 is in February."),
@@ -37,7 +38,7 @@ FILE = {
     "encoding": Setting("text", "The text's encoding."),
     "sheet": Setting("text", "The workbook's sheet."),
 }
-#: How a series is read: each exists as price_NAME and as base_NAME.
+#: How a series is read: each exists as price_NAME, base_NAME and capacity_NAME.
 SERIES: tuple[str, ...] = (
     "column",
     "time",
@@ -66,7 +67,17 @@ GAME = {
         "switch", "Lengthen a dated span until each stay that arrives in it has ended.", False
     ),
     "price": Setting("number", "A price per kWh, for all times that no band covers."),
-    "bands": Setting("texts", "A time-of-use band, such as 21:30-05:30=0.12. May be repeated."),
+    "bands": Setting(
+        "texts", "A band such as 'nov-mar mon-fri 16:00-21:00=0.42'. May be repeated."
+    ),
+    "holidays": Setting("text", "Whose public holidays count in bands, such as NO or DE-BY."),
+    "currency": Setting("text", "The name of the money, such as EUR."),
+    "peak_charge": Setting("number", "Money per kW of each period's highest total load."),
+    "peak_period": Setting("text", "day, week, month, quarter or year.", "month"),
+    "peak_hours": Setting(
+        "texts", "Count the peak only in these times, like 'mon-fri 07:00-20:00'."
+    ),
+    "shortfall_price": Setting("number", "Let vehicles leave short, at this cost per kWh."),
     "prices": Setting("path", "A file with a price series. Any price or bands are added to it."),
     "price_column": Setting("text", "Its column."),
     "price_unit": Setting("text", "Its unit, such as EUR/MWh or ct/kWh."),
@@ -78,7 +89,20 @@ GAME = {
     "base_peak": Setting("number", "Scale the base load to this peak, in kW."),
     "series_start": Setting("date", "The series' first day to use, if not that of the sessions."),
     "series_end": Setting("date", "The series' last day to fold."),
+    "series_year": Setting("number", "Take a dated span's series from this year, by weekday."),
     "capacity": Setting("numbers", "The most total load in kW: one number, or one for each slot."),
+    "capacity_bands": Setting(
+        "texts", "Another capacity in a band, like 'mon-fri 16:00-21:00=40'."
+    ),
+    "capacity_file": Setting("path", "A file with a series of capacities."),
+    "capacity_column": Setting("text", "Its column."),
+    "capacity_unit": Setting("text", "Its unit, such as kW."),
+    "grid": Setting("path", "A pandapower JSON file, or a table of node, parent and limit."),
+    "grid_day": Setting("date", "The day of the grid's load profiles to use for a folded day."),
+    "voltage": Setting("numbers", "The grid's voltage band per unit, such as '0.9, 1.1'."),
+    "ac": Setting("switch", "Make the grid's limits hold under an AC power flow.", False),
+    "seed": Setting("number", "Of the random choices.", 0),
+    "simulate": Setting("switch", "On true dates, also charge with no foresight.", True),
     "ramp": Setting("number", "The most change of total load between slots, in kW."),
     "periodic": Setting("number", "The most difference between the last and first slot, in kW."),
     "concept": Setting("text", "nash or wardrop.", "nash"),
@@ -87,23 +111,25 @@ GAME = {
 }
 HIDDEN = {
     f"{prefix}_{name}": FILE.get(name, Setting("text", ""))
-    for prefix in ("price", "base")
+    for prefix in ("price", "base", "capacity")
     for name in (*SERIES[1:], "timezone")
 }
 SCHEDULES = {"schedules": Setting("switch", "Also write each vehicle's schedule and bill.", False)}
 REDUCE = {
     "populations": Setting("number", "How many representative vehicles, at most.", 50),
     "method": Setting("text", "coreset (real vehicles) or kmeans (averages).", "coreset"),
-    "seed": Setting("number", "Of the random choices.", 0),
 }
 DESIGN = {
     "objective": Setting("text", "peak or variance, of the total load.", "peak"),
     "periods": Setting(
-        "texts", "The times of day at which the surcharge may change.", ["06:00", "16:00", "22:00"]
+        "texts",
+        "The times of day at which the surcharge may change; or, repeated, bands of its own.",
+        ["06:00", "16:00", "22:00"],
     ),
     "surcharge": Setting("numbers", "Its least and greatest value per kWh.", [-0.1, 0.1]),
     "keep_bill": Setting("switch", "The drivers' total bill must not rise.", False),
 }
+CAPACITY = {"points": Setting("number", "How many capacities to try.", 12)}
 ALL = (
     {"sessions": Setting("path", "The file of sessions.")}
     | FILE
@@ -112,6 +138,7 @@ ALL = (
     | SCHEDULES
     | REDUCE
     | DESIGN
+    | CAPACITY
 )
 
 Settings = dict[str, Any]
@@ -173,7 +200,11 @@ def convert(name: str, value: Any, folder: Path) -> Any:
             "ones"
         )
     if kind != "path":
-        return str(value).lower() if name in ("concept", "method", "objective") else str(value)
+        return (
+            str(value).lower()
+            if name in ("concept", "method", "objective", "peak_period")
+            else str(value)
+        )
     path = folder / os.path.expanduser(str(value))
     return (
         path

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,16 +10,19 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._io.grids.read import read_grid
 from .._io.horizon import Horizon, make_horizon
 from .._io.parquet import list_parts
 from .._io.placement import NoSessions, place
 from .._io.sessions import Sessions, read_sessions, stays_of
-from .._model.arrays import Array, positive
+from .._model.arrays import Array, positive, whole
+from .._model.grid import Grid
 from .._model.player_set import set_of
 from .._optional import optional
 from .._players.convert import with_counts
 from .._players.distributed import Distributed, local_client
 from .._players.fleet import Fleet
+from .._players.players import Players
 from .footprint import Footprint
 from .representatives import holds_representatives, read_representatives
 from .settings import FILE, Settings
@@ -36,6 +40,25 @@ class Account(NamedTuple):
     rows: pd.DataFrame  # of all that was not taken as it stood
     lines: Array  # of the vehicles
     footprint: Footprint | None
+
+
+class Vehicles(NamedTuple):
+    players: Any
+    account: Account
+    horizon: Horizon
+    grid: Grid | None
+
+
+def varied(players: Any, weight: float = 1.0, **changes: Any) -> Any:
+    """With weights multiplied, and other arguments replaced; here or on a cluster."""
+    if isinstance(players, Distributed):
+        parts = players.client.map(varied, players.parts, weight=weight, pure=False, **changes)
+        return Distributed(parts, players.client)
+    if isinstance(players, tuple):
+        return [varied(part, weight, **changes) for part in players]
+    if changes and isinstance(players, Players):
+        raise InputError("averaged representatives cannot go short: give the sessions themselves")
+    return replace(players, weight=weight * players.weight, **changes)
 
 
 def _read(path: Any, settings: Settings) -> Sessions:
@@ -58,11 +81,23 @@ def _common_horizon(horizons: list[Horizon]) -> Horizon:
     return first._replace(edges=np.arange(first.edges[0], last + 0.999 * slot, slot))
 
 
-def _place(sessions: Sessions, horizon: Horizon, settings: Settings) -> tuple[Any, Account]:
+def _place(
+    sessions: Sessions, horizon: Horizon, grid: Grid | None, settings: Settings
+) -> tuple[Any, Account]:
     table, stays = sessions.table, stays_of(sessions)
     fates, players, lines, footprint = {"dropped": sessions.dropped}, None, np.zeros(0, int), None
     try:
-        placed = place(table, stays, horizon, settings["max_kw"], settings["weight"], None)
+        placed = place(
+            table,
+            stays,
+            horizon,
+            settings["max_kw"],
+            settings["weight"],
+            None,
+            grid,
+            settings["seed"],
+            settings["shortfall_price"],
+        )
         fates |= {"adjusted": placed.adjusted, "left out": placed.left_out}
         players, lines = placed.players, placed.lines
         footprint = Footprint.of(table, stays, horizon, settings["max_kw"], lines)
@@ -77,6 +112,26 @@ def _place(sessions: Sessions, horizon: Horizon, settings: Settings) -> tuple[An
 
 def _fleet_of(placed: tuple[Fleet, Account], count: float) -> Fleet:
     return placed[0] if count == 1 else with_counts(placed[0], np.full(len(placed[0]), count))
+
+
+def _drawn(
+    fleets: list[Fleet], account: Account, grid: Grid, settings: Settings
+) -> tuple[Fleet, Account]:
+    """A grid feels where each vehicle is, so a what-if fleet on it has whole ones, drawn by lot."""
+    n, seed, first = whole("vehicles", settings["vehicles"]), settings["seed"], fleets[0]
+    rows = np.resize(np.random.default_rng([seed, 1]).permutation(len(account.lines)), n)
+    names = "arrival", "departure", "energy", "max_power"
+    stays: Any = {
+        name: np.concatenate([getattr(own, name) for own in fleets])[rows] for name in names
+    }
+    stays |= {name: settings[name] for name in ("weight", "shortfall_price")}
+    fleet = replace(first, **stays, count=np.ones(n), node=grid.spread(n, seed=seed))
+    return fleet, account._replace(lines=account.lines[rows])
+
+
+def _read_grid(settings: Settings, horizon: Horizon) -> Grid | None:
+    source, day = settings["grid"], settings["grid_day"]
+    return source and read_grid(source, settings["voltage"], times=horizon.times(), day=day)
 
 
 def _merge(accounts: list[Account]) -> Account:
@@ -112,17 +167,16 @@ def _connect(address: str | None) -> Any:
 
 
 @contextlib.contextmanager
-def open_vehicles(settings: Settings) -> Iterator[tuple[Any, Account, Horizon]]:
+def open_vehicles(settings: Settings) -> Iterator[Vehicles]:
     path: Path = settings["sessions"]
     if holds_representatives(path):
         players, horizon, note = read_representatives(path, settings)
         read = len(players), float(players.count @ players.energy)
         lines = np.arange(len(players)) + 2
-        yield (
-            players,
-            Account((note,), *read, pd.DataFrame(columns=_ROW_COLUMNS), lines, None),
-            horizon,
-        )
+        if settings["shortfall_price"] is not None:
+            players = varied(players, shortfall_price=settings["shortfall_price"])
+        account = Account((note,), *read, pd.DataFrame(columns=_ROW_COLUMNS), lines, None)
+        yield Vehicles(players, account, horizon, _read_grid(settings, horizon))
         return
     files: list[Any] = list_parts(path) if path.is_dir() else [path]
     with _connect(settings["scheduler"]) as client:
@@ -134,19 +188,27 @@ def open_vehicles(settings: Settings) -> Iterator[tuple[Any, Account, Horizon]]:
         gather = client.gather if remote else list
         read_files = each(lambda i: _read(files[i], settings), list(range(len(files))))
         horizon = _common_horizon(gather(each(lambda own: _horizon_of(own, settings), read_files)))
-        placed = each(lambda own: _place(own, horizon, settings), read_files)
+        grid = _read_grid(settings, horizon)
+        placed = each(lambda own: _place(own, horizon, grid, settings), read_files)
         accounts = gather(each(lambda own: own[1], placed))
         account, wanted = _merge(accounts), settings["vehicles"]
         count = 1.0 if wanted is None else positive("vehicles", wanted) / len(account.lines)
         placed = [part for part, own in zip(placed, accounts, strict=True) if len(own.lines)]
         fleets = each(lambda own: _fleet_of(own, count), placed)
+        if grid is not None and wanted is not None and settings["node"] is None:
+            fleet, account = _drawn(gather(fleets), account, grid, settings)
+            fleets, remote = [fleet], False
         del read_files, placed
         if client is None:
-            yield fleets[0] if len(fleets) == 1 else fleets, account, horizon
+            yield Vehicles(fleets[0] if len(fleets) == 1 else fleets, account, horizon, grid)
             return
         if not remote:
             size = -(-len(fleets[0]) // max(sum(client.nthreads().values()), 1))
             fleets = client.scatter(
-                [part for _, part in set_of(fleets[0]).chunks(size)], hash=False
+                [
+                    with_counts(own, own.counts_and_energy()[0])
+                    for _, own in set_of(fleets[0]).chunks(size)
+                ],
+                hash=False,
             )
-        yield Distributed(fleets, client), account, horizon
+        yield Vehicles(Distributed(fleets, client), account, horizon, grid)

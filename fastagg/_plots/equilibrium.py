@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from .._model.constraints import Capacity
 from .._model.game import Game, data_of
@@ -76,26 +75,3 @@ def plot_design(design: Any, ax: Any = None) -> Any:
         )
         finish(bottom, "Price (per kWh)", HOURS)
     return top
-
-
-def save_study_picture(eq: Any, uncontrolled: Any, before: Any, times: Any, path: Any) -> None:
-    """With clock times on the axis. It needs no window, so it leaves pyplot alone."""
-    figure, h = Figure(), eq.game.slot_hours
-    top, bottom = load_and_price_axes(None, figure)
-    if before is not None:
-        steps(top, before.total_load, h, "Given tariff", GREEN)
-    plot_equilibrium(
-        eq,
-        (top, bottom),
-        other=("Plug and charge", uncontrolled),
-        label=before and "Designed tariff",
-    )
-    hours = len(times) * h
-    every = next((step for step in (0.25, 1, 3, 6, 12) if hours / step <= 9), 24)
-    ticks = np.arange(0, len(times), max(round(every / h), 1))
-    bottom.set_xticks(
-        ticks * h,
-        [time if len(time) < 10 else f"{time[11:16]}\n{time[:10]}" for time in times[ticks]],
-    )
-    bottom.set_xlabel("Local time")
-    figure.savefig(path, dpi=120)

@@ -16,16 +16,13 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, GREY = (
 )
 
 
-def load_and_price_axes(ax: Any, figure: Any = None) -> tuple[Any, Any]:
+def load_and_price_axes(ax: Any) -> tuple[Any, Any]:
     """The caller's axes or pair of axes, or a new pair. Without a pair there is no price axes."""
     if ax is not None:
         return tuple(ax) if np.iterable(ax) else (ax, None)
-    if figure is None:
-        import matplotlib.pyplot as plt
+    import matplotlib.pyplot as plt
 
-        figure = plt.figure()
-    figure.set_size_inches(9, 5.6)
-    figure.set_layout_engine("constrained")
+    figure = plt.figure(figsize=(9, 5.6), layout="constrained")
     return tuple(figure.subplots(2, 1, sharex=True, height_ratios=(2, 1)))
 
 
@@ -38,7 +35,7 @@ def steps(ax: Any, values: Any, slot_hours: float, label: str, colour: str, **st
     ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.2, 2, 2.4, 3, 6, 10]))
 
 
-def finish(ax: Any, y_label: str, x_label: str | None = None) -> None:
+def finish(ax: Any, y_label: str, x_label: str | None = None, columns: int = 5) -> None:
     """Labels, a light grid, and a legend above the data."""
     ax.set_ylabel(y_label)
     if x_label:
@@ -48,7 +45,7 @@ def finish(ax: Any, y_label: str, x_label: str | None = None) -> None:
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=5 if ax.get_xscale() == "linear" else 2,
+        ncols=columns if ax.get_xscale() == "linear" else 2,
         frameon=False,
         fontsize=9,
         borderaxespad=0.2,

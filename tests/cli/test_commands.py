@@ -48,9 +48,24 @@ def test_the_norwegian_file(data, tmp_path):
     assert "34 dropped: no departure" in output and summary(tmp_path)["format_version"] == 1
 
 
-def test_the_example_study(demo):
-    run("solve", demo / "study.toml", "--schedules")
-    out = demo / "results"
+def test_the_example_study_is_on_true_dates(demo):
+    assert "No foresight" in run("solve", demo / "study.toml", "--schedules")
+    out, figures = demo / "results", summary(demo / "results")
+    load, cells, vehicles, months = (
+        pd.read_csv(out / f"{name}.csv") for name in ("load", "schedules", "vehicles", "months")
+    )
+    by_time = cells.groupby("time").power_kw.sum().reindex(load.time, fill_value=0)
+    np.testing.assert_allclose(by_time, load.load_kw, atol=1e-5)
+    assert vehicles.bill.sum() == pytest.approx(figures["bill"])
+    peaks = load.eval("load_kw + base_load_kw").groupby(load.time.str[:7]).max()
+    np.testing.assert_allclose(months.peak_charge, 2 * peaks, rtol=1e-6)
+    assert figures["peak_charge"] == pytest.approx(2 * peaks.sum())
+    assert sorted(os.listdir(out)) == figures["files"]
+
+
+def test_the_folded_example(demo):
+    run("solve", demo / "what-if.toml", "--schedules")
+    out = demo / "what-if"
     load, schedules, figures = (
         pd.read_csv(out / "load.csv"),
         pd.read_csv(out / "schedules.csv"),
@@ -68,9 +83,9 @@ def test_the_example_study(demo):
     )
     assert sorted(os.listdir(out)) == figures["files"]
     # A flag overrides the file, and the outdated schedules go.
-    run("solve", demo / "study.toml", "--capacity", 2100)
+    run("solve", demo / "what-if.toml", "--capacity", 2100)
     assert summary(out)["peak_kw"] == pytest.approx(2100)
-    run("solve", demo / "study.toml", "--ramp", 60, "--periodic", 10, "--concept", "wardrop")
+    run("solve", demo / "what-if.toml", "--ramp", 60, "--periodic", 10, "--concept", "wardrop")
     total = pd.read_csv(out / "load.csv").eval("load_kw + base_load_kw")
     assert (
         abs(total[0] - total[95]) < 10.001
@@ -82,7 +97,7 @@ def test_the_example_study(demo):
 def test_a_dated_span_with_blocks(demo):
     run(
         "solve",
-        demo / "study.toml",
+        demo / "what-if.toml",
         "--dated",
         "--start",
         "2024-01-09",
@@ -93,25 +108,25 @@ def test_a_dated_span_with_blocks(demo):
         "--breakpoints",
         1500,
     )
-    load = pd.read_csv(demo / "results/load.csv")
+    load = pd.read_csv(demo / "what-if/load.csv")
     assert len(load) == 192 and load.time[0] == "2024-01-09 00:00+01:00"
     assert load.base_load_kw[4] == pd.read_csv(demo / "feeder.csv").iloc[25, 1]
 
 
 def test_reduce_design_and_inspect(demo):
-    run("reduce", demo / "study.toml", "--populations", 30)
-    table = pd.read_csv(demo / "results/representatives.csv")
+    run("reduce", demo / "what-if.toml", "--populations", 30)
+    table = pd.read_csv(demo / "what-if/representatives.csv")
     assert len(table) <= 30 and table["count"] @ table.energy_kwh == pytest.approx(
-        summary(demo / "results")["energy_kwh"]
+        summary(demo / "what-if")["energy_kwh"]
     )
-    run("design", demo / "study.toml", "--keep-bill", "--capacity", "inf")
-    figures = summary(demo / "results")
+    run("design", demo / "what-if.toml", "--keep-bill", "--capacity", "inf")
+    figures = summary(demo / "what-if")
     assert (
         figures["peak_kw"] < figures["design"]["peak_before_kw"]
         and figures["bill"] <= figures["design"]["bill_before"]
     )
     assert "Arrival: 'Plugged in'" in run("inspect", demo / "sessions.csv")
-    assert "168 values" in run("inspect", demo / "prices.csv")
+    assert "1,344 values" in run("inspect", demo / "prices.csv")
 
 
 @pytest.mark.parametrize(
@@ -125,12 +140,12 @@ def test_reduce_design_and_inspect(demo):
         (["--price-column", "Spot"], 2, "--price-column 'Spot' names no single column"),
         (["--series-start", "2030-01-01"], 2, "no value for the slot"),
         (["--weight", -1], 2, "weight is -1"),
-        (["--out", "demo/study.toml"], 2, "is a file"),
+        (["--out", "demo/what-if.toml"], 2, "is a file"),
     ],
 )
 def test_bad_input_gives_one_line_and_no_output(demo, flags, code, message):
-    output = run("solve", demo / "study.toml", *flags, code=code)
-    assert message in output and output.count("\n") == 1 and not (demo / "results").exists()
+    output = run("solve", demo / "what-if.toml", *flags, code=code)
+    assert message in output and output.count("\n") == 1 and not (demo / "what-if").exists()
 
 
 @pytest.mark.parametrize(
@@ -162,8 +177,8 @@ def test_inputs_are_never_overwritten(demo):
 
 
 def test_a_failed_write_leaves_the_earlier_output(demo, monkeypatch):
-    run("solve", demo / "study.toml")
-    before = {path: path.read_bytes() for path in (demo / "results").iterdir()}
+    run("solve", demo / "what-if.toml")
+    before = {path: path.read_bytes() for path in (demo / "what-if").iterdir()}
     replace, calls = os.replace, iter(range(99))
 
     def fail_midway(source, target):
@@ -172,8 +187,8 @@ def test_a_failed_write_leaves_the_earlier_output(demo, monkeypatch):
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", fail_midway)
-    assert "No space left" in run("solve", demo / "study.toml", "--vehicles", 9, code=2)
-    assert {path: path.read_bytes() for path in (demo / "results").iterdir()} == before
+    assert "No space left" in run("solve", demo / "what-if.toml", "--vehicles", 9, code=2)
+    assert {path: path.read_bytes() for path in (demo / "what-if").iterdir()} == before
 
 
 def test_text_from_a_file_stays_text(demo):

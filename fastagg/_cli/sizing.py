@@ -1,0 +1,54 @@
+"""`fastagg capacity`: unserved energy and the bill, against the size of the connection."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._model.arrays import whole
+from .._model.constraints import Capacity
+from .._model.game import data_of
+from .._progress import progress_bar
+from .._results.equilibrium import Equilibrium
+from .._solvers.feasibility import min_capacity
+from .._solvers.solve import solve
+from .build import Result, Study
+from .comparisons import figures_of
+from .vehicles import varied
+
+_BELOW = 0.75  # of the least capacity's room above the base load: where the curve begins
+_SPARE = 1e-4  # of that room, so that the least capacity is not met to the last digit
+_DEAR = 100.0  # times the highest price: the cost of going short, unless the study has one
+
+
+def run(study: Study) -> Result:
+    settings, points = study.settings, whole("points", study.settings["points"], 4)
+    others = [c for c in study.game.constraints if not isinstance(c, Capacity)]
+    game, base = replace(study.game, constraints=others), float(data_of(study.game).base.max())
+    least, uncontrolled = min_capacity(game), study.uncontrolled
+    enough = least + _SPARE * (least - base or abs(least))
+    below = base + (least - base) * np.linspace(_BELOW, 1, points // 4, endpoint=False)
+    above = np.linspace(enough, max(uncontrolled.total_load.max(), enough), points - len(below))
+    price = settings["shortfall_price"]
+    if price is None:
+        highest = np.abs(uncontrolled.price).max() + 2 * settings["weight"] * settings["max_kw"]
+        price = float(f"{_DEAR * (highest or 1.0):.1g}")
+    short = varied(game.players, shortfall_price=price)
+
+    def under(capacity: float) -> Equilibrium:
+        players, limits = (
+            short if capacity < enough else game.players,
+            [*others, Capacity(capacity)],
+        )
+        own = replace(game, players=players, constraints=limits)
+        return solve(own, settings["concept"], progress=False, ac=settings["ac"])
+
+    capacities = np.unique(np.append(below[below < least * (1 - _SPARE)], above))
+    with progress_bar("capacities", capacities) as bar:
+        rows = [{"capacity_kw": float(own)} | figures_of(under(own)) for own in bar]
+    study.assumptions.append(
+        f"Any capacity of the study is set aside: the report is for {enough:,.5g} kW, the least "
+        f"that can serve everyone. Below that, a kWh that is not delivered costs {price:g}."
+    )
+    figures = {"least_kw": least, "shortfall_price": price, "curve": rows}
+    return Result(under(enough), {"capacity": figures}, {"capacity.csv": pd.DataFrame(rows)})
