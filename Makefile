@@ -1,21 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench pandapower
 
 run: .venv/.run
 	$(BIN)/python examples/paper.py out/paper.png
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 bench: .venv/.dev
 	$(BIN)/pytest bench
+
+# pandapower pins its own pandas, so the tests that it judges find it in another environment.
+pandapower: .venv/pandapower/.done
+
+.venv/pandapower/.done: | $(BIN)/python
+	$(PYTHON) -m venv .venv/pandapower
+	.venv/pandapower/bin/pip install --quiet "pandapower>=3"
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,6 +1,10 @@
 """The games that are timed."""
 
+import os
+from pathlib import Path
+
 import numpy as np
+import pytest
 
 import fastagg as fa
 
@@ -32,3 +36,67 @@ def batteries(n_rows):
         6 + 3 * np.cos((np.arange(24) - 19) * np.pi / 12) + np.cos(np.arange(24) * np.pi / 6)
     )
     return fa.Game(storage, fa.Tariff(0.1, 0.03 / n_rows), fa.Ramp(0.5 * n_rows), base)
+
+
+def norway(n_years=1, start=None, end=None):
+    """The Norwegian stays on their dates, as `Fleet`'s arguments; German prices; and the months.
+
+    Further years repeat the first. Without the public files, the benchmark is skipped.
+    """
+    if not (folder := os.environ.get("FASTAGG_DATA")):
+        pytest.skip("FASTAGG_DATA is not set")
+    sessions = fa.read_sessions(Path(folder) / "norway-apartments.csv", timezone="Europe/Oslo")
+    placed = sessions.place(fold=False, start=start, end=end)
+    with pytest.warns(UserWarning, match="aligned by weekday"):
+        price = placed.prices(Path(folder) / "germany-prices-2024.csv", "Deutschland/Luxemburg")
+    own, months = placed.players, placed.periods("month")
+    later = np.arange(n_years)[:, None]
+    times = [(t + later * own.n_slots / 4).ravel() for t in (own.arrival, own.departure)]
+    rest = [np.tile(column, n_years) for column in (own.energy, own.max_power)]
+    months = (months + later * (months.max() + 1)).ravel()
+    return (*times, *rest, 0.002, len(months)), np.tile(price, n_years), months
+
+
+def site(records, capacity=None, slope=0.0, peak_charge=None, **fleet):
+    """A function that builds the game."""
+    stays, price, months = records
+
+    def build():
+        limits = [fa.Capacity(capacity)] if capacity else [fa.PeakCharge(peak_charge, months)]
+        return fa.Game(fa.Fleet(*stays, **fleet), fa.Tariff(price, slope), limits)
+
+    return build
+
+
+def town(n_nodes, seed=0, days=1, spare=8):
+    """A function that builds a town with a vehicle for each node and day, and a cheap night.
+
+    Substations of 100 nodes hang in fives on a feeder, and have streets of 20 nodes. Each limit is
+    `spare` kW more than 1.2 to 2.5 times the flow under even charging.
+    """
+    random, nodes = np.random.default_rng(seed), np.arange(n_nodes)
+    stations = max(n_nodes // 100, 1)
+    street, house = np.divmod(nodes - stations - 1, 20)
+    parent = nodes - np.minimum(random.integers(1, 4, n_nodes), house)
+    parent = np.where(house == 0, 1 + street % stations, parent)
+    parent[: stations + 1] = np.where(nodes % 5 == 1, 0, nodes - 1)[: stations + 1]
+    node = np.tile(random.integers(stations + 1, n_nodes, n_nodes), days)
+    arrival = random.normal(18, 2, len(node)) % 24 + 24 * np.arange(days).repeat(n_nodes)
+    stay = random.normal(12, 2, len(node)).clip(6, 20)
+    energy, hours = (
+        np.minimum(random.gamma(3, 4, len(node)), 3 * stay),
+        np.arange(96 * days) / 4 % 24,
+    )
+    homes = (nodes > stations) * random.uniform(0.3, 1, n_nodes)
+    base = np.outer(homes, 1 + 0.5 * np.cos((hours - 19) * np.pi / 12))
+    even = np.bincount(node, energy / stay, n_nodes) / days + 1.5 * homes
+    for below in nodes[:0:-1]:
+        even[parent[below]] += even[below]
+    limit = spare + even * random.uniform(1.2, 2.5, n_nodes)
+    price = np.where((hours >= 22) | (hours < 6), 0.15, 0.3)
+
+    def build():
+        fleet = fa.Fleet(arrival, arrival + stay, energy, 11, 0.002, len(hours), node=node)
+        return fa.Game(fleet, fa.Tariff(price, 0), grid=fa.Grid(parent, limit, base))
+
+    return build

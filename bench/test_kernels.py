@@ -9,7 +9,7 @@ from bench import games
 from fastagg._model.game import data_of
 from fastagg._model.tariff import fitted
 from fastagg._players.threads import limit_threads
-from fastagg._results.equilibrium import response_of, signal_of
+from fastagg._results.equilibrium import signal_of, state_of
 from fastagg._solvers.newton.problem import Problem
 from fastagg.bench._timing import by_the_papers_method
 from fastagg_kernels import brucker
@@ -53,7 +53,7 @@ def one_pass(game):
 def master():
     eq, problem = fa.solve(GAME, "wardrop"), Problem(data_of(GAME), False)
     curves, dual = problem.curves(eq.load, np.zeros(24), np.ones(24), None), np.zeros((2, 49))
-    point = dual, 3 * eq.load, response_of(eq).curvature.by_price
+    point = dual, 3 * eq.load, state_of(eq).response.curvature.by_price
     return lambda: solve_master(*curves, problem.rows, *point, 1.0, np.zeros(49))
 
 

@@ -1,0 +1,99 @@
+"""The Norwegian sessions on their true dates: building the game and solving it, against PIQP."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import fastagg as fa
+from bench import games
+from fastagg.bench._comparison import to_the_same_load
+from fastagg.bench._peers import by_piqp, potential
+from fastagg.bench._timing import timed
+
+WEEK = {"start": "2019-11-11", "end": "2019-11-17"}
+CASES = {
+    "55 kW": ({"capacity": 55}, 40),
+    "55 kW and a slope": ({"capacity": 55, "slope": 0.002}, 10),
+    "a peak charge": ({"peak_charge": 8}, 10),
+    "25 kW and shortfall": ({"capacity": 25, "shortfall_price": 1}, 10),
+}
+
+
+@pytest.fixture(scope="module")
+def year(smoke):
+    return games.norway(**WEEK if smoke else {})
+
+
+def piqp(game):
+    return to_the_same_load(by_piqp, potential(game), fa.solve(game, "wardrop").load, 1e-4)
+
+
+def solving(build):
+    return lambda: fa.solve(build(), "wardrop")
+
+
+def test_a_week(compare, gate):
+    build = games.site(games.norway(**WEEK), 30)
+    gate("PIQP over fastagg, a week", 1 / compare(solving(build), piqp(build())), at_least=7)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_year(year, name, compare, gate):
+    build, least = games.site(year, **CASES[name][0]), CASES[name][1]
+    ratio = 1 / compare(solving(build), piqp(build()), 3)
+    gate(f"PIQP over fastagg, a year with {name}", ratio, at_least=least)
+
+
+@pytest.mark.parametrize("name", ["55 kW", "a peak charge"])
+def test_no_foresight(year, name, gate):
+    build = games.site(year, **CASES[name][0])
+    theirs = timed(piqp(build()))[0]
+    ours = timed(lambda: fa.simulate(build(), "wardrop"))[0]
+    gate(f"simulate ({ours:.1f} s) over PIQP's one solve, with {name}", ours / theirs, at_most=10)
+
+
+def test_ten_years(year, smoke, compare, python, gate):
+    if smoke:
+        pytest.skip("it has no small size")
+    ratio = compare(solving(games.site(games.norway(10), 55)), solving(games.site(year, 55)), 3)
+    gate("Ten years over one", ratio, at_most=12)
+    code = """
+        import fastagg as fa
+        from bench import games
+        fa.solve(games.site(games.norway(start="2019-11-11", end="2019-12-17"), 40)())
+        records = games.norway({})
+        open("/proc/self/clear_refs", "w").write("5")
+        before = peak()
+        fa.solve(games.site(records, 55)(), "wardrop")
+        print(peak() - before, peak())
+    """
+    (one, whole), (ten, _) = (python(code.format(n), MALLOC_TRIM_THRESHOLD_="0") for n in (1, 10))
+    gate("MiB for a year, the whole process", whole / 2**20, at_most=500)
+    gate(f"Memory of ten years ({ten / 2**20:.0f} MiB) over one", ten / one, at_most=12)
+
+
+def test_our_factorisation_against_scipys(year, compare, gate):
+    """One step's system with every slot free. SciPy's side is not charged for its assembly."""
+    from scipy.sparse.linalg import splu
+
+    from fastagg._model.game import data_of
+    from fastagg._solvers.monitor import Monitor
+    from fastagg._solvers.newton.iterate import Evaluator
+    from fastagg._solvers.newton.problem import Problem
+    from fastagg._solvers.newton.start import first_guess
+
+    game = games.site(year, np.inf, 0.002)()
+    evaluate = Evaluator(Problem(data_of(game), False), Monitor(1e-8, 1))
+    model = evaluate.model(first_guess(evaluate), 1.0)
+    curvature = model.curvature.grouped()
+    factors = curvature.groups.to_scipy(game.n_slots)
+    blocks = [
+        [sp.diags_array(curvature.by_price + 500), factors.T],
+        [factors, sp.eye_array(factors.shape[0])],
+    ]
+    matrix, options = sp.block_array(blocks, format="csc"), {"SymmetricMode": True}
+
+    def theirs():
+        splu(matrix, "MMD_AT_PLUS_A", 0.0, options=options).solve(np.ones(matrix.shape[0]))
+
+    gate("SuperLU over a whole step", 1 / compare(lambda: evaluate.step(model), theirs), at_least=2)
