@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import ConvergenceError, InputError
 from .._model.arrays import Array
+from .._model.constraints import PeakCharge
 from .._model.game import Game, data_of, require_game
 from .._model.prices import BlockPrices, Polyline
 from .._model.tariff import BaseTariff, SmoothTariff
@@ -73,7 +74,8 @@ def _marginal_of_curved(game: Game) -> BaseTariff:
 def social_optimum(game: Game, *, tol: float = 1e-8, **options: Any) -> Equilibrium:
     """The schedules that minimise the players' total cost, under the same limits.
 
-    The total cost is the counted sum of `costs`; the base load's bill is not part of it.
+    The total cost is the counted sum of `costs`, and any peak charge. The base load's bill for its
+    energy is not part of it.
 
     Parameters
     ----------
@@ -137,10 +139,15 @@ def price_of_anarchy(game: Game, concept: str = "nash") -> float:
     """
     optimum = social_optimum(game)
     counts = data_of(game).players.counts_and_energy()[0]
-    least = float(counts @ optimum.costs)
+
+    def total(eq: Equilibrium) -> float:
+        charges = (c.bill(eq.total_load) for c in game.constraints if isinstance(c, PeakCharge))
+        return float(counts @ eq.costs + sum(own.sum() for own in charges))
+
+    least = total(optimum)
     if least <= 0:
         raise InputError(
             f"the least total cost is {least:g}, so a ratio means nothing: compare the `costs` "
             "themselves"
         )
-    return float(counts @ solve(game, concept).costs) / least
+    return total(solve(game, concept)) / least

@@ -85,7 +85,7 @@ class Blocked(PlayerSet):
             self.shape = self.shape._replace(nodes=(int(node.min()), int(node.max())))
         if (price := columns.get("shortfall_price")) is not None:
             self.shortfall_price = np.broadcast_to(price, len(self))[order].astype(np.float64)
-            self.shape = self.shape._replace(shortfall=True)
+            self.shape = self.shape._replace(shortfall=bool((price < np.inf).any()))
 
     def options(self, stored: Any) -> dict[str, Any]:
         """Those columns, for some of the stored rows."""

@@ -49,6 +49,7 @@ def judge(case):
     cells = np.count_nonzero(case.game.players.upper) * (
         case.game.n_slots // 100 + 1 if hasattr(case.game.players, "floor") else 1
     )
+    cells *= 1 + len(case.game.grid or ()) // 12  # and so are a grid's
     if (
         case.concept == "wardrop"
         and cells <= OUTSIDE_CELLS
@@ -73,9 +74,8 @@ def _price_scale(eq):
     scale = _load_scale(game)
     rise = (twins.price(game.tariff, eq.total_load + scale) - eq.price).max()
     strain = (2 * players.weight[:, None] * np.abs(eq.actions - players.preferred)).max()
-    strain = max(
-        strain, 1e-6 * players.weight.max() * np.abs(eq.actions).max()
-    )  # not mere rounding
+    if not (eq.price.any() or rise):  # nothing is paid, so the weights alone give a scale
+        strain = max(strain, players.weight.max() * np.abs(eq.actions).max())
     own = max(np.abs(eq.price).max(), rise, strain) or max(players.weight.max() * scale, 1.0)
     of_grid = 0 if game.grid is None else np.abs(eq.node_price - eq.price).max()
     return max(own, np.abs(eq.shadow_price).max(), of_grid)

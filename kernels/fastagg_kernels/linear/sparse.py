@@ -280,6 +280,11 @@ def solve_master(
     for i in range(n):
         begun |= step[i] != 0.0
         state.due[i] = _LOOK if live_rows[i] else _IDLE
+    for peak in range(len(unpaid)):
+        for i in columns[1][
+            columns[0][len(diagonal) + peak] : columns[0][len(diagonal) + peak + 1]
+        ]:
+            state.due[i] = _SOLVE if unpaid[peak] else _LOOK
     if begun:
         push(graph, found, step, state.price, state.fall)
         _apply(graph, state, found, False, False)
