@@ -83,10 +83,8 @@ def town(n_nodes, seed=0, days=1, spare=8):
     node = np.tile(random.integers(stations + 1, n_nodes, n_nodes), days)
     arrival = random.normal(18, 2, len(node)) % 24 + 24 * np.arange(days).repeat(n_nodes)
     stay = random.normal(12, 2, len(node)).clip(6, 20)
-    energy, hours = (
-        np.minimum(random.gamma(3, 4, len(node)), 3 * stay),
-        np.arange(96 * days) / 4 % 24,
-    )
+    energy = np.minimum(random.gamma(3, 4, len(node)), 3 * stay)
+    hours = np.arange(96 * days) / 4 % 24
     homes = (nodes > stations) * random.uniform(0.3, 1, n_nodes)
     base = np.outer(homes, 1 + 0.5 * np.cos((hours - 19) * np.pi / 12))
     even = np.bincount(node, energy / stay, n_nodes) / days + 1.5 * homes

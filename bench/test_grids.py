@@ -30,10 +30,8 @@ def test_simbench(name, smoke, compare, gate):
     path = Path(os.environ.get("FASTAGG_SIMBENCH", "")) / f"1-MVLV-{name}-all-0-sw.json"
     if smoke or not path.exists():
         pytest.skip("FASTAGG_SIMBENCH does not name a folder of SimBench grids: see docs/grids.md")
-    grid, hours = (
-        fa.read_grid(path, times=pd.to_timedelta(np.arange(96) / 4, "h")),
-        np.arange(96) / 4,
-    )
+    grid = fa.read_grid(path, times=pd.to_timedelta(np.arange(96) / 4, "h"))
+    hours = np.arange(96) / 4
     n = int(grid.households.sum())
     stays, node = games.stays(n), grid.spread(n)
     tariff = fa.Tariff(np.where((hours >= 22) | (hours < 6), 0.15, 0.3), 0)

@@ -27,10 +27,8 @@ def study(grid_file, sessions_file, draws=9):
 
     def fleet(n, seed):
         """Each vehicle has one of the sessions, and a household. A larger fleet adds to it."""
-        rows, own = (
-            np.random.default_rng(seed).integers(len(day.players), size=MOST)[:n],
-            day.players,
-        )
+        rows = np.random.default_rng(seed).integers(len(day.players), size=MOST)[:n]
+        own = day.players
         stays = own.arrival[rows], own.departure[rows], own.energy[rows], own.max_power[rows]
         return fa.Fleet(*stays, 0.002, fold=True, node=grid.spread(MOST, seed=draws + seed)[:n])
 

@@ -40,10 +40,8 @@ class Linearisation:
         below, above = (data.prices.evaluate(eq.total_load + s * self.near)[1] for s in (-1, 1))
         own, bend = signal.prices[layout.SLOPE], np.zeros(n_slots)
         self.bent = (below != above) & (not data.prices.curved)
-        self.resting, self.slope = (
-            self.bent & (own > below) & (own < above) & nash,
-            own if nash else above,
-        )
+        self.resting = self.bent & (own > below) & (own < above) & nash
+        self.slope = own if nash else above
         if data.prices.curved:
             self.slope = data.prices.evaluate(np.array(eq.total_load))[1]
             bend = (above - below) / (2 * self.near or 1.0)

@@ -115,10 +115,8 @@ class Sensitivity:
     @cached_property
     def limits(self) -> tuple[Array, ...]:
         game, linear, results = self._eq.game, self._linear, []
-        stops, signs = (
-            data_of(game).limits.stops,
-            np.sign(linear.multipliers[linear.active])[:, None],
-        )
+        stops = data_of(game).limits.stops
+        signs = np.sign(linear.multipliers[linear.active])[:, None]
         for constraint, start, stop in zip(game.constraints, (0, *stops), stops, strict=False):
             given = getattr(constraint, "bound", getattr(constraint, "limit", np.zeros(0)))
             check_dense_size(

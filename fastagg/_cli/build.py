@@ -1,5 +1,6 @@
 """A study's game, and the assumptions that went into it."""
 
+import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -64,9 +65,8 @@ def _series(settings: Settings, horizon: Horizon, key: str, prefix: str, told: _
     try:
         values, how, caveat = read_profile(path, horizon, is_price, told.lags, **own)
     except InputError as error:
-        raise InputError(
-            as_flags(str(error).replace("base_unit", f"{prefix}_unit"), prefix)
-        ) from None
+        message = re.sub("base_(unit=)|the series' own (timezone=)", rf"{prefix}_\1\2", str(error))
+        raise InputError(as_flags(message, prefix)) from None
     told.assumptions.append(f"{name}: {path.name}, {as_flags(how, prefix)}")
     if caveat:
         scaled = prefix == "base" and settings["base_peak"] is not None and horizon.fold
@@ -154,10 +154,8 @@ def _limits(settings: Settings, horizon: Horizon, told: _Telling) -> list[Any]:
     told.assumptions.append(f"Limits on the total load: {', '.join(listed) or 'none'}.")
     if (price := settings["peak_charge"]) is None:
         return list(limits.values())
-    periods, when = (
-        horizon.periods(settings["peak_period"]),
-        split_bands(settings["peak_hours"] or ()),
-    )
+    periods = horizon.periods(settings["peak_period"])
+    when = split_bands(settings["peak_hours"] or ())
     if when:
         inside = [band_values(f"{own}=1", 0, horizon, settings["holidays"]) for own in when]
         periods = np.where(np.any(inside, axis=0), periods, -1)

@@ -27,8 +27,8 @@ def _side_by_side(summary: Summary, cases: dict[str, dict[str, Any]]) -> Table:
     unit, own = f" ({summary['currency']})" * bool(summary["currency"]), list(cases.values())
 
     def row(title: str, name: str, always: bool = False) -> Table:
-        values = [case.get(name, 0.0) for case in own]
-        return [[title, *map(amount, values)]] * (always or any(values))
+        cells = [amount(case[name]) if name in case else "" for case in own]
+        return [[title, *cells]] * (always or any(case.get(name) for case in own))
 
     whole = [[f"Whole bill{unit}", *(amount(_whole_bill(case)) for case in own)]]
     each = [
@@ -100,10 +100,8 @@ def answer(summary: Summary) -> list[str]:
         missed = case["unserved_kwh"]
         return f"{amount(missed)} kWh go unserved" if missed else "everyone is served"
 
-    hours, whole = (
-        summary["hours_at_a_limit"],
-        ", with peak charges," * bool(summary["peak_charge"]),
-    )
+    hours = summary["hours_at_a_limit"]
+    whole = ", with peak charges," * bool(summary["peak_charge"])
     third = f"A limit or a peak binds for {hours:,g} hours." if hours else "No limit ever binds."
     if online:
         third = (

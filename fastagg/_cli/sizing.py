@@ -36,10 +36,8 @@ def run(study: Study) -> Result:
     short = varied(game.players, shortfall_price=price)
 
     def under(capacity: float) -> Equilibrium:
-        players, limits = (
-            short if capacity < enough else game.players,
-            [*others, Capacity(capacity)],
-        )
+        players = short if capacity < enough else game.players
+        limits = [*others, Capacity(capacity)]
         own = replace(game, players=players, constraints=limits)
         return solve(own, settings["concept"], progress=False, ac=settings["ac"])
 

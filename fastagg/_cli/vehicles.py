@@ -73,10 +73,8 @@ def _horizon_of(sessions: Sessions, settings: Settings) -> Horizon:
 def _common_horizon(horizons: list[Horizon]) -> Horizon:
     if not horizons[0].fold and len({(str(own.zone), own.aware) for own in horizons}) > 1:
         raise InputError("the files' times are in different zones: give the one timezone=")
-    first, last = (
-        min(horizons, key=lambda own: own.edges[0]),
-        max(own.edges[-1] for own in horizons),
-    )
+    first = min(horizons, key=lambda own: own.edges[0])
+    last = max(own.edges[-1] for own in horizons)
     slot = 3600 * first.slot_hours
     return first._replace(edges=np.arange(first.edges[0], last + 0.999 * slot, slot))
 

@@ -118,10 +118,8 @@ def make_horizon(
     stays: Stays, minutes: float, fold: bool, start: Any, end: Any, weekdays: Any, whole: bool
 ) -> Horizon:
     """A dated span with no start or no end reaches as far as the stays do."""
-    slot, offsets = (
-        60 * positive("slot_minutes", minutes),
-        (stays.arrival != stays.local_arrival).any(),
-    )
+    slot = 60 * positive("slot_minutes", minutes)
+    offsets = (stays.arrival != stays.local_arrival).any()
     days = Days(parse_bound("start", start), parse_bound("end", end), parse_weekdays(weekdays))
     if days.start >= days.end:
         raise InputError(f"end is {quoted(end)}, which is not after start, {quoted(start)}")

@@ -159,11 +159,9 @@ def place(
             f"no session lies in the chosen days; arrivals run from {first} to {last}. Change "
             "start=, end= or weekdays="
         )
-    cut, arrival, departure = (
-        chosen & (inside < length - 1e-3),
-        begins / 3600,
-        (begins + inside) / 3600,
-    )
+    cut = chosen & (inside < length - 1e-3)
+    arrival = begins / 3600
+    departure = (begins + inside) / 3600
     needed = np.divide(kept, departure - arrival, out=np.zeros(len(kept)), where=chosen)
     count = None if vehicles is None else positive("vehicles", vehicles) / chosen.sum()
     columns: Any = [own[chosen] for own in (arrival, departure, kept, np.maximum(limit, needed))]

@@ -21,7 +21,7 @@ from .sources import open_sheet
 from .stamps import NOMINAL_DATE, ZONES, Stamps
 from .steps import Steps, implied_lengths, stated_lengths
 from .text import plain, quoted
-from .zones import DAY, instants, local_clock, to_index, zone_named, zone_of
+from .zones import DAY, instants, local_clock, may_change, to_index, zone_named, zone_of
 
 _PERIOD = re.compile(
     r"period|hour|stunde|heure|\buur\b|\bora\b|hora|interval|slot|\b(ptu|isp|mtu|hh|he|sp|h)\b|"
@@ -142,7 +142,7 @@ def read_steps(
         notes=(*sheet.notes, f"Time: {sheet.listed(moment)}.", chosen, *notes),
         doubt=chosen * (len(candidates) > 1),
     )
-    return steps._replace(conflict=_conflict(sheet, rows[steps.first_conflict()], moment))
+    return steps._replace(conflict=_conflict(sheet, steps, rows, moment))
 
 
 def _keep_rows(sheet: Sheet, where: str) -> None:
@@ -157,12 +157,15 @@ def _keep_rows(sheet: Sheet, where: str) -> None:
         sheet.cells = sheet.cells[kept]
 
 
-def _conflict(sheet: Sheet, rows: Array, moment: Moment) -> str:
-    if not len(rows):
+def _conflict(sheet: Sheet, steps: Steps, rows: Array, moment: Moment) -> str:
+    first = steps.first_conflict()
+    if not len(rows := rows[first]):
         return ""
     one, other = (list(map(as_text, row)) for row in sheet.cells.iloc[rows].to_numpy(object))
     apart = [j for j in sheet.of_kind("text") or sheet.of_kind("number")[:-1] if one[j] != other[j]]
     remedy = "mend one, or if the file holds several series, choose one with where='COLUMN=TEXT'"
+    if may_change(steps.clock[first]).any():
+        remedy += ". If its clocks change then, give the series' own timezone="
     if apart:
         remedy = f"choose one series, as with where={f'{sheet.names[apart[0]]}={one[apart[0]]}'!r}"
     lines = " and line ".join(map(str, sheet.lines[rows]))

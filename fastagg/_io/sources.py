@@ -132,10 +132,8 @@ def _from_rows(frame: pd.DataFrame, form: str, heading: str, **facts: Any) -> Sh
         raise InputError("it is empty")
     frame, full = frame[full.any(axis=1)], full[full.any(axis=1)]
     top, lines = np.vectorize(as_text, [object])(frame[:_TOP].to_numpy(object)), frame.index
-    stamps, numbers = (
-        parse_stamps(pd.Series(top.ravel()), part=0),
-        parse_numbers(pd.Series(top.ravel())),
-    )
+    stamps = parse_stamps(pd.Series(top.ravel()), part=0)
+    numbers = parse_numbers(pd.Series(top.ravel()))
     values = (
         (stamps.dated | stamps.timed | ~np.isnan(numbers.values["."])).reshape(top.shape).sum(1)
     )

@@ -97,6 +97,12 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def tolerance(tol: Any) -> float:
+    if positive("tol", tol) >= 1:
+        raise InputError(f"tol is {tol:g}: it is relative, and must be below 1")
+    return float(tol)
+
+
 def whole(name: str, value: Any, least: int = 1) -> int:
     if (
         isinstance(value, bool)

@@ -80,11 +80,9 @@ class Polyhedron(Stored):
         x = np.array(numeric("points", points, 2), dtype=np.float64, ndmin=2)
         equal, level = self._part("equal_matrix", "equal_bound", x.shape)
         matrix, bound = self._part("matrix", "bound", x.shape)
-        lower, upper, eye = (
-            self._fitted("lower", x.shape),
-            self._fitted("upper", x.shape),
-            np.eye(x.shape[1]),
-        )
+        lower = self._fitted("lower", x.shape)
+        upper = self._fitted("upper", x.shape)
+        eye = np.eye(x.shape[1])
         matrix, bound = np.concatenate([matrix, -eye, eye]), np.hstack([bound, -lower, upper])
         inverse = np.linalg.pinv(equal)
         size = np.abs(x).max(axis=1) + np.abs(level @ inverse.T).max(axis=1)
@@ -95,10 +93,8 @@ class Polyhedron(Stored):
         if missed.any():
             raise self._empty(int(np.argwhere(missed)[0, 0]))
         lengths = np.maximum(np.linalg.norm(matrix, axis=1), 1e-300)
-        normals, excess = (
-            (matrix - matrix @ inverse @ equal) / lengths[:, None],
-            (x @ matrix.T - bound) / lengths,
-        )
+        normals = (matrix - matrix @ inverse @ equal) / lengths[:, None]
+        excess = (x @ matrix.T - bound) / lengths
         for n in np.flatnonzero((excess > 0).any(axis=1)):
             finite = np.isfinite(excess[n])
             rows, over = normals[finite], excess[n, finite]

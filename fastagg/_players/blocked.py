@@ -178,10 +178,8 @@ class Blocked(PlayerSet):
         values = np.zeros((3, width.sum()))
         ranges.list_cells((self.rows, self.cells), terms, width.cumsum() - width, values)
         energy, weight, count = self.rows[:, :3].transpose(1, 0, 2).reshape(3, -1)[:, : len(self)]
-        weight, caps = (
-            np.maximum(terms[1] * weight, terms[2]),
-            caps if len(caps) else np.inf * count,
-        )
+        weight = np.maximum(terms[1] * weight, terms[2])
+        caps = caps if len(caps) else np.inf * count
         return Cells(first, width, energy / terms[0], weight, count, caps, values)
 
     def load_range(self, offsets: Array, n_places: int) -> Array:

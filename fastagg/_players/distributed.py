@@ -167,10 +167,8 @@ class Distributed(BasePlayers):
     """
 
     def __init__(self, parts: Iterable[Any], client: Any = None) -> None:
-        distributed, dask = (
-            optional("distributed", "Distributed", "dask"),
-            optional("dask", "Distributed", "dask"),
-        )
+        distributed = optional("distributed", "Distributed", "dask")
+        dask = optional("dask", "Distributed", "dask")
         listed = (
             list(parts) if isinstance(parts, list | tuple) or hasattr(parts, "__next__") else []
         )

@@ -59,12 +59,10 @@ class Screen:
             self._then = (
                 sweep(earlier, layout.JACOBIAN, self.hints, listed) if len(listed) else None
             )
-        load, value, steady, swept = (
-            full.load,
-            full.value,
-            full.curvature.by_price,
-            0.0 * full.curvature.by_price,
-        )
+        load = full.load
+        value = full.value
+        steady = full.curvature.by_price
+        swept = 0.0 * full.curvature.by_price
         if self._then is not None:
             then, now = self._then, sweep(signal, layout.JACOBIAN, self.hints, self._listed)
             load, value = load + (now.load - then.load), value + (now.value - then.value)

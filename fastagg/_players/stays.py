@@ -82,10 +82,8 @@ class StaySet(Blocked):
         (_, n_slots, h), (first, length) = self.shape[:3], self.stored_windows()
         arrival, departure, energy, power, weight, count = map(self._stored, _FIELDS)
         largest = np.minimum(power * np.ceil((departure - arrival) / (h * n_slots)), energy / h)
-        movable, mean = (
-            largest > 0,
-            count * np.minimum(energy, power * (departure - arrival)) / (h * length),
-        )
+        movable = largest > 0
+        mean = count * np.minimum(energy, power * (departure - arrival)) / (h * length)
         steps = np.bincount(first, mean, 2 * n_slots) - np.bincount(
             first + length, mean, 2 * n_slots
         )

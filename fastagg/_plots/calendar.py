@@ -12,8 +12,9 @@ from .style import finish
 _MOST_BARS = 18  # months; beyond that they are lines
 
 
-def plot_duration(curves: Curves, ax: Any) -> Any:
+def plot_duration(curves: Curves, figure: Any) -> None:
     """On a logarithmic axis, for the few highest hours matter most."""
+    ax = figure.subplots()
     hours = curves.slot_hours * np.arange(1, len(curves.base) + 1)
     for name, colour in colours_of(curves.loads).items():
         ax.plot(
@@ -24,11 +25,11 @@ def plot_duration(curves: Curves, ax: Any) -> Any:
     ax.xaxis.set_major_formatter(lambda hours, _: f"{hours:,g}")
     ax.xaxis.set_minor_formatter("")
     finish(ax, "Total load (kW)", "Hours with at least this load")
-    ax.figure.suptitle("Load duration", x=0.01, ha="left")
-    return ax
+    figure.suptitle("Load duration", x=0.01, ha="left")
 
 
-def plot_heat_map(curves: Curves, ax: Any) -> Any:
+def plot_heat_map(curves: Curves, figure: Any) -> None:
+    ax = figure.subplots()
     (name, load), times = list(curves.loads.items())[-1], curves.times
     days, step = np.floor(dates.date2num(times)), max(int(np.ceil(curves.slot_hours)), 1)
     table = pd.Series(load).groupby([times.hour // step, days]).max().unstack()
@@ -37,18 +38,18 @@ def plot_heat_map(curves: Curves, ax: Any) -> Any:
     image = ax.imshow(
         table, "viridis", aspect="auto", origin="lower", extent=frame, interpolation="nearest"
     )
-    ax.figure.colorbar(image, label="Highest total load (kW)")
+    figure.colorbar(image, label="Highest total load (kW)")
     ax.set(ylabel="Hour of the day", yticks=range(0, 25, 6))
     label_dates(ax.xaxis)
-    ax.figure.suptitle(
-        f"By day and hour: {name[0].lower() + name[1:] if 'equi' not in name else name}",
+    figure.suptitle(
+        f"By day and hour ({name})",
         x=0.01,
         ha="left",
     )
-    return ax
 
 
-def plot_months(bills: dict[str, pd.DataFrame], currency: str, ax: Any) -> Any:
+def plot_months(bills: dict[str, pd.DataFrame], currency: str, figure: Any) -> None:
+    ax = figure.subplots()
     months = next(iter(bills.values())).index
     places, width = np.arange(len(months)), 0.84 / len(bills)
     for k, (name, colour) in enumerate(colours_of(bills).items()):
@@ -65,5 +66,4 @@ def plot_months(bills: dict[str, pd.DataFrame], currency: str, ax: Any) -> Any:
     every = -(-len(months) // 7)
     ax.set_xticks(places[::every], months.strftime("%b\n%Y")[::every])
     finish(ax, f"Bill ({currency or 'money'})", columns=2)
-    ax.figure.suptitle("Monthly bills", x=0.01, ha="left")
-    return ax
+    figure.suptitle("Monthly bills", x=0.01, ha="left")

@@ -32,8 +32,8 @@ def _layout(grid: Any, network: Any) -> Array:
     return depth**0.7 * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
-def plot_grid(eq: Any, currency: str, axes: Any) -> Any:
-    grid = eq.game.grid
+def plot_grid(eq: Any, currency: str, figure: Any) -> None:
+    grid, axes = eq.game.grid, figure.subplots(2, 1)
     places = _layout(grid, data_of(eq.game).network)
     ends = np.stack(
         [places[np.where(grid.parent < 0, np.arange(len(grid)), grid.parent)], places], 1
@@ -60,9 +60,8 @@ def plot_grid(eq: Any, currency: str, axes: Any) -> Any:
         if top and len(binding := eq.bottlenecks.node.unique()):
             ring = {"s": 22 + 25 * size, "edgecolors": VERMILION, "label": "Limit binds"}
             ax.scatter(*places[binding].T, **ring, **hollow)
-        ax.figure.colorbar(lines, ax=ax, label=unit, shrink=0.8)
+        figure.colorbar(lines, ax=ax, label=unit, shrink=0.8)
         ax.set_title(title, loc="left")
         ax.set_aspect("equal", "datalim")
         ax.set_axis_off()
         ax.legend(loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False)
-    return axes

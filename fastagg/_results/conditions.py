@@ -149,10 +149,8 @@ def _deviations(window: Window, bill: Array, h: float, added: Array) -> Deviatio
     if table.floor is None or table.ceiling is None:
         return Deviations._make([*pieces, None, None])
     stored, far = np.cumsum(x, axis=1), 2 * (up - down).sum(axis=1)[:, None]
-    down, up = (
-        np.clip(table.floor / h - stored, -far, 0.0),
-        np.clip(table.ceiling / h - stored, 0.0, far),
-    )
+    down = np.clip(table.floor / h - stored, -far, 0.0)
+    up = np.clip(table.ceiling / h - stored, 0.0, far)
     return Deviations._make([*pieces, down, up])
 
 

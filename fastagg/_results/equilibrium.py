@@ -184,10 +184,8 @@ class Equilibrium(Outcome, Stored):
 
     def iter_actions(self, *, chunk_size: int | None = None) -> Iterator[tuple[slice, Array]]:
         """The schedules a chunk of players at a time, as (rows, actions), in little memory."""
-        size, signal = (
-            None if chunk_size is None else whole("chunk_size", chunk_size),
-            self._state.signal,
-        )
+        size = None if chunk_size is None else whole("chunk_size", chunk_size)
+        signal = self._state.signal
         if isinstance(self.game, CustomGame):
             return iter([(slice(0, len(self.actions)), self.actions)])
         return (

@@ -113,11 +113,9 @@ def verify(
         raise InputError(f"game is a {type(game).__name__}: verify takes a Game or a CustomGame")
     if isinstance(actions, Equilibrium) and actions.ac and getattr(game, "grid", None):
         game = replace(game, grid=actions.game.grid)
-    data, multipliers, eq = (
-        data_of(game),
-        None,
-        actions if isinstance(actions, Equilibrium) else None,
-    )
+    data = data_of(game)
+    multipliers = None
+    eq = actions if isinstance(actions, Equilibrium) else None
     concept = concept or (told if (told := getattr(actions, "concept", "")) in CONCEPTS else "nash")
     one_of("concept", concept, CONCEPTS)
     shape = (len(data.players) if isinstance(game, Game) else len(game.start), game.n_slots)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._errors import ConvergenceError, InputError
-from .._model.arrays import one_of, positive, whole
+from .._model.arrays import one_of, positive, tolerance, whole
 from .._model.custom import CustomGame
 from .._model.game import Game, data_of
 from .._players.threads import limit_threads
@@ -84,9 +84,7 @@ def solve(
     (1391, True)
     """
     method = _choose_method(game, concept, method)
-    tol = positive("tol", tol)
-    if tol >= 1:
-        raise InputError(f"tol is {tol:g}: it is relative, and must be below 1")
+    tol = tolerance(tol)
     if callback is not None and not callable(callback):
         raise InputError(f"callback is {callback!r:.60}: it must be a function")
     if start is not None and not (

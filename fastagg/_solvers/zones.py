@@ -21,6 +21,7 @@ from .._model.sizes import MAX_GRID_CELLS
 
 _ONE_DAY = 200  # slots; up to here stays span the horizon, and rows are best ordered by zone
 _LEAST_SHARE = 1e-6  # of the load, for a zone with no players
+_MOST_NESTED = 32  # broken limits in series that one round watches
 _FIRST_VOLTAGES = 8  # watched; each round may double their number
 
 
@@ -115,8 +116,13 @@ def broken_limits(data: Data, signal: Signal, watched: Array, tol: float) -> tup
         [tree.worst_excess(own, *band) for own, band in zip(parts, network.bands, strict=True)]
     )
     excess[:n] /= np.abs(data.players.extent.centre).mean() or 1.0
-    excess[watched] = -np.inf
+    remaining, excess[watched] = excess[watched[watched < n]].max(initial=0), -np.inf
     broken = np.flatnonzero(excess[:n] > tol)
+    depth = network.above(1.0 * (excess[:n, None] > tol))[broken, 0].astype(int)
+    if depth.max(initial=0) > _MOST_NESTED:  # a few of a long chain mostly mend the rest
+        some = depth % (2 * depth.max() // _MOST_NESTED) == 1
+        some[excess[broken].argmax()] = True
+        broken = broken[some & (excess[broken] > remaining + tol)]
     if len(sagging := np.flatnonzero(excess[n:] > tol)):
         broken = np.append(broken, n + _worst_ends(network, excess[n:], sagging, watched))
     return np.union1d(watched, broken), float(excess.max())

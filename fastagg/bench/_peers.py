@@ -220,10 +220,8 @@ def by_clarabel(problem: Programme, tol: float) -> Array:
 def by_osqp(problem: Programme, tol: float) -> Array:
     solver = optional("osqp", "the comparison", "peers").OSQP()
     rows, low, high = _with_bounds_as_rows(problem)
-    hessian, matrix = (
-        sp.csc_matrix(sp.diags_array(problem.diagonal)),
-        sp.csc_matrix(sp.vstack([problem.equal, rows])),
-    )
+    hessian = sp.csc_matrix(sp.diags_array(problem.diagonal))
+    matrix = sp.csc_matrix(sp.vstack([problem.equal, rows]))
     for part in (hessian, matrix):
         part.indices, part.indptr = part.indices.astype(np.int32), part.indptr.astype(np.int32)
     sides = np.concatenate([problem.level, low]), np.concatenate([problem.level, high])

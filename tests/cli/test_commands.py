@@ -66,11 +66,9 @@ def test_the_example_study_is_on_true_dates(demo):
 def test_the_folded_example(demo):
     run("solve", demo / "what-if.toml", "--schedules")
     out = demo / "what-if"
-    load, schedules, figures = (
-        pd.read_csv(out / "load.csv"),
-        pd.read_csv(out / "schedules.csv"),
-        summary(out),
-    )
+    load = pd.read_csv(out / "load.csv")
+    schedules = pd.read_csv(out / "schedules.csv")
+    figures = summary(out)
     assert figures["peak_kw"] == pytest.approx(2000) and figures["uncontrolled_peak_kw"] > 2000
     np.testing.assert_allclose(schedules["count"] @ schedules[load.time], load.load_kw, atol=1e-3)
     assert schedules["count"] @ schedules.bill == pytest.approx(figures["bill"])

@@ -101,3 +101,10 @@ def test_bands_across_midnight_and_off_the_hour(study):
 )
 def test_bad_bands(study, bands, message):
     assert message in study(f"--bands {bands}", code=2)
+
+
+def test_a_series_whose_clocks_change_at_another_hour(study):
+    times = pd.date_range("2024-10-26", "2024-10-28 23:00", freq="h", tz="Europe/Berlin")
+    files = {"prices": table("time,EUR/kWh", times, range(73))}
+    files["sessions"] = "arrival,departure,kwh\n2024-10-27 01:00,2024-10-27 09:00,9"
+    assert "--price-timezone" in study("--dated --timezone Europe/London", code=2, **files)

@@ -88,10 +88,8 @@ def test_the_bill_can_be_kept():
 
 def test_searching_on_a_coreset():
     game, options = evening_game(4, 5000), {"periods": PERIODS, "bounds": (-0.05, 0.05)}
-    small, full = (
-        fa.design_tariff(game, "peak", coreset=100, **options),
-        fa.design_tariff(game, "peak", **options),
-    )
+    small = fa.design_tariff(game, "peak", coreset=100, **options)
+    full = fa.design_tariff(game, "peak", **options)
     assert small.game.players is game.players and small.value == pytest.approx(full.value, rel=1e-3)
 
 

@@ -63,6 +63,28 @@ def test_a_solve_that_is_cut_short_counts_every_limit(game):
     assert caught.value.equilibrium.residual > 0.1
 
 
+@pytest.mark.parametrize("limits", ["equal", "tapering"])
+@pytest.mark.parametrize("spread", [True, False])
+def test_a_chain_of_thousands(limits, spread):
+    n = 3000
+    node = np.arange(n) if spread else np.full(n, n - 1)
+    behind = (
+        n - np.arange(n)
+        if spread and limits == "tapering"
+        else n + (limits != "equal") * np.arange(n)
+    )
+    fleet = fa.Fleet(np.full(n, 4), 16, 10, 7, 0.002, 24, 1, node=node)
+    game = fa.Game(fleet, fa.Tariff(0.2, 0), grid=fa.Grid(np.arange(n) - 1, 2.0 * behind))
+    eq = fa.solve(game)
+    assert fa.verify(game, eq).ok and eq.load.max() == pytest.approx(2 * n)
+
+
+def test_a_source_outside_the_voltage_band(game):
+    circuit = {"resistance": [0, 1e-3, 1e-3], "ratio": [1 / 1.05, 1, 1]}
+    with pytest.raises(fa.InfeasibleError, match="the voltage at node"):
+        fa.solve(replace(game, grid=replace(game.grid, voltage=(0.9, 1.045), circuit=circuit)))
+
+
 def test_the_social_optimum(game):
     game = replace(game, tariff=fa.Tariff([0.1, 0.3], 0.01))
     check_optimality(eq := fa.solve(game))

@@ -83,10 +83,8 @@ def test_an_unknown_bus(nets):
 
 
 def test_profiles(nets):
-    net, times = (
-        tables(nets / "village.json"),
-        pd.date_range("2016-01-01", periods=96 * 14, freq="15min"),
-    )
+    net = tables(nets / "village.json")
+    times = pd.date_range("2016-01-01", periods=96 * 14, freq="15min")
     net["load"]["profile"] = "H0-A"
     columns = {
         "time": times.strftime("%d.%m.%Y %H:%M"),
@@ -106,10 +104,8 @@ def test_profiles(nets):
 
 @pytest.mark.parametrize("name", ["village", "step_up", "oberrhein", "cigre"])
 def test_the_same_voltages_as_pandapower(nets, name):
-    grid, known = (
-        fa.read_grid(nets / f"{name}.json"),
-        tables(nets / f"{name}.json")["res_bus"].vm_pu.dropna(),
-    )
+    grid = fa.read_grid(nets / f"{name}.json")
+    known = tables(nets / f"{name}.json")["res_bus"].vm_pu.dropna()
     ours = power_flow(grid, grid.base_load[:, None]).voltage[grid.locate(known.index), 0]
     np.testing.assert_allclose(ours, known, atol=1e-4)
 

@@ -164,10 +164,8 @@ def as_storage(random, players, x):
     )
     floor, ceiling = stored - gaps[0], stored + gaps[1]
     if random.random() < 0.5:  # a battery: the same limits in every slot
-        floor, ceiling = (
-            stored.min(axis=1, keepdims=True) - gaps[0, :, :1],
-            stored.max(axis=1, keepdims=True),
-        )
+        floor = stored.min(axis=1, keepdims=True) - gaps[0, :, :1]
+        ceiling = stored.max(axis=1, keepdims=True)
     box = players.energy, players.lower, players.upper, players.preferred, players.weight
     return fa.Storage(*box, floor, ceiling, players.count, players.slot_hours)
 

@@ -44,10 +44,8 @@ def generate(seed):
     traits -= {"shortfall"} if kind == "infeasible" else set()
     concept = random.choice(["nash", "wardrop"]).item()
     parent = _parents(random, kind if kind in SHAPES else random.choice(SHAPES))
-    n_rows, n_slots = (
-        random.choice([3, 15, 60]),
-        random.choice([4, 12, 48, 240], p=[0.2, 0.5, 0.25, 0.05]),
-    )
+    n_rows = random.choice([3, 15, 60])
+    n_slots = random.choice([4, 12, 48, 240], p=[0.2, 0.5, 0.25, 0.05])
     # Where few nodes have a load, many branches carry the same flow.
     loaded = random.permutation(len(parent))[: 2 if "equal limits in series" in traits else None]
     node = random.choice(loaded, n_rows)

@@ -262,10 +262,8 @@ def check_certificate(game, error):
     if game.grid is not None:
         matrix, low, high = twins.grid_rows(game.grid, game.n_slots)
         own = error.grid_multipliers.reshape(-1, game.n_slots)[: len(matrix)]
-        budget, price = (
-            budget + own[own != 0] @ np.where(own > 0, high, low)[own != 0],
-            price + matrix.T @ own,
-        )
+        budget = budget + own[own != 0] @ np.where(own > 0, high, low)[own != 0]
+        price = price + matrix.T @ own
     np.testing.assert_allclose(error.certificate, price, atol=1e-12 * np.abs(rows).max(initial=1))
     price = (price if game.grid is None else price[players.node]) + 0 * players.lower
     if hasattr(players, "floor"):

@@ -187,10 +187,8 @@ def test_one_date_and_two_times(read):
 
 @pytest.mark.parametrize("form", ["frame", "xlsx", "parquet", "json", "lines", "gz"])
 def test_typed_sources(tmp_path, form):
-    frame, path = (
-        pd.DataFrame({"arrival": ARRIVALS, "departure": DEPARTURES, "energy": ENERGY}),
-        tmp_path / f"s.{form}",
-    )
+    frame = pd.DataFrame({"arrival": ARRIVALS, "departure": DEPARTURES, "energy": ENERGY})
+    path = tmp_path / f"s.{form}"
     writers = {
         "frame": lambda: None,
         "xlsx": lambda: frame.to_excel(path, index=False, startrow=2),

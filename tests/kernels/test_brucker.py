@@ -16,11 +16,9 @@ def multiplier(work, n, target):
 def test_matches_trying_every_breakpoint(n, ties):
     random = np.random.default_rng(n)
     for share in [0, 1, *random.random(20)]:
-        z, d, lower = (
-            random.normal(size=n) * 5,
-            10 ** random.uniform(-2, 2, n),
-            random.normal(size=n),
-        )
+        z = random.normal(size=n) * 5
+        d = 10 ** random.uniform(-2, 2, n)
+        lower = random.normal(size=n)
         upper = lower + random.choice([0, 1, 3], n)
         if ties:
             z, d, lower, upper = z.round(), np.ones(n), lower.round(), lower.round() + 2

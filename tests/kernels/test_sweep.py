@@ -17,10 +17,8 @@ EVERYTHING = layout.JACOBIAN + layout.SLOPE_JACOBIAN + layout.PREDICTOR
 def make(kind, random, n_rows=37, n_slots=11):
     weight, count = random.uniform(0.1, 2, n_rows), random.uniform(0.5, 3, n_rows)
     if kind == "fleet":
-        arrival, stay = (
-            random.uniform(0, n_slots / 2, n_rows),
-            random.uniform(0.1, n_slots * 0.7, n_rows),
-        )
+        arrival = random.uniform(0, n_slots / 2, n_rows)
+        stay = random.uniform(0.1, n_slots * 0.7, n_rows)
         energy = 7 * np.minimum(stay, n_slots / 2) * random.random(n_rows)
         return fa.Fleet(arrival, arrival + stay, energy, 7, weight, n_slots, 0.5, count)
     lower = random.uniform(-2, 0, (n_rows, n_slots))
@@ -87,12 +85,10 @@ def test_storage_matches_an_outside_solver(seed):
 @pytest.mark.parametrize("form", [0, layout.SPARSE])
 def test_derivatives_match_differences(kind, form):
     random = np.random.default_rng(1)
-    players, price, slope, floor = (
-        make(kind, random),
-        random.normal(size=11),
-        random.random(11),
-        0.9,
-    )
+    players = make(kind, random)
+    price = random.normal(size=11)
+    slope = random.random(11)
+    floor = 0.9
     at = set_of(players).respond(Signal.of(price, slope, floor), EVERYTHING + form)
 
     def difference(by_price=0, by_slope=0, by_floor=0):

@@ -51,15 +51,11 @@ def _of_function(
             _STEP * (np.abs(load).max() or 1.0) / np.maximum(np.abs(moves).max(axis=0), 1e-200)
         )
         ends = np.array([[function(load + e), function(load - e)] for e in (moves * lengths).T])
-        value, gradient, chain = (
-            result,
-            ends.reshape(-1, 2) @ [1, -1] / (2 * lengths),
-            np.eye(len(lengths)),
-        )
-    value, gradient = (
-        numeric("the objective's value", value, 1),
-        numeric("the objective's gradient", gradient, 2),
-    )
+        value = result
+        gradient = ends.reshape(-1, 2) @ [1, -1] / (2 * lengths)
+        chain = np.eye(len(lengths))
+    value = numeric("the objective's value", value, 1)
+    gradient = numeric("the objective's gradient", gradient, 2)
     if (
         value.size != 1
         or gradient.size != len(chain)

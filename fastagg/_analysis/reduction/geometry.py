@@ -56,10 +56,8 @@ def largest_norm(sets: Sets, factor: Array | float, shift: Array | float) -> Arr
 
 def _reach(source: Sets, goal: Sets) -> Array:
     """At least the distance to `goal` of any point of `source`: clip it, then mend its sum."""
-    raised, lowered = (
-        np.maximum(goal.lower - source.lower, 0.0),
-        np.maximum(source.upper - goal.upper, 0.0),
-    )
+    raised = np.maximum(goal.lower - source.lower, 0.0)
+    lowered = np.maximum(source.upper - goal.upper, 0.0)
     gap = goal.target - source.target
     mending = np.maximum(gap + lowered.sum(axis=1), raised.sum(axis=1) - gap)
     in_two_moves = np.linalg.norm(np.maximum(raised, lowered), axis=1) + mending

@@ -65,11 +65,9 @@ class Record:
         own |= {name: values[at] for name, values in self.cells.items()}
         reach = h * own["lower"].sum(axis=1), h * own["upper"].sum(axis=1)
         own["energy"], own["count"] = np.clip(own["energy"] - got, *reach), own.pop("counts")
-        caps, plain, parts = (
-            np.minimum(own.pop("shortfall_price"), last_resort),
-            ~self.storage[rows],
-            [],
-        )
+        caps = np.minimum(own.pop("shortfall_price"), last_resort)
+        plain = ~self.storage[rows]
+        parts = []
         if plain.any():
             box = {
                 name: values[plain]
@@ -88,8 +86,6 @@ class Record:
         return parts[0] if len(parts) == 1 else Union(parts)
 
     def nonzero(self) -> tuple[Array, Array, Array]:
-        player, at = (
-            np.arange(len(self.first)).repeat(self.stop - self.first),
-            np.flatnonzero(self.power[:-1]),
-        )
+        player = np.arange(len(self.first)).repeat(self.stop - self.first)
+        at = np.flatnonzero(self.power[:-1])
         return player[at], at - self.origin[player[at]], self.power[at]

@@ -45,17 +45,13 @@ class Remainder:
         inside = (own.columns >= slots.start) & (own.columns < slots.stop)
         given = own.sums(own.values * total[own.columns] * ~inside)
         starts, peaks = np.append(0, inside.cumsum())[own.starts], NO_PEAKS
-        low, high, owners = (
-            limits.low[chosen] - given,
-            limits.high[chosen] - given,
-            self._peak[chosen],
-        )
+        low = limits.low[chosen] - given
+        high = limits.high[chosen] - given
+        owners = self._peak[chosen]
         for peak in np.unique(owners[owners >= 0]):
-            rows, price, others = (
-                np.flatnonzero(owners == peak),
-                limits.peaks.prices[peak],
-                self._slots[peak],
-            )
+            rows = np.flatnonzero(owners == peak)
+            price = limits.peaks.prices[peak]
+            others = self._slots[peak]
             if len(others := others[(others < slots.start) | (others >= slots.stop)]):
                 start = np.append(start, max(price - start[rows].sum(), 0.0))
                 rows, starts = np.append(rows, len(high)), np.append(starts, starts[-1])

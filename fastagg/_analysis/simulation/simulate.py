@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._errors import ConvergenceError, InfeasibleError
-from ..._model.arrays import Array, one_of, positive, read_only
+from ..._model.arrays import Array, one_of, read_only, tolerance
 from ..._model.game import Data, Game, require_game
 from ..._model.network import Congestion
 from ..._model.response import Signal
@@ -41,22 +41,13 @@ class _Planner:
 
     def _hint(self, slots: slice, multipliers: Array) -> Hint:
         earlier, (watched, values) = self.congestion
-        moved, kept = (
-            np.zeros((len(watched), slots.stop - slots.start)),
-            values[:, slots.start - earlier.start :],
-        )
+        moved = np.zeros((len(watched), slots.stop - slots.start))
+        kept = values[:, slots.start - earlier.start :]
         moved[:, : kept.shape[1]] = kept[:, : moved.shape[1]]
-        signal, binding = (
-            self.signal._replace(prices=self.signal.prices[:, slots]),
-            moved.any(axis=1),
-        )
-        return Hint(
-            signal,
-            self.load[slots],
-            multipliers,
-            Congestion(watched[binding], moved[binding]),
-            None,
-        )
+        signal = self.signal._replace(prices=self.signal.prices[:, slots])
+        binding = moved.any(axis=1)
+        congestion = Congestion(watched[binding], moved[binding])
+        return Hint(signal, self.load[slots], multipliers, congestion, None)
 
     def replan(self, present: Array, now: int) -> Array:
         """Returns those who are not yet done."""
@@ -138,7 +129,7 @@ def simulate(
     one_of("concept", concept, CONCEPTS)
     if concept == "nash":
         data.check_nash()
-    planner = _Planner(data, concept == "nash", positive("tol", tol))
+    planner = _Planner(data, concept == "nash", tolerance(tol))
     record, present = planner.record, np.zeros(0, int)
     order = record.first.argsort(kind="stable")
     times, starts = np.unique(record.first[order], return_index=True)

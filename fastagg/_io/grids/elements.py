@@ -91,10 +91,8 @@ def transformers_of(net: Mapping[str, Any], buses: pd.Index, kilovolts: Array) -
     """The ideal `ratio` stands at the first end, the high one, with taps where they are set."""
     own = Elements(net, "trafo", idle_too=True)
     ends, size = (own.at("hv_bus", buses), own.at("lv_bus", buses)), 1e3 * own.numbers("sn_mva")
-    high, low = (
-        own.numbers("vn_hv_kv") / kilovolts[ends[0]],
-        own.numbers("vn_lv_kv") / kilovolts[ends[1]],
-    )
+    high = own.numbers("vn_hv_kv") / kilovolts[ends[0]]
+    low = own.numbers("vn_lv_kv") / kilovolts[ends[1]]
     limit = size * own.allowed()
     ratings = {"limit": limit, "first_rating": limit / high, "second_rating": limit / low}
     tabled = own.numbers("tap_dependency_table", 0.0) + own.numbers("tap_dependent_impedance", 0.0)

@@ -43,6 +43,15 @@ def _profiles(net: Mapping[str, Any]) -> pd.DataFrame | None:
     return table.reindex(np.arange(table.index[0], table.index[-1] + 1, step), method="ffill")
 
 
+def _as_index(times: Any) -> pd.Index:
+    try:
+        return times if isinstance(times, pd.TimedeltaIndex) else pd.DatetimeIndex(times)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"times is {times!r:.40}: give the start of every slot, as from pandas.date_range"
+        ) from None
+
+
 def _begins(times: Any, day: Any, total: pd.Series) -> tuple[Array, str]:
     """Where on the profiles' clock each slot begins, and a note on that."""
     days = np.unique(total.index // DAY)
@@ -51,7 +60,7 @@ def _begins(times: Any, day: Any, total: pd.Series) -> tuple[Array, str]:
         clock = chosen // DAY * DAY + times.total_seconds().to_numpy()
         note = f"of {describe(chosen)[:10]}" + ", the day of the highest load" * (day is None)
     else:
-        clock, note = to_seconds(pd.DatetimeIndex(times).tz_localize(None)), "on their dates"
+        clock, note = to_seconds(times.tz_localize(None)), "on their dates"
     if np.isin(clock // DAY, days).all():
         return clock, note
     if (begins := by_weekday(clock, days)) is None:
@@ -91,17 +100,15 @@ def base_loads(
             reactive,
             f"Loads and generators are at their stated power in every slot{unused}.",
         )
-    check_grid_size(n_nodes, len(times))
+    check_grid_size(n_nodes, len(times := _as_index(times)))
     values, edges = used.assign(constant=1.0).to_numpy(), used.index.to_numpy()
     begins, note = _begins(
         times, day, pd.Series(np.einsum("tk,k->t", values, factors[0].sum(axis=0)), edges)
     )
     step = edges[1] - edges[0]
     slot = (times[1] - times[0]).total_seconds() if len(times) > 1 else step
-    edges, sums = (
-        np.append(edges, edges[-1] + step),
-        np.pad(values.cumsum(axis=0), ((1, 0), (0, 0))),
-    )
+    edges = np.append(edges, edges[-1] + step)
+    sums = np.pad(values.cumsum(axis=0), ((1, 0), (0, 0)))
     means = [np.interp(begins + slot, edges, own) - np.interp(begins, edges, own) for own in sums.T]
     active, reactive = (own @ (np.array(means) * step / slot) for own in factors)
     return active, reactive, f"Loads and generators follow their profiles, {note}."

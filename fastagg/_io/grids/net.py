@@ -42,16 +42,12 @@ def _switched(net: Mapping[str, Any], buses: Elements, branches: pd.DataFrame) -
 
     Marks the branches' ends that are `live`.
     """
-    switches, index, alive = (
-        Elements(net, "switch"),
-        buses.table.index,
-        buses.numbers("in_service", 1.0) != 0,
-    )
-    kind, closed, at = (
-        switches.texts("et"),
-        switches.numbers("closed") != 0,
-        switches.at("bus", index),
-    )
+    switches = Elements(net, "switch")
+    index = buses.table.index
+    alive = buses.numbers("in_service", 1.0) != 0
+    kind = switches.texts("et")
+    closed = switches.numbers("closed") != 0
+    at = switches.at("bus", index)
     element = switches.numbers("element").astype(int)
     opened = set(zip(kind[~closed], element[~closed], at[~closed], strict=True))
     for end in "first", "second":

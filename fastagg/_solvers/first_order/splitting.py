@@ -121,10 +121,8 @@ def splitting(problem: Inequality, start: tuple[Array, Array], monitor: Monitor)
             rounds += 1
             if rounds % _CHECK_EVERY == 0:
                 x, multipliers = method.split(point)
-                method.residual, method.load = (
-                    natural_residual(problem, x, multipliers),
-                    problem.load(x),
-                )
+                method.residual = natural_residual(problem, x, multipliers)
+                method.load = problem.load(x)
                 if method.residual < best.residual:
                     best = Outcome(x, multipliers, method.residual, None)
                 if best.residual < 0.5 * mark:

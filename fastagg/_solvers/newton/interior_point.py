@@ -193,15 +193,12 @@ def follow_path(
                 break
             if progress < settings.path_gap * softest:
                 dual = path.result(softest * scale / problem.load_scale)
-                # Where limits leave no room at all, the path's multipliers have no bound.
-                usual = max(
-                    problem.price_scale + problem.strain,
-                    *path.peaks.prices,
-                    path.caps.max(initial=0),
-                )
-                bounded = (
-                    np.abs(dual).max() < np.inf
-                    and dual[0, path.limits.rows].max(initial=0) < settings.path_highest * usual
-                )
-                return (dual, path.load[: problem.n_slots]) if bounded else None
+                return (dual, path.load[: problem.n_slots]) if _is_bounded(path, dual) else None
     return None
+
+
+def _is_bounded(path: _Path, dual: Array) -> bool:
+    """Where limits leave no room at all, the path's multipliers grow without bound."""
+    problem, highest = path.problem, dual[0, path.limits.rows].max(initial=0)
+    usual = max(problem.price_scale + problem.strain, *path.peaks.prices, path.caps.max(initial=0))
+    return bool(np.isfinite(dual).all() and highest < problem.settings.path_highest * usual)

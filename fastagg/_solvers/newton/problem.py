@@ -65,14 +65,10 @@ class Problem:
         #: The price difference that moves a typical player across its range, weights apart.
         self.strain = 2 * shrink * extent.strains / (extent.heads or 1.0) * (not weightless)
         self.price_scale = spread or self.strain or 1.0
+        apart = float(np.abs(self.guess_price - self.guess_price.mean()).mean())
+        apart = min(max(self.settings.usual_spread * apart, 0.01 * spread), spread)
         #: A typical price difference, which one spike in a year does not change.
-        apart = self.settings.usual_spread * float(
-            np.abs(self.guess_price - self.guess_price.mean()).mean()
-        )
-        self.usual_scale = (
-            max(min(apart, spread), self.slope_scale * self.load_scale, 0.01 * spread)
-            or self.price_scale
-        )
+        self.usual_scale = max(apart, self.slope_scale * self.load_scale) or self.price_scale
         self._stack_rows()
 
     def _stack_rows(self) -> None:
@@ -101,10 +97,8 @@ class Problem:
             live[:n_slots] = self.prices.curved or self.polyline.slope[:, 0] > 0
             for slopes in self.polyline.slope.T[1:]:
                 live[:n_slots] |= slopes > 0
-            self._by_peak, n_columns = (
-                rows.take(self.peak_rows),
-                limits.n_places + len(peaks.prices),
-            )
+            self._by_peak = rows.take(self.peak_rows)
+            n_columns = limits.n_places + len(peaks.prices)
             rows = rows.with_entries(self.peak_rows, limits.n_places + peaks.owners, -1.0)
             self.system = SparseSystem(rows, n_columns, keys, live, self._shares(ranges))
         self.rows = self.system.rows

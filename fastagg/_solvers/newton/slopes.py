@@ -40,10 +40,8 @@ class Slopes:
 
     def predict(self, at: Iterate, model: Model, step: Step, points: Points) -> tuple[Step, Points]:
         """The master's solution with the true effect of the slopes that it implies."""
-        settings, gap = (
-            self.evaluate.problem.settings,
-            (points.slope - at.stage.slope) * at.stage.typical,
-        )
+        settings = self.evaluate.problem.settings
+        gap = (points.slope - at.stage.slope) * at.stage.typical
         size, error = float(np.abs(gap).max()), 0.0
         if size < 0.7 * self._record or size == 0:
             self._record, self._stalls = size or np.inf, 0
