@@ -30,7 +30,11 @@ def quadratic_programme(diagonal, cost, equal, at_most, idle=_NONE):
     )
     result = solver.solve()
     x[free] = result.x
-    return x, str(result.status)
+    excess = matrix @ x[free] - right
+    excess[: len(equal[1])] = np.abs(excess[: len(equal[1])])
+    # With dependent rows, Clarabel may call a point solved that is far outside them.
+    outside = (excess > 1e-6 * (1 + abs(matrix) @ np.abs(x[free]))).any()
+    return x, "Outside its constraints" if outside else str(result.status)
 
 
 def action_rows(players):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime as dt
 import os
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -25,12 +24,8 @@ from .quantities import read_quantity
 from .sheet import Sheet
 from .sources import open_sheet
 from .stays import Stays, localise, read_stays
-from .text import plain
+from .text import names_a_total
 from .zones import local_clock, to_index, to_seconds, zone_named, zone_with_offsets
-
-_TOTAL = re.compile(
-    r"(grand |sub)?(total[es]?|sum|summe|gesamt\w*|totaal|totalt|somme|somma)\b.{0,20}"
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -255,7 +250,7 @@ def _rows_that_are_not_sessions(sheet: Sheet, stays: Stays, kwh: Array) -> dict[
     timeless, (totals, headers) = np.isnan(stays.arrival), np.zeros((2, len(kwh)), bool)
     rows = [list(map(as_text, row)) for row in sheet.cells[timeless].to_numpy(object)]
     headers[timeless] = [row == sheet.names for row in rows]
-    totals[timeless] = [any(_TOTAL.fullmatch(plain(c[:40])) for c in row) for row in rows]
+    totals[timeless] = [any(names_a_total(c) for c in row) for row in rows]
     adds_up = np.isclose(kwh, np.nansum(kwh[~timeless]), 1e-3) & (len(kwh) > 2)
     totals |= adds_up & timeless & np.isnan(stays.departure)
     overlong = np.broadcast_to(sheet.overlong, len(kwh))

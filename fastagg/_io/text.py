@@ -42,6 +42,11 @@ def plain(text: str) -> str:
     return "".join(c for c in letters if not unicodedata.combining(c))
 
 
+def names_a_total(cell: str) -> bool:
+    words = r"(grand |sub)?(total[es]?|sum|summe|gesamt\w*|totaal|totalt|somme|somma)\b.{0,20}"
+    return bool(re.fullmatch(words, plain(cell[:40])))
+
+
 @contextlib.contextmanager
 def naming(source: Any, otherwise: str = "the table") -> Iterator[None]:
     """Puts a file's name in front of any complaint about it."""

@@ -14,6 +14,7 @@ _SPELLINGS: dict[str, Any] = {
     r"(?i:(?<![a-z])([kmg])[ _]?w[ _·]?h(?![a-z\d])|([kmg])wh)": lambda unit: (
         f" {unit[1] or unit[2]}wh ".lower()
     ),
+    r"(?<=[(\[])([kKM]) W(?=[)\]])": r"\1w",
     r"(Wh|kW|[MG]W|(?<=\d)W)(?![a-z\d])": lambda unit: f" {unit[0].lower()} ",
     r"GB[pX]|\b(?:US|ZA)c\b|\bct?(?:€|EUR)|¢": " cent ",
     r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=per )": " ",

@@ -53,6 +53,13 @@ class DenseCurvature(NamedTuple):
             "tu,u->t", self.by_slope, slope
         )
 
+    def at_least(self, other: "DenseCurvature") -> "DenseCurvature":
+        """Off its diagonal, H is minus the load that moves between two slots: take the larger."""
+        extra = np.minimum(other.by_price - np.minimum(self.by_price, 0.0), 0.0)
+        np.fill_diagonal(extra, 0.0)
+        np.fill_diagonal(extra, -extra.sum(axis=1))
+        return self._replace(by_price=self.by_price + extra)
+
     def grouped(self) -> "SparseCurvature":
         """Each pair of slots as a group, since H is a graph's Laplacian."""
         pairs = np.argwhere(np.triu(self.by_price, 1))

@@ -13,6 +13,7 @@ FORMS = {
     "German": "Netzplan 2025;;\r\n\r\nKnoten;Vorgänger;Grenze [kVA]\r\n"
     "T;-;400\r\nA;T;90,5\r\nB;A;inf\r\n",
     "megawatts": "Rating (MVA)\tParent node\tNode\n0.4\tT\tT\n0.0905\tT\tA\nn/a\tA\tB\n",
+    "spaced unit": "Node,Parent,Limit (K W)\nT,,400\nA,T,90.5\nB,A,\n",
     "units in cells": "name,fed by,capacity\nT,none,0.4 MW\nA,T,90.5 kW\nB,A,unlimited\n",
 }
 
@@ -29,6 +30,13 @@ def test_a_table_as_people_save_it(form, tmp_path):
     grid = fa.read_grid(path)
     assert grid.parent.tolist() == [-1, 0, 1] and grid.locate(["B", "T"]).tolist() == [2, 0]
     np.testing.assert_allclose(grid.limit, [400, 90.5, np.inf])
+
+
+@pytest.mark.parametrize("last", ["Total,,490", "```"])
+def test_a_line_below_the_table_is_not_taken_for_a_node(last, tmp_path):
+    (path := tmp_path / "grid.csv").write_text(FORMS["plain"] + last)
+    with pytest.raises(fa.InputError, match="line 5 is joined to nothing"):
+        fa.read_grid(path)
 
 
 def test_numbered_nodes_keep_their_numbers_as_labels():

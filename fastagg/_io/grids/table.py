@@ -11,7 +11,7 @@ from ..._model.grid import Grid
 from ..cells import MISSING, as_text
 from ..sheet import Sheet
 from ..sources import open_sheet
-from ..text import quoted
+from ..text import names_a_total, quoted
 from ..units import watt_unit
 
 # In this order: a column that has one role has no later one.
@@ -93,6 +93,13 @@ def from_table(source: Any, decimal: str | None, *of_the_file: str | None) -> Gr
                 what = f"repeats the node {quoted(name)}" if name else "has no node"
                 raise InputError(
                     f"line {sheet.lines[row]} {what}: give each node one row and parent"
+                )
+        for name in sorted(set(names) - set(above)):
+            alone = above[known[name]].lower() in _NO_PARENT
+            if alone and (names_a_total(name) or not any(map(str.isalnum, name))):
+                raise InputError(
+                    f"{quoted(name)} on line {sheet.lines[known[name]]} is joined to nothing, and "
+                    "does not look like a node: remove the line, or rename it"
                 )
         for row, name in enumerate(above):
             if name not in known and name.lower() not in _NO_PARENT:

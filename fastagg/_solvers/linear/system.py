@@ -95,6 +95,10 @@ def curvature_form(shape: Shape, limits: Limits) -> int:
         return layout.SPARSE
     if n_slots <= _ALWAYS_DENSE and n_rows <= MAX_DENSE_SLOTS:
         return 0
+    # Wide players under rows that join slots: no part is small, and dense steps are the steadier.
+    wide = 4 * cells > shape.n_rows * n_slots
+    if wide and len(rows.columns) > len(limits.high) and n_rows <= 3 * MAX_DENSE_SLOTS:
+        return 0
     by_stays, by_slots = cells**2 / shape.n_rows, cells**2 / n_slots / 8
     overlaps = (n_slots + len(rows.columns)) ** 2 / n_slots
     sparse_cost = 40 * cells + min(by_stays, by_slots) + 10 * overlaps

@@ -16,10 +16,10 @@ from .trust import Trust
 
 def newton(evaluate: Evaluator, iterate: Iterate) -> Iterate:
     problem, settings, tol = evaluate.problem, evaluate.problem.settings, evaluate.monitor.tol
-    trust, slopes, goal = Trust(settings), Slopes(evaluate), settings.slope_goal
+    trust, slopes, goal = Trust(evaluate), Slopes(evaluate), settings.slope_goal
     farkas = FarkasTest(evaluate, iterate)
     while not iterate.residual <= tol:
-        model = evaluate.model(iterate, trust.damping)
+        model = trust.model(iterate)
         if is_solved(problem, iterate, tol):
             floor = next_floor(problem, iterate, tol)
             change = (floor - iterate.stage.floor) * settings.predictor
@@ -34,7 +34,7 @@ def newton(evaluate: Evaluator, iterate: Iterate) -> Iterate:
             iterate = next_stage(slopes, iterate, model, step, iterate.stage.floor, points)
         else:
             iterate, full_step = search_line(evaluate, iterate, step, trust.smoothing(iterate))
-            trust.learn(full_step)
+            trust.learn(model, full_step)
             farkas.check(iterate, step)
     return iterate
 

@@ -18,6 +18,7 @@ class Settings:
     first_smoothing: float = 0.03
     least_smoothing: float = 1e-3
     most_smoothing: float = 1e5
+    memory: float = 0.3  # what is left of a dense Jacobian after one more step
 
     # The line search accepts this share of the first slope, or this share of the possible gain.
     level_slope: float = 0.9

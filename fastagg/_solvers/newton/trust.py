@@ -3,27 +3,39 @@
 A Jacobian knows nothing of a kink until a step has crossed it. With many players the kinks average
 out; with few, or with small weights, steps zigzag between them. So after a step is cut short,
 passes keep their exact loads but also count the cells that are nearly free (Chen, Qi and Sun,
-1998). That smoothing and the damping both fade as steps succeed, and with the mismatch.
+1998), and a dense model keeps a part of the last Jacobians, as a bundle method would. These fade as
+steps succeed, and with the mismatch. Only then is the damping relaxed.
 """
 
-from .iterate import Iterate
-from .settings import Settings
+from ..._model.response import DenseCurvature
+from ..linear.system import Model
+from .iterate import Evaluator, Iterate
 
 
 class Trust:
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._smoothing, self.damping = settings, 0.0, settings.damping
+    def __init__(self, evaluate: Evaluator) -> None:
+        self._evaluate, self._settings = evaluate, evaluate.problem.settings
+        self._smoothing, self._damping = 0.0, self._settings.damping
+        self._earlier: DenseCurvature | None = None
 
     def smoothing(self, iterate: Iterate) -> float:
         return min(self._smoothing * iterate.mismatch, 1.0)
 
-    def learn(self, full_step: bool) -> None:
+    def model(self, iterate: Iterate) -> Model:
+        model = self._evaluate.model(iterate, self._damping)
+        if self._earlier is None:
+            return model
+        return model._replace(curvature=model.curvature.at_least(self._earlier))
+
+    def learn(self, model: Model, full_step: bool) -> None:
         settings, factor = self._settings, self._smoothing
-        if full_step:
-            self._smoothing = 0.5 * factor if factor > settings.least_smoothing else 0.0
-            self.damping = max(self.damping * settings.relaxation, settings.least_damping)
+        if not full_step:
+            factor = min(max(4 * factor, settings.first_smoothing), settings.most_smoothing)
+            self._damping = min(self._damping / settings.relaxation**2, settings.damping)
+        elif factor:
+            factor = 0.5 * factor if factor > settings.least_smoothing else 0.0
         else:
-            self._smoothing = min(
-                max(4 * factor, settings.first_smoothing), settings.most_smoothing
-            )
-            self.damping = min(self.damping / settings.relaxation**2, settings.damping)
+            self._damping = max(self._damping * settings.relaxation, settings.least_damping)
+        keeps = factor and isinstance(model.curvature, DenseCurvature)
+        self._earlier = model.curvature.scaled(settings.memory) if keeps else None
+        self._smoothing = factor
