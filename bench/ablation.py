@@ -24,6 +24,7 @@ WITHOUT = {
     "nothing": {},
     "adaptive damping": {"relaxation": 1.0},
     "Jacobian smoothing": {"first_smoothing": 0.0},
+    "memory of Jacobians": {"memory": 0.0},
     "predictor": {"predictor": False},
     "Newton steps on Nash slopes": {"slope_rounds": 0},
     "proximal term": {"most_proximal": 0.0},

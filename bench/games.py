@@ -28,10 +28,12 @@ def country(players, n_rows):
     return fa.Game(players, fa.Tariff(0.2, 0.1 / n_rows), fa.Capacity(0.6 * n_rows))
 
 
-def batteries(n_rows):
+def batteries(n_rows, **losses):
     random = np.random.default_rng(0)
     power, half = random.uniform(2, 5, (n_rows, 1)) * np.ones(24), random.uniform(2, 7, (n_rows, 1))
-    storage = fa.Storage(0, -power, power, 0, random.uniform(0.001, 0.01, n_rows), -half, half)
+    storage = fa.Storage(
+        0, -power, power, 0, random.uniform(0.001, 0.01, n_rows), -half, half, **losses
+    )
     base = n_rows * (
         6 + 3 * np.cos((np.arange(24) - 19) * np.pi / 12) + np.cos(np.arange(24) * np.pi / 6)
     )

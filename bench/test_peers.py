@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fastagg as fa
@@ -17,8 +18,8 @@ def piqp(game):
     return to_the_same_load(by_piqp, potential(game), fa.solve(game, "wardrop").load)
 
 
-def rebuild_and_solve(game):
-    return lambda: fa.solve(replace(game, players=replace(game.players)), "wardrop")
+def rebuild_and_solve(game, **options):
+    return lambda: fa.solve(replace(game, players=replace(game.players)), "wardrop", **options)
 
 
 @pytest.mark.parametrize("n_players, least", [(2000, 90), (20_000, 250)])
@@ -39,6 +40,16 @@ def test_batteries(size, compare, gate):
         1 / compare(rebuild_and_solve(game), piqp(game), 3),
         at_least=50,
     )
+
+
+def test_lossy_batteries(compare, gate):
+    game = games.batteries(2000, efficiency=(0.95, 0.95), wear=0.01)
+    eq = fa.solve(game, "wardrop")
+    assert eq.shadow_price.any() and not eq.burnt.any()
+    theirs = to_the_same_load(by_piqp, potential(game), eq.load, 1e-4)
+    ours = rebuild_and_solve(game, tol=1e-4)
+    assert np.linalg.norm(ours().load - eq.load) <= 1e-4 * np.linalg.norm(eq.load)
+    gate("PIQP over fastagg, 2,000 lossy batteries", 1 / compare(ours, theirs, 3), at_least=100)
 
 
 @pytest.mark.skipif(not os.environ.get("FASTAGG_DATA"), reason="FASTAGG_DATA is not set")

@@ -21,7 +21,7 @@ from .whole import written_whole
 
 WIDE_VERSION, LONG_VERSION = 1, 2  # of the schedules, in the file's metadata
 _COLUMNS: tuple[str, ...] = ("arrival", "departure", "energy", "max_power", "weight", "count")
-_COLUMNS += ("shortfall_price", "node")
+_COLUMNS += ("shortfall_price", "node", "depth")
 
 
 class Part(NamedTuple):

@@ -52,12 +52,18 @@ class Shape(NamedTuple):
     cells: int  # slots in which a row may act, summed over the rows
     storage: bool = False
     shortfall: bool = False
+    lossy: bool = False  # or in another way a storage that only the sparse pass can take
     nodes: tuple[int, int] = (-1, -1)  # the lowest and the highest; -1 for a row that has none
+
+    @property
+    def conserving(self) -> bool:
+        """Whether each player's powers have a fixed sum, as the dense pass needs."""
+        return not (self.shortfall or self.lossy)
 
     @classmethod
     def summed(cls, parts: Sequence["Shape"]) -> "Shape":
-        rows, _, _, cells, storage, shortfall, nodes = zip(*parts, strict=True)
-        kinds: Any = any(storage), any(shortfall), (min(nodes)[0], max(last for _, last in nodes))
+        rows, _, _, cells, *flags, nodes = zip(*parts, strict=True)
+        kinds: Any = *map(any, flags), (min(nodes)[0], max(last for _, last in nodes))
         return cls._make([sum(rows), *parts[0][1:3], sum(cells), *kinds])
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastagg_kernels.response import layout
+from fastagg_kernels.response import groups, layout
 
 from .arrays import Array, total
 from .rows import Rows
@@ -60,6 +60,9 @@ class DenseCurvature(NamedTuple):
         np.fill_diagonal(extra, -extra.sum(axis=1))
         return self._replace(by_price=self.by_price + extra)
 
+    def matrix(self) -> Array:
+        return self.by_price
+
     def grouped(self) -> "SparseCurvature":
         """Each pair of slots as a group, since H is a graph's Laplacian."""
         pairs = np.argwhere(np.triu(self.by_price, 1))
@@ -99,6 +102,10 @@ class SparseCurvature(NamedTuple):
         shared = self.groups.times(price) + self.groups._replace(values=self.products).times(slope)
         own = self.by_price * price + self.by_slope * slope
         return own - self.groups.transposed_times(shared, len(price))
+
+    def matrix(self) -> Array:
+        """H as a T x T array."""
+        return groups.as_matrix(self.by_price, tuple(self.groups))
 
     def grouped(self) -> "SparseCurvature":
         return self

@@ -19,6 +19,10 @@ class Table(NamedTuple):
     ceiling: Array | None = None
     shortfall_price: Array | None = None  # only where some row may go short
     node: Array | None = None
+    # Only where some row has losses or wear, or is a vehicle that may discharge: see `losses`.
+    charge: Array | None = None
+    discharge: Array | None = None
+    wear: Array | None = None
 
 
 class Window(NamedTuple):
@@ -52,12 +56,11 @@ def stack_tables(tables: Sequence[Table]) -> Table:
         parts = [getattr(table, name) for table in tables]
         if (any if name == "node" else all)(part is None for part in parts):
             return None
-        like, none = "energy" if name == "shortfall_price" else "lower", np.inf
+        like = "lower" if name in ("floor", "ceiling") else "energy"
+        none = {"floor": -np.inf, "charge": 1.0, "discharge": 1.0, "wear": 0.0}.get(name, np.inf)
         return np.concatenate(
             [
-                np.full(getattr(table, like).shape, -none if name == "floor" else none)
-                if part is None
-                else part
+                np.full(getattr(table, like).shape, none) if part is None else part
                 for table, part in zip(tables, parts, strict=True)
             ]
         )

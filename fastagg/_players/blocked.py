@@ -20,6 +20,7 @@ from .threads import count_chunks, require_compiler, run_pass
 _LEAST_SAMPLE = 4  # blocks
 ALL_BLOCKS = np.zeros(0, np.int64)  # an empty list stands for all
 NOTHING = np.zeros(0)
+_OPTIONS = ("node", "shortfall_price", "charge", "discharge", "wear", "depth")
 _ONE_NODE = np.zeros((2, 0), np.int64)
 
 
@@ -56,9 +57,7 @@ class Blocked(PlayerSet):
 
     rows: Array
     cells: Array
-    # For each stored row, if given.
-    node: Array | None = None
-    shortfall_price: Array | None = None
+    held: dict[str, Array]  # those of `_OPTIONS` that are given, for each stored row
 
     @abstractmethod
     def argument(self, name: str) -> Any:
@@ -80,17 +79,19 @@ class Blocked(PlayerSet):
 
     def hold_options(self, columns: Any, order: Any = slice(None)) -> None:
         """Keeps the columns that a set may lack, in the order of the stored rows."""
-        if (node := columns.get("node")) is not None:
-            self.node = np.broadcast_to(node, len(self))[order].astype(np.int64)
+        self.held = {
+            name: np.broadcast_to(values, len(self))[order].astype(int if name == "node" else float)
+            for name in _OPTIONS
+            if (values := columns.get(name)) is not None
+        }
+        if (node := self.held.get("node")) is not None:
             self.shape = self.shape._replace(nodes=(int(node.min()), int(node.max())))
-        if (price := columns.get("shortfall_price")) is not None:
-            self.shortfall_price = np.broadcast_to(price, len(self))[order].astype(np.float64)
+        if (price := self.held.get("shortfall_price")) is not None:
             self.shape = self.shape._replace(shortfall=bool((price < np.inf).any()))
 
     def options(self, stored: Any) -> dict[str, Any]:
         """Those columns, for some of the stored rows."""
-        held = {"node": self.node, "shortfall_price": self.shortfall_price}
-        return {name: values[stored] for name, values in held.items() if values is not None}
+        return {name: values[stored] for name, values in self.held.items()}
 
     def measure(self) -> Extent:
         numbers = np.empty(layout.CENTRE + 3 * self.shape.n_slots)
@@ -109,7 +110,8 @@ class Blocked(PlayerSet):
     def respond(self, signal: Signal, wanted: int, memory: Memory | None = None) -> Response:
         if wanted & layout.SPARSE:
             if memory is not None and id(self) not in memory:
-                room = 2 * (self.shape.cells + LANES * len(self)) * memory.get("screening", True)
+                recalls = memory.get("screening", True) and not self.shape.storage
+                room = 2 * (self.shape.cells + LANES * len(self)) * recalls
                 memory[id(self)] = Recall(len(self), np.empty(room))
             return self.sweep_sparse(signal, wanted, memory and memory[id(self)])
         if memory is None or self.shape.storage:  # bisection has no use for hints
@@ -150,19 +152,19 @@ class Blocked(PlayerSet):
         return Response(sums[groups.LOAD], sums[groups.BY_FLOOR], value, curvature)
 
     def _offsets(self, by_node: Array) -> Array:
-        return np.tile(by_node[self.node], (2, 1)) if len(by_node) else _ONE_NODE
+        return np.tile(by_node[self.held["node"]], (2, 1)) if len(by_node) else _ONE_NODE
 
     def fill_groups(
         self, signal: Signal, offsets: Array, wanted: int, recall: Any, out: groups.Output
     ) -> float:
-        caps = self._caps(signal)
+        caps = self.caps(signal)
         players, terms = (self.rows, self.cells, offsets, caps), self.terms(signal)
         memory = (recall or Recall(len(self), NOTHING)).memory(signal)
         return timeline.sweep(players, signal.prices, terms, wanted, memory, out)
 
-    def _caps(self, signal: Signal) -> Array:
+    def caps(self, signal: Signal) -> Array:
         """For each stored row, the price at which it rather goes short; empty if none may."""
-        if (price := self.shortfall_price) is None or signal.shortfall == np.inf:
+        if (price := self.held.get("shortfall_price")) is None or signal.shortfall == np.inf:
             return NOTHING
         return np.multiply(price, signal.shortfall, out=price.copy(), where=price < np.inf)
 
@@ -173,7 +175,7 @@ class Blocked(PlayerSet):
     def list_cells(self, signal: Signal) -> Cells | None:
         if self.shape.storage:
             return None
-        (first, length), caps = self.stored_windows(), self._caps(signal)
+        (first, length), caps = self.stored_windows(), self.caps(signal)
         width, terms = length - length % -LANES, self.terms(signal)[:3]
         values = np.zeros((3, width.sum()))
         ranges.list_cells((self.rows, self.cells), terms, width.cumsum() - width, values)
@@ -183,12 +185,13 @@ class Blocked(PlayerSet):
         return Cells(first, width, energy / terms[0], weight, count, caps, values)
 
     def load_range(self, offsets: Array, n_places: int) -> Array:
-        out, players = np.zeros((2, n_places)), (self.rows, self.cells, self._offsets(offsets))
+        out, depths = np.zeros((2, n_places)), self.held.get("depth", NOTHING)
+        players = self.rows, self.cells, self._offsets(offsets), depths
         ranges.add_ranges(players, len(self), self.shape.slot_hours, out)
         return out
 
     def node_loads(self, signal: Signal, n_nodes: int) -> Array:
-        node: Any = self.node
+        node = self.held["node"]
         loads, n_slots = np.zeros((1, n_nodes * self.shape.n_slots)), self.shape.n_slots
         offsets = np.array(
             [signal.offsets[node] if len(signal.offsets) else 0 * node, n_slots * node]
@@ -199,7 +202,7 @@ class Blocked(PlayerSet):
 
     def in_blocks(self, signal: Signal) -> bool:
         """Whether the dense pass can give the response to this signal."""
-        return not (len(signal.offsets) or self.shape.shortfall)
+        return self.shape.conserving and not len(signal.offsets)
 
     def actions(self, signal: Signal) -> Array:
         if not self.in_blocks(signal):
@@ -224,7 +227,16 @@ class _Sample(Responder):
         return self._source.__sizeof__()
 
     def respond(self, signal: Signal, wanted: int, memory: Memory | None = None) -> Response:
+        if wanted & layout.SPARSE:
+            return self._copy.respond(signal, wanted).scaled(self._factor)
         return self._source.sweep(signal, wanted, NOTHING, self._listed).scaled(self._factor)
+
+    @cached_property
+    def _copy(self) -> PlayerSet:
+        stored = (LANES * self._listed[:, None] + np.arange(LANES)).ravel()
+        stored = stored[stored < len(self._source)]
+        order = getattr(self._source, "order", None)
+        return self._source.take(stored if order is None else np.sort(order[stored]))
 
     def sample(self, stride: int) -> Responder:
         listed, rows = self._listed[stride // 2 :: stride].copy(), self._source.rows

@@ -41,8 +41,10 @@ def projector(table: Table, slot_hours: float) -> Callable[[Array], Array]:
     """The projection onto each row's set: its response to no price, if it prefers the point."""
     no_price, ones = Signal.of(np.zeros(table.lower.shape[1])), np.ones(len(table.energy))
 
+    wear = None if table.wear is None else 0 * ones
+
     def project(x: Array) -> Array:
-        players = from_table(table._replace(preferred=x, weight=ones), slot_hours)
+        players = from_table(table._replace(preferred=x, weight=ones, wear=wear), slot_hours)
         return set_of(players).actions(no_price)
 
     return project

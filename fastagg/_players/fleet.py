@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,7 @@ from .._model.arrays import (
     whole,
 )
 from .._model.sizes import check_size
+from .batteries import loss_columns
 from .blocked import BlockedPlayers, field
 from .columns import Columns, player_columns, tolerance_of
 from .stays import StaySet
@@ -51,6 +53,13 @@ class Fleet(BlockedPlayers):
     shortfall_price : float or (N,) array_like, optional
         What a kWh that is not delivered costs its driver. A vehicle then goes short wherever more
         would cost more than that, or its stay is too short; inf forbids it.
+    depth : float or (N,) array_like, optional
+        Vehicle-to-grid: a vehicle whose depth is above zero may also discharge, at up to its
+        `max_power`, down to this many kWh below the charge with which it came. It never holds more
+        than it leaves with, and never leaves with less than it came.
+    efficiency, wear
+        As for `Storage`. They matter only with a `depth`, since `energy` is what the charger
+        delivers to a vehicle that never discharges.
 
     Raises
     ------
@@ -75,6 +84,9 @@ class Fleet(BlockedPlayers):
     fold: bool = cached_property(lambda self: self._players.fold)  # type: ignore[assignment]
     shortfall_price: Array | None = field("shortfall_price")
     node: Array | None = field("node")
+    depth: Array | None = field("depth")
+    efficiency: tuple[Any, Any] = field("efficiency")
+    wear: Any = field("wear")
 
     _kind = StaySet
 
@@ -92,11 +104,18 @@ class Fleet(BlockedPlayers):
         fold: bool = False,
         shortfall_price: ArrayLike | None = None,
         node: ArrayLike | None = None,
+        depth: ArrayLike | None = None,
+        efficiency: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
+        wear: ArrayLike = 0.0,
     ) -> None:
         n_slots, slot_hours = whole("n_slots", n_slots), positive("slot_hours", slot_hours)
         given = {"arrival": arrival, "departure": departure, "max_power": max_power}
         columns = {name: np.atleast_1d(numeric(name, value, 1)) for name, value in given.items()}
-        columns |= player_columns(energy, weight, count, node)
+        columns |= player_columns(energy, weight, count, node) | loss_columns(efficiency, wear)
+        if depth is not None:
+            columns["depth"] = depth = np.atleast_1d(numeric("depth", depth, 1))
+            rule = "it must be finite, and zero or more, in kWh"
+            require((depth >= 0) & (depth < np.inf), "depth", depth, rule, PLAYER)
         if shortfall_price is not None:
             price = np.atleast_1d(numeric("shortfall_price", shortfall_price, 1))
             rule = "it must be zero or more, in money per kWh; inf forbids going short"
@@ -110,7 +129,9 @@ class Fleet(BlockedPlayers):
 
     @cached_property
     def lower(self) -> Array:
-        """(N, T) zeros."""
+        """(N, T) zeros, but for vehicles that may discharge."""
+        if self._players.shape.storage:
+            return self._spread("lower")
         return np.broadcast_to(0.0, (len(self), self.n_slots))
 
     @cached_property

@@ -32,21 +32,21 @@ class BoxSet(Blocked):
         n_rows, n_slots = given["lower"].shape
         self.shape = Shape(n_rows, n_slots, slot_hours, n_rows * n_slots, "floor" in given)
         self.hold_options(columns)
-        self._pack(columns, given, tolerance)
+        self.pack(columns, given, tolerance)
         # Tolerances follow the bounds, so one that stands for "none" is drawn in to the same set.
         if (lowest := self.extent.least_power.min()) < 0:
             implied = self.implied_lower(columns["energy"], given)
             if lowest < _DISTANT * implied.min():
                 self.given_lower = read_only(np.array(given["lower"], np.float64))
                 nearer = np.maximum(self.given_lower, 2 * implied)
-                self._pack(columns, given | {"lower": nearer}, tolerance)
+                self.pack(columns, given | {"lower": nearer}, tolerance)
 
     def implied_lower(self, energy: Array, given: Columns) -> Array:
         """Zero or less, and no action can be below it."""
         most = np.maximum(given["upper"], 0).sum(axis=1, dtype=np.float64)
         return -(most + np.abs(energy) / self.shape.slot_hours)[:, None]
 
-    def _pack(self, columns: Columns, given: Columns, tolerance: float) -> None:
+    def pack(self, columns: Columns, given: Columns, tolerance: float) -> None:
         n_rows, n_slots, slot_hours = self.shape[:3]
         rows = self.rows = empty_rows(n_rows, 4)
         for name, offset in _COLUMNS.items():
@@ -76,7 +76,7 @@ class BoxSet(Blocked):
         if name == "lower" and self.given_lower is not None:
             return self.given_lower
         if name == "node":
-            return None if self.node is None else read_only(self.node.copy())
+            return read_only(self.held[name].copy()) if name in self.held else None
         if name in _COLUMNS:
             return self.column(_COLUMNS[name])
         return unblock(self.cells, _CELLS[name], len(self))

@@ -6,14 +6,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from fastagg_kernels.response import layout, stays
+from fastagg_kernels.response import groups, layout, stays
 from fastagg_kernels.simd.lanes import LANES
 
+from .._errors import InputError
 from .._model.arrays import Array, owned, read_only
+from .._model.losses import LOSSLESS, Losses
 from .._model.player_set import Extent, Shape
 from .._model.response import Signal
 from .._model.sizes import check_dense_size
 from .._model.table import Table, Window
+from .batteries import Batteries, loss_argument
 from .blocked import Blocked, empty_rows, put_column
 from .columns import Columns
 
@@ -25,6 +28,7 @@ _FIELDS = {
     "weight": layout.WEIGHT,
     "count": layout.COUNT,
 }
+_PLAIN = ("node", "shortfall_price")  # the options that a table has as they are
 _SHORT = 128  # slots; up to here, eight stays share most of their slots
 _CROWD = 8  # stays that begin in each slot; with as many, they do on any horizon
 
@@ -57,11 +61,10 @@ class StaySet(Blocked):
             values = departure if name == "departure" else columns[name]
             put_column(self.rows, field, values[self.order], n_rows)
         cells = stays.count_cells(self.rows, n_rows, n_slots, slot_hours)
-        self.shape = Shape(n_rows, n_slots, slot_hours, cells)
+        both_ways = columns.get("depth") is not None and bool(columns["depth"].any())
+        self.shape = Shape(n_rows, n_slots, slot_hours, cells, both_ways, lossy=both_ways)
         self.hold_options(columns, self.order)
-        self.extent = (
-            self.measure() if self.alike and not self.shape.shortfall else self._estimate()
-        )
+        self.extent = self.measure() if self.alike and self.shape.conserving else self._estimate()
 
     @classmethod
     def restore(cls, arguments: dict[str, Any]) -> Self:
@@ -81,13 +84,19 @@ class StaySet(Blocked):
         """As `measure`, in time N + T: it takes each stay to fill the slots that it touches."""
         (_, n_slots, h), (first, length) = self.shape[:3], self.stored_windows()
         arrival, departure, energy, power, weight, count = map(self._stored, _FIELDS)
-        largest = np.minimum(power * np.ceil((departure - arrival) / (h * n_slots)), energy / h)
+        power_at_most = power * np.ceil((departure - arrival) / (h * n_slots))
+        back = power_at_most * (self.held["depth"] > 0) if self.shape.storage else 0 * power
+        largest = np.maximum(np.minimum(power_at_most, energy / h), 2 * back)
         movable = largest > 0
         mean = count * np.minimum(energy, power * (departure - arrival)) / (h * length)
-        steps = np.bincount(first, mean, 2 * n_slots) - np.bincount(
-            first + length, mean, 2 * n_slots
-        )
-        widths, nothing = float(count @ largest), np.zeros(n_slots)
+
+        def summed(values: Array) -> Array:
+            starts, stops = (np.bincount(at, values, 2 * n_slots) for at in (first, first + length))
+            return (starts - stops).cumsum().reshape(2, -1).sum(axis=0)
+
+        widths, least = float(count @ largest), np.zeros((2, n_slots))
+        if self.shape.storage:
+            least[:] = -summed(count * back), -back.max() * (summed(back > 0) > 0)
         return Extent(
             float(count @ movable),
             widths,
@@ -95,10 +104,38 @@ class StaySet(Blocked):
             widths,
             float(largest.max()),
             float(weight.min(where=movable, initial=np.inf)),
-            steps.cumsum().reshape(2, -1).sum(axis=0),
-            nothing,
-            nothing,
+            summed(mean),
+            *least,
         )
+
+    def _as_storage(self, stored: Any) -> tuple[Columns, Array]:
+        """The losses and the depth in the terms of `energy`, which is measured at the charger."""
+        own = {name: np.full(len(self), none) for name, none in LOSSLESS.items()} | self.held
+        charge, discharge, wear, depth = (own[name][stored] for name in (*LOSSLESS, "depth"))
+        return {"charge": charge**0, "discharge": charge * discharge, "wear": wear}, depth / charge
+
+    @cached_property
+    def _batteries(self) -> Batteries:
+        (losses, depth), running = self._as_storage(slice(None)), np.empty((0, 0, 2, LANES))
+        return Batteries(Losses.of(losses), depth, running, self.stored_windows()[1])
+
+    def fill_groups(
+        self, signal: Signal, offsets: Array, wanted: int, recall: Any, out: groups.Output
+    ) -> float:
+        if self.shape.storage:
+            return self._batteries.fill_groups(self, signal, offsets, wanted, recall, out)
+        return super().fill_groups(signal, offsets, wanted, recall, out)
+
+    def _table(self, stored: Array, upper: Array, preferred: Array, staying: Any) -> Table:
+        """`staying` marks the cells before a stay's last. No one leaves with less than it came."""
+        energy, weight, count = self.rows[stored // LANES, :3, stored % LANES].T
+        options = {name: self.held[name][stored] for name in _PLAIN if name in self.held}
+        lower = np.broadcast_to(0.0, upper.shape)
+        if self.shape.storage:
+            losses, depth = self._as_storage(stored)
+            lower, ceiling = -upper * (depth > 0)[:, None] + 0.0, lower + energy[:, None]
+            options |= losses | {"floor": -depth[:, None] * staying + 0.0, "ceiling": ceiling}
+        return Table(energy, lower, upper, preferred, weight, count, **options)
 
     @cached_property
     def position(self) -> Array:
@@ -111,7 +148,9 @@ class StaySet(Blocked):
         return read_only(super().column(field)[self.position])
 
     def argument(self, name: str) -> Any:
-        if name in ("node", "shortfall_price"):
+        if name in ("efficiency", "wear"):
+            return loss_argument(name, self.options(self.position))
+        if name in (*_PLAIN, "depth"):
             values = self.options(self.position).get(name)
             return None if values is None else read_only(values)
         given = self.given_departure if name == "departure" else None
@@ -132,11 +171,14 @@ class StaySet(Blocked):
     def own_windows(self, signal: Signal | None) -> Iterator[Window]:
         """Stays within a factor of two in length share a window. Its bounds are plain NumPy."""
         (_, n_slots, h), (first, length) = self.shape[:3], self.stored_windows()
-        stored, starts = [self._stored(name) for name in _FIELDS], length.cumsum() - length
+        stored, starts = (
+            [self._stored(name) for name in list(_FIELDS)[:4]],
+            length.cumsum() - length,
+        )
         cells = np.zeros(0) if signal is None else self.cell_actions(signal)
         classes = np.frexp(length)[1]
         for rows in (np.flatnonzero(classes == own) for own in np.unique(classes)):
-            arrival, departure, energy, power, weight, count = (values[rows] for values in stored)
+            arrival, departure, energy, power = (values[rows] for values in stored)
             steps = np.arange(length[rows].max())
             slots, inside = first[rows, None] + steps, steps < length[rows, None]
             with np.errstate(all="ignore"):
@@ -145,8 +187,7 @@ class StaySet(Blocked):
                 power[:, None] * _covered(arrival / h, end, slots, n_slots) * inside
                 for end in (departure / h, charged)
             )
-            lower = np.broadcast_to(0.0, upper.shape)
-            table = Table(energy, lower, upper, preferred, weight, count, **self.options(rows))
+            table = self._table(rows, upper, preferred, steps + 1 < length[rows, None])
             actions = (
                 None
                 if signal is None
@@ -172,9 +213,16 @@ class StaySet(Blocked):
 
     def table(self) -> Table:
         upper, preferred = self.spread(None, "upper", "preferred")
-        energy, weight, count = map(self.argument, ("energy", "weight", "count"))
-        lower, options = np.broadcast_to(0.0, upper.shape), self.options(self.position)
-        return Table(energy, lower, upper, preferred, weight, count, **options)
+        staying, n_slots = None, self.shape.n_slots
+        if self.shape.storage:
+            stop = np.add(*self.stored_windows())[self.position]
+            if stop.max() > n_slots:
+                raise InputError(
+                    "this cannot take a fleet with a depth whose stays wrap round the horizon: use "
+                    "true dates, or reduce with method='coreset'"
+                )
+            staying = np.arange(1, n_slots + 1) < stop[:, None]
+        return self._table(self.position, upper, preferred, staying)
 
 
 def _covered(start: Array, stop: Array, slots: Array, n_slots: int) -> Array:

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastagg_kernels.response import groups, storage, storage_groups
+from fastagg_kernels.response import groups, layout, storage
 from fastagg_kernels.simd.lanes import LANES
 
 from .._errors import InputError
 from .._model.arrays import CELL, Array, positive, require
+from .._model.losses import Losses, reach
 from .._model.response import Response, Signal
 from .._model.table import Table
-from .blocked import ALL_BLOCKS, NOTHING, field, unblock
+from .batteries import Batteries, loss_argument, loss_columns
+from .blocked import ALL_BLOCKS, field, put_column, unblock
 from .columns import Columns, dense_arguments, player_columns
 from .players import BoxSet, Players
 from .threads import count_chunks, run_pass
@@ -39,7 +42,26 @@ class StorageSet(BoxSet):
         span = np.maximum(given["ceiling"].max(axis=1), 0) - np.minimum(
             given["floor"].min(axis=1), 0
         )
-        return np.fmax(super().implied_lower(energy, given), -span[:, None] / self.shape.slot_hours)
+        lowest = -span[:, None] / self.shape.slot_hours
+        if self.shape.lossy:  # it can also deliver what it draws at the same time
+            lowest = lowest - np.maximum(given["upper"], 0)
+        return np.fmax(super().implied_lower(energy, given), lowest)
+
+    def pack(self, columns: Columns, given: Columns, tolerance: float) -> None:
+        """With losses, the extent is that of lossless players who are filled as far."""
+        if "charge" not in self.held:
+            return super().pack(columns, given, tolerance)
+        self.shape, losses = self.shape._replace(lossy=True), Losses.of(self.held)
+        h, lower = self.shape.slot_hours, given["lower"]
+        with np.errstate(all="ignore"):  # faults are named by the checks that follow
+            room = losses.room(columns["energy"] / h, lower)
+            ends = lower, np.minimum(given["upper"], lower + room)
+            least, most = (h * losses.most(end).sum(axis=1) for end in ends)
+            share = np.nan_to_num((columns["energy"] - least) / (most - least)).clip(0, 1)
+            least, most = (h * end.sum(axis=1, dtype=np.float64) for end in ends)
+        super().pack(columns | {"energy": least + share * (most - least)}, given, tolerance)
+        put_column(self.rows, layout.ENERGY, columns["energy"], len(self))
+        put_column(self.rows, layout.ROOM, room[:, 0], len(self))
 
     def sweep(
         self, signal: Signal, wanted: int, hints: Array, listed: Array = ALL_BLOCKS
@@ -53,11 +75,15 @@ class StorageSet(BoxSet):
     def fill_groups(
         self, signal: Signal, offsets: Array, wanted: int, recall: Any, out: groups.Output
     ) -> float:
-        players, terms = (self.rows, self.cells, self.running, offsets), self.terms(signal)
-        room = recall.room if recall else NOTHING
-        return storage_groups.sweep(players, len(self), signal.prices, terms, wanted, room, out)
+        return self._batteries.fill_groups(self, signal, offsets, wanted, recall, out)
+
+    @cached_property
+    def _batteries(self) -> Batteries:
+        return Batteries(Losses.of(self.held), 0.0, self.running, self.stored_windows()[1])
 
     def argument(self, name: str) -> Any:
+        if name in ("efficiency", "wear"):
+            return loss_argument(name, self.options(np.arange(len(self))))
         if name in _RUNNING:
             return unblock(self.running, LANES * _RUNNING.index(name), len(self))
         return super().argument(name)
@@ -69,17 +95,25 @@ class StorageSet(BoxSet):
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Storage(Players):
-    """Like `Players`, with ``floor <= slot_hours * cumsum(x) <= ceiling`` after every slot.
+    """Like `Players`, with a stored energy that stays between `floor` and `ceiling`.
 
-    Storage is lossless. Energies count from the initial charge: a 10 kWh battery that starts and
-    ends at 4 kWh has energy 0, floor -4 and ceiling 6.
+    Energies are measured in the battery, and count from its initial charge: a 10 kWh battery that
+    starts and ends at 4 kWh has energy 0, floor -4 and ceiling 6. Powers are measured at the meter.
+
+    A battery with losses that is paid to consume will charge and discharge at once, to be rid of
+    energy. No convex model can forbid that; `Equilibrium.burnt` says who does.
 
     Parameters
     ----------
     energy, lower, upper, preferred, weight, count, slot_hours, node
         As for `Players`.
     floor, ceiling : (N, T) array_like
-        In kWh; they may be infinite.
+        In kWh, after each slot; they may be infinite.
+    efficiency : (charge, discharge)
+        Each is a number or (N,), above 0 and at most 1. The stored energy changes by
+        ``slot_hours * charge * x`` where x > 0, and by ``slot_hours * x / discharge`` where x < 0.
+    wear : float or (N,) array_like
+        The cost of each kWh that is delivered.
 
     Raises
     ------
@@ -91,10 +125,15 @@ class Storage(Players):
     >>> battery = fa.Storage(0, -5, [5, 5], preferred=0, weight=0.001, floor=-4, ceiling=3)
     >>> fa.solve(fa.Game(battery, fa.Tariff([0.1, 0.3], 0))).load.round(6)
     array([ 3., -3.])
+    >>> lossy = fa.Storage(0, -5, [5, 5], 0, 0.001, -4, 3, efficiency=(0.75, 0.9))
+    >>> fa.solve(fa.Game(lossy, fa.Tariff([0.1, 0.3], 0))).load.round(6)
+    array([ 4. , -2.7])
     """
 
     floor: Array = field("floor")
     ceiling: Array = field("ceiling")
+    efficiency: tuple[Any, Any] = field("efficiency")
+    wear: Any = field("wear")
 
     _kind = StorageSet
 
@@ -111,35 +150,34 @@ class Storage(Players):
         slot_hours: float = 1.0,
         *,
         node: ArrayLike | None = None,
+        efficiency: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
+        wear: ArrayLike = 0.0,
     ) -> None:
-        columns = player_columns(energy, weight, count, node)
+        columns = player_columns(energy, weight, count, node) | loss_columns(efficiency, wear)
         given, tolerance = dense_arguments(
             columns, lower=lower, upper=upper, preferred=preferred, floor=floor, ceiling=ceiling
         )
         self._hold(StorageSet(columns, given, positive("slot_hours", slot_hours), tolerance))
         if self._players.given_lower is not None:  # type: ignore[attr-defined]
             given["lower"] = self._players.table().lower
-        _check_running_sums(columns["energy"], given, self.slot_hours, tolerance)
+        check_running_sums(columns, given, self.slot_hours, tolerance)
 
 
-def _check_running_sums(energy: Array, given: Columns, slot_hours: float, tolerance: float) -> None:
+def check_running_sums(
+    columns: Columns, given: Columns, slot_hours: float, tolerance: float
+) -> None:
     """Follows the range of running sums that each player can reach."""
     floor, ceiling = given["floor"], given["ceiling"]
     require(floor < np.inf, "floor", floor, "it must be a number, or -inf for none", CELL)
     require(ceiling > -np.inf, "ceiling", ceiling, "it must be a number, or inf for none", CELL)
     require(floor <= ceiling, "floor", floor, "it must not be above the ceiling", CELL)
-    energy = np.broadcast_to(energy, len(floor))
+    energy, losses = np.broadcast_to(columns["energy"], len(floor)), Losses.of(columns)
     slack = tolerance * (slot_hours * np.abs(given["lower"]).sum(axis=1) + np.abs(energy))
     # After a slot, the least is the largest of an earlier floor plus the lower bounds since.
-    falls = slot_hours * given["lower"].astype(np.float64)
+    falls = slot_hours * losses.most(given["lower"])
     room = np.abs(energy) + np.abs(falls).sum(axis=1)  # far beyond it, a bound only costs digits
-    rises = np.minimum(slot_hours * given["upper"], falls + 1e3 * room[:, None])
-    reach = []
-    for steps, limit, extreme in (falls, floor, np.maximum), (rises, ceiling, np.minimum):
-        summed = steps.cumsum(axis=1)
-        summed[:, 1:] += extreme(extreme.accumulate((limit - summed)[:, :-1], axis=1), 0)
-        reach.append(summed)
-    least, most = reach
+    rises = np.minimum(slot_hours * losses.most(given["upper"]), falls + 1e3 * room[:, None])
+    least, most = reach(falls, floor, np.maximum), reach(rises, ceiling, np.minimum)
     _require_reachable("floor", floor, floor <= most + slack[:, None], least, most)
     _require_reachable("ceiling", ceiling, ceiling >= least - slack[:, None], least, most)
     least, most = np.maximum(least, floor), np.minimum(most, ceiling)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._model.arrays import Array
-from .._model.custom import CustomGame, call, counts_of
-from .._model.game import Data, data_of
+from .._model.game import Data
+from .._model.losses import Course, Losses
 from .._model.prices import BlockPrices
 from .._model.table import Table, Window
 from .deviation import Deviations, largest_gains
+from .lossy_deviation import lossy_gains
 from .on_grid import grid_violations
 from .scale import shrinkage
 from .shadow import limit_violations
@@ -85,24 +86,37 @@ def check_game(data: Data, windows: Callable[[], Iterator[Window]], worst: Worst
         )
         outside = np.maximum(table.lower - x, x - table.upper).max(axis=1)
         worst.note("bound_violation", outside, size)
-        stored = h * np.cumsum(x, axis=1)
-        missed = np.abs(short := table.energy - stored[:, -1])
-        if worst.excused is not None:
-            missed = np.abs(short - worst.excused[window.rows])
-        elif table.shortfall_price is not None:
-            missed = np.where(table.shortfall_price < np.inf, -short, missed)
-        if table.floor is not None and table.ceiling is not None:
-            beyond = np.maximum(table.floor - stored, stored - table.ceiling)
-            missed = np.maximum(missed, beyond.max(axis=1))
-        worst.note("energy_violation", missed, h * size)
         own = 2 * table.weight * np.abs(x - table.preferred).max(axis=1)
-        scale = size * np.maximum(price_scale, own)
-        gains = largest_gains(_deviations(window, bill, h, added), 1e-4 * worst.tol * scale)
+        scale, pieces = size * np.maximum(price_scale, own), _deviations(window, bill, h, added)
+        excused = None if worst.excused is None else worst.excused[window.rows]
+        if table.charge is None:
+            missed = _missed_energy(table, h * np.cumsum(x, axis=1), excused)
+            gains = largest_gains(pieces, 1e-4 * worst.tol * scale)
+        else:
+            course = Course.of(table, x, h, None if excused is None else excused > 0)
+            lacking = 0.0 if excused is None else table.energy - course.levels[:, -1] - excused
+            missed = np.maximum(course.violation, np.abs(lacking))
+            gains = lossy_gains(pieces, table, x, course, h) if excused is None else 0 * size
+        worst.note("energy_violation", missed, h * size)
         worst.note("max_gain", h * gains, h * scale, window.rows)
+
+
+def _missed_energy(table: Table, stored: Array, excused: Array | None) -> Array:
+    missed = np.abs(short := table.energy - stored[:, -1])
+    if excused is not None:
+        missed = np.abs(short - excused)
+    elif table.shortfall_price is not None:
+        missed = np.where(table.shortfall_price < np.inf, -short, missed)
+    if table.floor is not None and table.ceiling is not None:
+        beyond = np.maximum(table.floor - stored, stored - table.ceiling)
+        missed = np.maximum(missed, beyond.max(axis=1))
+    return missed
 
 
 def _room(table: Table, slot_hours: float) -> Array:
     """(N, 1) how far above its lower bound any action can be."""
+    if table.charge is not None:
+        return Losses.of(table).room(table.energy / slot_hours, table.lower)
     return np.maximum(table.energy / slot_hours - table.lower.sum(axis=1), 0.0)[:, None]
 
 
@@ -140,6 +154,8 @@ def _deviations(window: Window, bill: Array, h: float, added: Array) -> Deviatio
     pieces = np.broadcast_arrays(
         first.clip(down, up), last.clip(down, up), marginal, curvature + twice
     )
+    if table.charge is not None:  # `lossy_gains` knows the rest
+        return Deviations._make([*pieces, None, None])
     if table.shortfall_price is not None:  # the energy that is missed is one more slot
         may, missed = table.shortfall_price < np.inf, np.zeros((4, *marginal.shape[:2], 1))
         reached = x.sum(axis=1)
@@ -152,31 +168,3 @@ def _deviations(window: Window, bill: Array, h: float, added: Array) -> Deviatio
     down = np.clip(table.floor / h - stored, -far, 0.0)
     up = np.clip(table.ceiling / h - stored, 0.0, far)
     return Deviations._make([*pieces, down, up])
-
-
-def check_custom(game: CustomGame, x: Array, worst: Worst) -> None:
-    counts, shadow = counts_of(game), worst.shadow
-
-    def gradient(at: Array) -> Array:
-        load = counts @ at
-        own = call(game, "own_gradient", at, load)
-        return own + call(game, "load_gradient", at, load) if worst.nash else own
-
-    size = np.abs(x).max() or 1.0
-    feasible = call(game, "project", x)
-    worst.note("bound_violation", np.abs(feasible - x).max(axis=1), size)
-    here = gradient(feasible)
-    # At an interior equilibrium the gradients vanish, so their scale is also their rate of change.
-    price_scale = max(np.abs(here).max(), np.abs(shadow).max())
-    for sign in (1, -1):
-        near = call(
-            game, "project", x + sign * 1e-3 * size * np.cos(np.arange(x.size)).reshape(x.shape)
-        )
-        if (moved := np.abs(near - feasible).max()) > 1e-6 * size:
-            price_scale = max(price_scale, np.abs(gradient(near) - here).max() * size / moved)
-    price_scale = price_scale or 1.0
-    worst.note_limits(data_of(game), counts @ x, (counts @ np.abs(x)).max() or size, price_scale)
-    move = feasible - call(game, "project", feasible - (here + shadow) * size / price_scale)
-    worst.note("max_gain", ((here + shadow) * move).sum(axis=1), np.inf)
-    if not np.abs(move).max() <= worst.tol * size:
-        worst.failed.add("max_gain")

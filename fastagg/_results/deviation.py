@@ -12,7 +12,7 @@ from fastagg_kernels.check import storage_sides
 
 from .._model.arrays import Array
 
-_BISECTIONS = 80
+BISECTIONS = 80
 
 
 class Deviations(NamedTuple):
@@ -69,18 +69,18 @@ def _bisect(deviations: Deviations) -> Array:
     low = (deviations.marginal + deviations.curvature * deviations.start).min(axis=(0, 2))
     high = (deviations.marginal + deviations.curvature * deviations.stop).max(axis=(0, 2))
     nu, step = np.zeros(shape) + 0.5 * (low + high)[:, None], 0.5 * (high - low)[:, None]
-    for _ in range(_BISECTIONS):
+    for _ in range(BISECTIONS):
         near, best = deviations.best(nu)
         change = (best - near).sum(axis=0)
         step = 0.5 * step
         if deviations.down is None or deviations.up is None:
             nu -= step * np.sign(change.sum(axis=1, keepdims=True))
         else:
-            nu -= step * _storage_sides(change, nu, deviations.down, deviations.up)
+            nu -= step * storage_sides_at(change, nu, deviations.down, deviations.up)
     return nu
 
 
-def _storage_sides(change: Array, nu: Array, down: Array, up: Array) -> Array:
+def storage_sides_at(change: Array, nu: Array, down: Array, up: Array) -> Array:
     """+1 where nu is too high, -1 where too low. Where nu jumps, the running sum is at a limit."""
     jump = np.diff(nu, axis=1)
     low, high = np.zeros(change.shape), np.zeros(change.shape)

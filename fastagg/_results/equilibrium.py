@@ -13,7 +13,8 @@ import numpy as np
 from .._errors import InputError
 from .._model.arrays import Array, read_only, whole
 from .._model.custom import CustomGame
-from .._model.game import data_of
+from .._model.game import data_of, require_game
+from .._model.losses import Course, levels_of
 from .._model.network import Congestion
 from .._model.response import Response, Signal
 from .._model.sizes import CHUNK_CELLS, MAX_DENSE_SLOTS, check_dense_size
@@ -130,8 +131,41 @@ class Equilibrium(Outcome, Stored):
         players = data_of(self.game).players
         missed = np.zeros(len(players or self.actions))
         for rows, _, table, x in windows_of(self) if players and players.shape.shortfall else ():
-            missed[rows] = missed_energy(table.energy, self.game.slot_hours * x.sum(axis=1))
+            missed[rows] = missed_energy(
+                table.energy, levels_of(table, x, self.game.slot_hours)[:, -1]
+            )
         return read_only(missed)
+
+    @cached_property
+    def stored_energy(self) -> Array:
+        """(N, T) the kWh that one player of each row has gained by the end of each slot.
+
+        For a `Fleet` they are counted at the charger, and are zero outside the stays.
+        """
+        shape = len(require_game(self.game, "stored_energy").players), len(self.load)
+        check_dense_size(*shape, "stored_energy", "solve a shorter span")
+        stored, stop = np.zeros(shape), data_of(self.game).players.stays()[1]
+        for rows, slots, table, x in windows_of(self):
+            levels = levels_of(table, x, self.game.slot_hours)
+            if slots is None:
+                stored[rows] = levels
+            else:
+                staying = slots[:, :1] + np.arange(slots.shape[1]) < stop[rows, None]
+                stored[rows[:, None], slots] = levels * staying
+        return read_only(stored)
+
+    @cached_property
+    def burnt(self) -> Array:
+        """(N,) the kWh that one player of each row wastes by charging and discharging at once.
+
+        That pays where energy is worth less than nothing. A real battery would have to alternate.
+        """
+        players = data_of(self.game).players
+        burnt = np.zeros(len(players or self.actions))
+        for rows, _, table, x in windows_of(self) if players and players.shape.lossy else ():
+            if table.charge is not None:
+                burnt[rows] = Course.of(table, x, self.game.slot_hours).burnt
+        return read_only(burnt)
 
     def unserved(self, by: str | None = "day") -> pd.Series:
         """The counted shortfall in kWh, by the day, week, month or year on which vehicles leave."""
@@ -169,7 +203,7 @@ class Equilibrium(Outcome, Stored):
 
     @cached_property
     def costs(self) -> Array:
-        """(N,) each player's bill at `price`, and its costs of moving load and of going short."""
+        """(N,) each player's bill at `price`, and its costs of moving load, shortfall and wear."""
         if isinstance(self.game, CustomGame):
             raise InputError("a CustomGame has gradients but no costs: apply yours to `actions`")
         costs = np.empty(len(data_of(self.game).players))
@@ -180,6 +214,9 @@ class Equilibrium(Outcome, Stored):
             if (price := table.shortfall_price) is not None:
                 missed = self.shortfall[window.rows] / self.game.slot_hours
                 costs[window.rows] += np.where(price < np.inf, price, 0.0) * missed
+            if table.wear is not None:
+                delivered = Course.of(table, x, self.game.slot_hours).delivered
+                costs[window.rows] += table.wear * delivered / self.game.slot_hours
         return read_only(self.game.slot_hours * costs)
 
     def iter_actions(self, *, chunk_size: int | None = None) -> Iterator[tuple[slice, Array]]:
@@ -226,10 +263,13 @@ class Equilibrium(Outcome, Stored):
 
     def __repr__(self) -> str:
         state = "" if self.converged else "NOT CONVERGED, "
+        players = data_of(self.game).players
+        burning = np.count_nonzero(self.burnt) if players and players.shape.lossy else 0
+        burns = f"; {burning:,} of its rows charge and discharge at once" * bool(burning)
         return (
             f"<Equilibrium: {state}{self.concept} by {self.method}, peak "
             f"{self.total_load.max():,.6g}, residual {self.residual:.1e} after {self.passes:,} "
-            "passes>"
+            f"passes{burns}>"
         )
 
 

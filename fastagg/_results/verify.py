@@ -15,7 +15,8 @@ from .._model.custom import CustomGame
 from .._model.game import Game, data_of
 from .._model.stored import Stored
 from .._model.table import Window
-from .conditions import NAMES, Worst, check_custom, check_game
+from .conditions import NAMES, Worst, check_game
+from .custom_conditions import check_custom
 from .equilibrium import CONCEPTS, Equilibrium, multipliers_for, windows_of
 from .simulation import Simulation
 

@@ -17,6 +17,7 @@ from .._errors import ConvergenceError
 from .._model.arrays import Array
 from .._model.constraints import Capacity, stack_limits
 from .._model.game import Game, data_of
+from .._model.losses import Losses
 from .._optional import optional
 
 Block = tuple[Array, Array, Array, Array]  # of variables: curvature, cost, lower and upper bounds
@@ -49,9 +50,18 @@ def _own_part(game: Game, n_nodes: int) -> tuple[list[Block], Any, Array, Any, A
         free = (table.upper > table.lower) | (table.floor is not None)
         player, fixed = np.nonzero(free)[0], np.where(free, 0.0, table.lower)
         twice, cell = 2 * (table.counts * table.weight)[player], np.arange(len(player))
-        variables.append(
-            (twice, -twice * table.preferred[free], table.lower[free], table.upper[free])
-        )
+        cost, bounds = -twice * table.preferred[free], (table.lower[free], table.upper[free])
+        power = stored = sp.eye_array(len(cell))
+        if table.charge is None:
+            variables.append((twice, cost, *bounds))
+        else:  # drawn and delivered apart, which is exact as long as no one does both at once
+            gain, loss, wear = (own[player, 0] for own in Losses.of(table))
+            variables.append((twice, cost, *np.maximum(bounds, 0)))
+            variables.append(
+                (twice, table.counts[player] * wear - cost, *-np.minimum(bounds, 0)[::-1])
+            )
+            stored = sp.hstack([sp.diags_array(gain), -sp.diags_array(loss)])
+            power = sp.hstack([power, -power])
         place = (
             np.arange(width) + np.zeros((n_rows, 1), int) if window.slots is None else window.slots
         )
@@ -62,7 +72,7 @@ def _own_part(game: Game, n_nodes: int) -> tuple[list[Block], Any, Array, Any, A
             limits = table.floor[:, :-1].ravel() / h, table.ceiling[:, :-1].ravel() / h
             variables.append((np.zeros(len(limits[0])), np.zeros(len(limits[0])), *limits))
             steps = sp.eye_array(width, width - 1, k=-1) - sp.eye_array(width, width - 1)
-            own = [sp.eye_array(len(cell)), sp.kron(sp.eye_array(n_rows), steps)]
+            own = [stored, sp.kron(sp.eye_array(n_rows), steps)]
             levels.append(np.outer(table.energy / h, np.arange(width) == width - 1).ravel())
         else:
             own = [sp.csr_array((np.ones(len(cell)), (player, cell)), (n_rows, len(cell)))]
@@ -74,8 +84,13 @@ def _own_part(game: Game, n_nodes: int) -> tuple[list[Block], Any, Array, Any, A
             )
             own.append(sp.eye_array(n_rows))
         equations.append(sp.hstack(own))
-        shape = n_nodes * n_slots, equations[-1].shape[1]
-        loads.append(sp.csr_array((table.counts[player], (place[free], cell)), shape))
+        shape, others = (
+            (n_nodes * n_slots, len(cell)),
+            sp.eye_array(power.shape[1], equations[-1].shape[1]),
+        )
+        loads.append(
+            sp.csr_array((table.counts[player], (place[free], cell)), shape) @ power @ others
+        )
     return (
         variables,
         sp.block_diag(equations),

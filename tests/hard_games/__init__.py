@@ -3,6 +3,6 @@
 The long run: python -m tests.hard_games --family days --games 10000
 """
 
-from . import fleets, generator, grids
+from . import fleets, generator, grids, losses
 
-FAMILIES = {"days": generator, "fleets": fleets, "grids": grids}
+FAMILIES = {"days": generator, "fleets": fleets, "grids": grids, "losses": losses}

@@ -10,6 +10,7 @@ import fastagg as fa
 from tests import outside, twins
 
 from .generator import in_units
+from .lossy_judge import check_with_losses, has_losses
 
 TOL = 1e-7  # of the optimality conditions: ten times the solver's own
 OUTSIDE_TOL = 1e-6  # of an outside solver's optimal value
@@ -35,6 +36,10 @@ def judge(case):
         return Verdict(passes[-1])
     assert case.kind != "infeasible", "an infeasible game was solved"
     assert eq.converged and eq.residual <= 1e-8
+    if has_losses(case.game.players):
+        assert (report := fa.verify(case.game, eq)), report
+        small = 4 * case.game.players.upper.size <= OUTSIDE_CELLS  # each cell has four variables
+        return Verdict(eq.passes, check_with_losses(eq, OUTSIDE_TOL) if small else None)
     check_optimality(eq)
     if case.game.grid is None and case.game.n_slots <= 672:
         report = fa.verify(case.game, eq.actions, eq.shadow_price, case.concept)

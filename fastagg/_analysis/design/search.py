@@ -82,7 +82,7 @@ class Search:
         the bill nearest to what it was; returns the surcharges and their bill."""
         energy = self.game.slot_hours * float(trial.eq.load.sum())
         shift = 0.0
-        fixed = not data_of(self.game).players.shape.shortfall  # else it does move load
+        fixed = data_of(self.game).players.shape.conserving  # else it does move load
         if fixed and abs(energy) > 1e-9 * self.game.slot_hours * np.abs(trial.eq.load).sum():
             shift = (self.before.bill - 1e-9 * abs(self.before.bill) - trial.bill) / energy
         shift = min(

@@ -76,7 +76,7 @@ class _Planner:
                 if cap < np.inf:
                     raise
                 cap = self.last_resort
-        record.power[at[at >= 0]] = players.actions(signal)[at >= 0]
+        record.plan(players, at, players.actions(signal))
         self.load[slots], self.shadow[slots] = load, limits.price(multipliers)
         self.signal.prices[:, slots] = signal.prices[:, : len(load)]
         self.signal, self.congestion = self.signal._replace(floor=signal.floor), (slots, congestion)
@@ -145,9 +145,9 @@ def simulate(
                 raise InfeasibleError(
                     f"No plan {when} meets the limits, even if vehicles go short: loosen them."
                 ) from None
-    cells, energy = record.nonzero(), record.rows["energy"]
-    missed = energy - game.slot_hours * np.bincount(cells[0], cells[2], len(energy))
-    missed[missed <= _ROUNDING * tol * max(np.abs(energy).mean(), 1e-300)] = 0.0
+    cells, missed = record.nonzero(), record.missed()
+    size = max(np.abs(record.rows["energy"]).mean(), game.slot_hours * data.players.extent.reach)
+    missed[missed <= _ROUNDING * tol * size] = 0.0
     load, missed, shadow = map(read_only, (planner.load, missed, planner.shadow))
     run = Simulation(game, concept, load, missed, shadow, len(times), cells)
     _check_idle_slots(run, data, tol)

@@ -17,6 +17,7 @@ from ..._model.rows import Rows
 from ..._model.sizes import MAX_DENSE_SLOTS
 
 _ALWAYS_DENSE = 128  # slots
+_CROWD = 4  # players for each slot
 _MOST_CALLS = 100  # of a kernel that returns unfinished; any step so far is an ascent
 
 
@@ -60,7 +61,7 @@ class DenseSystem(NewtonSystem):
     """For few rows and many players, whose Jacobians are summed into one T x T array."""
 
     def advance(self, model: Model, change: Array, first: bool) -> tuple[Array, Array, bool]:
-        point = model.dual, model.total_load, model.curvature.by_price
+        point = model.dual, model.total_load, model.curvature.matrix()
         return dense.solve_master(*model.curves, self.rows, *point, model.damping, change)
 
 
@@ -87,11 +88,17 @@ class SparseSystem(NewtonSystem):
         )
 
 
+def is_crowded(shape: Shape, limits: Limits) -> bool:
+    """Whether so many players share so few places that even a sparse pass takes dense steps."""
+    few = limits.n_places == shape.n_slots <= _ALWAYS_DENSE and len(limits.high) <= MAX_DENSE_SLOTS
+    return few and shape.n_rows >= _CROWD * shape.n_slots
+
+
 def curvature_form(shape: Shape, limits: Limits) -> int:
     """`layout.SPARSE` or 0, whichever makes a step cheaper. The costs are measured, in cycles."""
     n_slots, cells, rows = shape.n_slots, shape.cells, limits.rows
     n_rows = n_slots + int(np.count_nonzero(limits.high < np.inf))
-    if shape.shortfall or n_slots > MAX_DENSE_SLOTS or limits.n_places > n_slots:
+    if not shape.conserving or n_slots > MAX_DENSE_SLOTS or limits.n_places > n_slots:
         return layout.SPARSE
     if n_slots <= _ALWAYS_DENSE and n_rows <= MAX_DENSE_SLOTS:
         return 0

@@ -17,7 +17,7 @@ from ..._model.game import Data
 from ..._model.player_set import Responder
 from ..._model.response import Signal
 from ..._model.rows import Rows
-from ..linear.system import DenseSystem, NewtonSystem, SparseSystem, curvature_form
+from ..linear.system import DenseSystem, NewtonSystem, SparseSystem, curvature_form, is_crowded
 from ..zones import Zones
 from . import settings
 
@@ -76,8 +76,9 @@ class Problem:
         limits, n_slots, zones, peaks = self.limits, self.n_slots, self.zones, self.limits.peaks
         binds = (limits.high < np.inf) | (limits.low > -np.inf)
         self.form = curvature_form(self.players.shape, limits)
-        ranges = zones.ranges
-        if self.form and ranges is None:
+        #: Whether steps are sparse, peaks apart.
+        self.sparse, ranges = self.form and not is_crowded(self.players.shape, limits), zones.ranges
+        if self.sparse and ranges is None:
             ranges = self.players.load_range(zones.offsets, n_slots)
             binds = limits.can_bind(*(ranges + self.base))
         self.kept = np.flatnonzero(binds)
@@ -90,7 +91,7 @@ class Problem:
         slots = Rows.banded(np.arange(n_slots)).in_every_zone(self.n_zones, n_slots)
         rows = Rows.stacked([slots, own.scaled(self.row_scale)])
         self.system: NewtonSystem = DenseSystem(rows)
-        if self.form or len(peaks.prices):
+        if self.sparse or len(peaks.prices):
             keys, live = rows.last_columns(), np.ones(n_slots + len(self.kept), bool)
             if zones.keys is not None:
                 keys = zones.keys[np.append(np.arange(n_slots), n_slots + self.kept)]

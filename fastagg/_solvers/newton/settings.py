@@ -49,6 +49,7 @@ class Settings:
 
     # A large game starts from the equilibrium of a sample.
     sample_from: float = 8000  # rows
+    lossy_work: int = 8  # what a row with losses counts for
     sample_stride: int = 12
     sample_tolerance: float = 1e-2  # a sample's own error is larger
     sample_passes: int = 40

@@ -47,11 +47,12 @@ def _dual(problem: Problem, multipliers: Array | float) -> Array:
 
 def cold_start(evaluate: Evaluator) -> Iterate:
     problem, settings = evaluate.problem, evaluate.problem.settings
-    if len(problem.players) >= settings.sample_from and not problem.form:
+    work = len(problem.players) * (settings.lossy_work if problem.players.shape.lossy else 1)
+    if work >= settings.sample_from and not problem.sparse:
         sample, tol = problem.players.sample(settings.sample_stride), settings.sample_tolerance
         if len(sample) < len(problem.players) and (rough := _solve_sample(evaluate, sample, tol)):
             first = evaluate(rough.stage, rough.dual)
-            rich = len(sample) >= settings.corrected_from * problem.n_slots
+            rich = len(sample) >= settings.corrected_from * problem.n_slots and not problem.form
             if rich and first.mismatch > settings.corrected_beyond and not first.signal.floor:
                 corrected = CorrectedSample(sample, first.signal, first.response)
                 if better := _solve_sample(evaluate, corrected, 0.1 * tol, first):
@@ -63,7 +64,7 @@ def cold_start(evaluate: Evaluator) -> Iterate:
 def nearer_start(evaluate: Evaluator, first: Iterate) -> Iterate:
     """The end of the central path, if a sparse game's first iterate is far off."""
     problem, settings = evaluate.problem, evaluate.problem.settings
-    if not problem.form or first.residual <= evaluate.monitor.tol:
+    if not problem.sparse or first.residual <= evaluate.monitor.tol:
         return first
     floor = settings.path_floor * first_floor(problem)
     if first.astray < settings.path_from * (settings.path_floor if floor else 1.0):

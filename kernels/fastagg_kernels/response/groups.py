@@ -90,3 +90,15 @@ def add_group(
     if give_up < np.inf:
         starts[0] += 1
         starts[starts[0] + 1] = at
+
+
+@kernel
+def as_matrix(diagonal: Array, groups: tuple[Array, Array, Array]) -> Array:
+    (starts, places, factors), matrix = groups, np.zeros((len(diagonal), len(diagonal)))
+    for group in range(len(starts) - 1):
+        for i in range(starts[group], starts[group + 1]):
+            for j in range(starts[group], starts[group + 1]):
+                matrix[places[i], places[j]] -= factors[i] * factors[j]
+    for t in range(len(diagonal)):
+        matrix[t, t] += diagonal[t]
+    return matrix

@@ -12,10 +12,10 @@ from .timeline import anchor, fetch_cells, field_of
 
 @kernel
 def add_ranges(
-    players: tuple[Array, Array, Array], n_rows: int, slot_hours: float, out: Array
+    players: tuple[Array, Array, Array, Array], n_rows: int, slot_hours: float, out: Array
 ) -> None:
-    """`players` is (rows, cells, offsets), and `out` is (2, places)."""
-    rows, cells, offsets = players
+    """`players` is (rows, cells, offsets, the depths of stays or nothing); `out` is (2, places)."""
+    rows, cells, offsets, depths = players
     work = np.empty(PRICE * (cells.shape[1] + LANES))
     for n in range(n_rows):
         room, first, length = fetch_cells(rows, cells, n, slot_hours, work)
@@ -23,8 +23,9 @@ def add_ranges(
         position = offsets_of(offsets, n)[1], first, cells.shape[1]
         for k in range(length):
             lower, place = work[LOWER * width + k], place_of(position, k)
-            out[0, place] += count * lower
-            out[1, place] += count * min(work[UPPER * width + k], lower + room)
+            upper, both_ways = work[UPPER * width + k], len(depths) and depths[n] > 0.0
+            out[0, place] += count * (-upper if both_ways else lower)
+            out[1, place] += count * (upper if both_ways else min(upper, lower + room))
 
 
 @kernel

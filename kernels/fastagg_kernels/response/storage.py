@@ -1,4 +1,4 @@
-"""The pass for storage: a box, a sum, and a floor and a ceiling on every running sum.
+"""The dense pass for lossless storage: a box, a sum, and limits on every running sum.
 
 The action is still clip(z + d * mu), but mu is now constant only between the slots after which the
 running sum touches a limit. One bisection finds all of a player's multipliers together: a forward
@@ -56,8 +56,7 @@ from .sweep import Terms, anchor, regularised
 
 # What `work` holds for each slot. LOW and HIGH bound the running sum; they meet at a touch.
 _PULL, _D, _MU, _LOW, _HIGH, _SIDE, ACTION, _FACTOR, SLOT = (field * LANES for field in range(9))
-# Once the search is over: 1 where a run of slots goes on, less where it ends; d where it is free.
-LINK, FREE = _SIDE, _D
+LINK = _SIDE  # once the search is over: 1 where a run of slots goes on, and less where it ends
 _HALVINGS = 36  # in one round; then prices are measured afresh from the multipliers so far
 _ROUNDS = 3
 _PRECISION = 4e-15  # of a player's largest power
@@ -148,7 +147,7 @@ def _find_actions(
 
 
 @inner
-def free_cells(cells: Array, row: Array, n_slots: int, smoothing: float, work: Array) -> None:
+def _free_cells(cells: Array, row: Array, n_slots: int, smoothing: float, work: Array) -> None:
     """Each run of slots between two touches is a player of its own: see `derivatives`."""
     room = load(row, ROOM)
     slope = splat(0.0)
@@ -212,7 +211,7 @@ def _add_pairs(
 
 
 @inner
-def respond(
+def _respond(
     row: Array, cells: Array, running: Array, signal: Array, terms: Terms, own: Array, work: Array
 ) -> tuple[Lanes, Lanes]:
     """Leaves a block's actions in `work`. Returns their values, and 1 where a weight was raised."""
@@ -248,7 +247,7 @@ def _sweep_chunk(
     ]:
         row = rows[block]
         stored = cells[block].reshape(-1)
-        value, raised = respond(row, stored, running[block], signal, terms, own, work)
+        value, raised = _respond(row, stored, running[block], signal, terms, own, work)
         accumulator[VALUE_ROW, 0] += lane_sum(value)
         for t in range(n_slots):
             x = load(work, t * SLOT + ACTION)
@@ -256,7 +255,7 @@ def _sweep_chunk(
             if wanted & ACTIONS:
                 store(actions, (block * n_slots + t) * LANES, x)
         if wanted & JACOBIAN:
-            free_cells(own, row, n_slots, terms[3], work)
+            _free_cells(own, row, n_slots, terms[3], work)
             _fill_factors(load(row, COUNT), n_slots, work)
             _add_pairs(own, row, raised, wanted, work, accumulator)
 

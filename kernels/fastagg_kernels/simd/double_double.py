@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..compiler import Array, inline, kernel
+from .lanes import scalar_fma
 
 
 @inline
@@ -20,18 +21,9 @@ def two_sum(a: Any, b: Any) -> tuple[Any, Any]:
 
 
 @inline
-def _halves(a: float) -> tuple[float, float]:
-    stretched = (2.0**27 + 1.0) * a
-    high = stretched - (stretched - a)
-    return high, a - high
-
-
-@inline
 def two_product(a: float, b: float) -> tuple[float, float]:
-    """Dekker's product and its exact error."""
-    (a1, a2), (b1, b2) = _halves(a), _halves(b)
-    rounded = a * b
-    return rounded, a2 * b2 - (((rounded - a1 * b1) - a2 * b1) - a1 * b2)
+    """The product and its exact error."""
+    return a * b, scalar_fma(a, b, -(a * b))
 
 
 @inline

@@ -241,3 +241,10 @@ def prefetch(_typing: Any, array: Any, offset: Any) -> Any:
         builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
 
     return types.void(array, types.intp), emit
+
+
+@intrinsic
+def scalar_fma(_typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c with one rounding on any machine, which `fma` does not promise."""
+    double = types.float64
+    return double(double, double, double), lambda _c, builder, _s, args: builder.fma(*args)
