@@ -1,10 +1,13 @@
+import pickle
 from dataclasses import replace
 
 import numba
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import fastagg as fa
+from examples import roads
 from tests import outside
 
 
@@ -130,3 +133,77 @@ def test_the_polyhedral_projection_matches_an_outside_solver(seed):
 def test_an_empty_polyhedron():
     with pytest.raises(fa.InputError, match="player 1 is empty"):
         fa.Polyhedron(equal_matrix=[1, 1], equal_bound=[[1], [3]], upper=1)(np.zeros((2, 2)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_sparse_polyhedron_projects_as_a_dense_one(seed):
+    """Also from warm starts, with dependent equations, and with rows that leave no interior."""
+    random = np.random.default_rng(seed)
+    inside = random.random((3, 30)) * (random.random((3, 30)) < 0.6)
+    matrix, equal = (random.normal(size=(n, 30)) * (random.random((n, 30)) < 0.2) for n in (12, 8))
+    matrix[1], equal[1] = -matrix[0], 2 * equal[0]
+    bound = inside @ matrix.T + np.r_[0, 0, np.inf, random.random(9)]
+    given = {"bound": bound, "equal_bound": inside @ equal.T, "lower": 0, "upper": 1.5}
+    dense = fa.Polyhedron(matrix=matrix, equal_matrix=equal, **given)
+    sparse = fa.Polyhedron(matrix=sp.coo_array(matrix), equal_matrix=sp.csc_matrix(equal), **given)
+    points = 10.0 ** (seed % 4 - 1) * random.normal(size=(3, 30))
+    for own in points, points + 0.01, -points, points:
+        np.testing.assert_allclose(sparse(own), dense(own), atol=1e-7)
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(sparse))(points), dense(points), atol=1e-7)
+
+
+def test_an_empty_sparse_polyhedron():
+    rows = sp.csr_array([[1.0, 1.0]])
+    with pytest.raises(fa.InputError, match="player 1 is empty"):
+        fa.Polyhedron(equal_matrix=rows, equal_bound=[[1], [3]], upper=1)(np.zeros((2, 2)))
+    with pytest.raises(fa.InputError, match="matrix is nan"):
+        fa.Polyhedron(matrix=rows * np.nan, bound=1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_nash_loads_rest_on_the_kinks_of_a_block_tariff(seed):
+    random = np.random.default_rng(seed)
+    players = fa.Players(random.uniform(4, 12, 5), 0, random.uniform(3, 6, (5, 6)), 0, 0.02)
+    breakpoints = players.energy.sum() / 6 * np.array([0.8, 1.1])
+    tariff = fa.Tariff(random.uniform(0, 1, 6), [0.02, 0.2, 0.6], breakpoints)
+    game = fa.Game(players, tariff, [fa.Periodic(1)] * (seed % 2))
+    exact = fa.solve(game)
+    assert np.isclose(exact.load[:, None], breakpoints).any()
+    project = fa.Polyhedron(
+        equal_matrix=np.ones(6), equal_bound=players.energy[:, None], lower=0, upper=players.upper
+    )
+    custom = fa.CustomGame(
+        project if seed < 4 else lambda x: project(x),
+        lambda x, load: tariff.price(load) + 0.04 * x,
+        lambda x, load: tariff.subgradient(load)[0] * x,
+        players.preferred,
+        game.constraints,
+    )
+    eq = fa.solve(custom)
+    np.testing.assert_allclose(eq.actions, exact.actions, atol=1e-5)
+    assert fa.verify(custom, eq) and fa.verify(custom, exact.actions, exact.shadow_price)
+    assert not fa.verify(custom, fa.solve(game, "wardrop").actions, exact.shadow_price)
+    traded = exact.actions + 0.01 * np.outer([1, -1, 0, 0, 0], [1, -1, 1, -1, 1, -1])
+    assert not fa.verify(custom, traded, exact.shadow_price)
+
+
+def test_sioux_falls_matches_its_published_flows(data):
+    known = roads.published_flows(data / "SiouxFalls")
+    eq = fa.solve(roads.traffic_game(roads.read_tntp(data / "SiouxFalls")), "wardrop")
+    assert np.linalg.norm(eq.load - known) < 1e-6 * np.linalg.norm(known) and eq.passes < 40
+
+
+def test_a_toll_equal_to_the_multiplier_does_what_the_cap_does():
+    town = roads.small_town()
+    game = roads.traffic_game(town)
+    caps = np.where(np.arange(game.n_slots) % 20 == 1, 0.8 * fa.solve(game).load, np.inf)
+    capped = fa.solve(replace(game, constraints=[fa.Capacity(caps)]), "wardrop")
+    tolled = replace(game, own_gradient=lambda x, flow: town.time(flow) + capped.multipliers[0])
+    assert capped.multipliers[0].max() > 0.01
+    np.testing.assert_allclose(fa.solve(tolled, "wardrop").load, capped.load, atol=1e-2)
+
+
+def test_a_destination_that_no_road_reaches():
+    town = roads.small_town()
+    with pytest.raises(fa.InputError, match="from node 1 to its destination 16"):
+        roads.traffic_game(town._replace(head=np.minimum(town.head, 14)))

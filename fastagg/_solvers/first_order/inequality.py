@@ -1,6 +1,7 @@
 """Any game as a variational inequality in the actions, for the first-order methods."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,14 @@ from ..._model.arrays import CELL, Array, require
 from ..._model.custom import CustomGame, call, counts_of
 from ..._model.game import Game, data_of
 from ..._players.convert import projector
+from .kinks import Kinks, find_kinks
 
 
 class Inequality:
-    """Find feasible x and lam >= 0 with x = project(x - gradient - A' lam), and A L <= b."""
+    """Find feasible x and lam >= 0 with x = project(x - gradient - A' lam), and A L <= b.
+
+    After the limits' rows come those of any `kinks`, whose multipliers have finite `caps`.
+    """
 
     project: Callable[[Array], Array]
     gradient: Callable[[Array, Array], Array]  # of the actions and the total load
@@ -21,6 +26,8 @@ class Inequality:
     def __init__(self, game: Game | CustomGame, nash: bool) -> None:
         self.matrix, self.bound, self.sources, self.signs = data_of(game).limits.one_sided()
         self.base, self._n_limits = data_of(game).base, len(data_of(game).limits.high)
+        self.kinks: list[Kinks] = []
+        self.caps = np.full(len(self.bound), np.inf)
         if isinstance(game, CustomGame):
             self._from_functions(game, nash)
         else:
@@ -67,10 +74,37 @@ class Inequality:
 
     def signed(self, multipliers: Array) -> Array:
         """As multipliers of the game's own rows."""
-        return np.bincount(self.sources, self.signs * multipliers, self._n_limits).astype(float)
+        own = multipliers[: len(self.signs)]
+        return np.bincount(self.sources, self.signs * own, self._n_limits).astype(float)
 
     def shadow_price(self, multipliers: Array) -> Array:
-        return np.einsum("it,i->t", self.matrix, multipliers)
+        return np.einsum("it,i->t", self.matrix, multipliers * (self.caps == np.inf))
+
+    def marginal(self, x: Array, total_load: Array, multipliers: Array) -> Array:
+        """The gradient, with that share of each jump which its multiplier says."""
+        marginal, at = self.gradient(x, total_load), len(self.signs)
+        for kinks in self.kinks:
+            share = multipliers[at : (at := at + len(kinks.slots))] / kinks.sizes
+            share -= total_load[kinks.slots] > kinks.loads
+            marginal[:, kinks.slots] += share * kinks.jumps(self.gradient, x, total_load)
+        return marginal
+
+    def add_kinks(self, x: Array, other: Array, multipliers: Array) -> Array | None:
+        """Looks for new ones between two actions. If there are any, returns more multipliers."""
+        loads = np.array([self.load(x), self.load(other)]) + self.base
+        with np.errstate(all="ignore"):
+            found = find_kinks(
+                partial(self.marginal, multipliers=multipliers), x, loads, self.kinks
+            )
+        if found is None:
+            return None
+        self.kinks.append(found)
+        self.matrix = np.vstack([self.matrix, np.eye(len(self.base))[found.slots]])
+        self.bound, self.caps = (
+            np.append(self.bound, found.loads),
+            np.append(self.caps, found.sizes),
+        )
+        return np.append(multipliers, found.sizes * (loads[0, found.slots] > found.loads))
 
 
 class Outcome(NamedTuple):
@@ -88,7 +122,7 @@ class Scales(NamedTuple):
     price: float
 
 
-def measure_scales(problem: Inequality, x: Array, gradient: Array) -> Scales:
+def measure_scales(problem: Inequality, x: Array, multipliers: Array) -> Scales:
     """The sizes of actions, loads and gradients around x.
 
     Gradients vanish at an interior equilibrium, so their size is also taken from how they change
@@ -96,15 +130,15 @@ def measure_scales(problem: Inequality, x: Array, gradient: Array) -> Scales:
     """
     action = float(np.abs(x).max()) or float(np.abs(problem.start).max()) or 1.0
     load = float(problem.load(np.abs(x)).max()) or action
+    gradient = problem.marginal(x, problem.load(x) + problem.base, multipliers)
     price = float(np.abs(gradient).max())
     pattern = np.cos(np.arange(x.size).reshape(x.shape))
     for direction in (pattern, -pattern):
         near = problem.project(x + 1e-3 * action * direction)
         moved = float(np.abs(near - x).max())
         with np.errstate(all="ignore"):
-            change = float(
-                np.abs(problem.gradient(near, problem.load(near) + problem.base) - gradient).max()
-            )
+            there = problem.marginal(near, problem.load(near) + problem.base, multipliers)
+            change = float(np.abs(there - gradient).max())
         if moved > 1e-6 * action and np.isfinite(change):
             price = max(price, change * action / moved)
     return Scales(action, load, price or 1.0)
@@ -113,14 +147,15 @@ def measure_scales(problem: Inequality, x: Array, gradient: Array) -> Scales:
 def natural_residual(problem: Inequality, x: Array, multipliers: Array) -> float:
     """How far one projected step of natural size moves the actions and the multipliers."""
     total = problem.load(x) + problem.base
-    gradient = problem.gradient(x, total)
+    gradient = problem.marginal(x, total, multipliers)
     if not (np.isfinite(gradient).all() and np.isfinite(multipliers).all()):
         return np.inf
-    scales = measure_scales(problem, x, gradient)
+    scales = measure_scales(problem, x, multipliers)
     push = (gradient + problem.shadow_price(multipliers)) * (scales.action / scales.price)
     residual = float(np.abs(problem.project(x - push) - x).max()) / scales.action
     lengths = np.sqrt((problem.matrix**2).sum(axis=1))
     lengths[lengths == 0] = 1.0
     slack = (problem.bound - problem.rows(total)) / (lengths * scales.load)
-    gaps = np.minimum(multipliers * lengths / scales.price, slack)
+    ends = np.array([multipliers - problem.caps, multipliers]) * lengths / scales.price
+    gaps = np.clip(slack, *ends)
     return max(residual, float(np.abs(gaps).max(initial=0.0)))

@@ -7,6 +7,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._model.custom import CustomGame
 from ..._model.game import Game, data_of, require_game
+from ..._model.polyhedron import standard_form
 from ..._model.sizes import check_dense_size
 from ..._results.equilibrium import Equilibrium, State, multipliers_for
 from ..conflict import infeasible
@@ -26,8 +27,11 @@ def by_first_order(
     monitor: Monitor,
 ) -> tuple[Equilibrium, str | None]:
     if isinstance(game, Game):
-        if require_game(game, "method='projection'", grid=False).players.shape.shortfall:
-            raise InputError("method='projection' cannot take a shortfall_price: use method='auto'")
+        if not require_game(game, "method='projection'", grid=False).players.shape.conserving:
+            raise InputError(
+                "method='projection' cannot take a shortfall_price, losses, wear or a depth: use "
+                "method='auto'"
+            )
         check_dense_size(
             len(data_of(game).players), game.n_slots, "method='projection'", "use method='auto'"
         )
@@ -47,7 +51,8 @@ def by_first_order(
         if method == "projection":
             outcome = projection(game, problem, (x, multipliers), nash, *rule, monitor)
         else:
-            outcome = splitting(problem, (x, multipliers), monitor)
+            form = standard_form(getattr(game, "project", None), x.shape)
+            outcome = splitting(problem, (x, multipliers), form, monitor)
     except NoSolution as proof:
         raise infeasible(game, problem.signed(proof.multipliers), " Loosen one of them.") from None
     signed = problem.signed(outcome.multipliers)

@@ -6,13 +6,17 @@ shrinks to zero: either that happens without end, and the moves vanish, or from 
 iteration is the plain one.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._errors import InputError
 from ..._model.arrays import Array
+from ..._model.standard_form import StandardForm
 from ..anderson import Anderson
 from ..monitor import Monitor, NoSolution, Stopped
+from .central_path import follow_path
 from .inequality import Inequality, Outcome, measure_scales, natural_residual
 
 _KHOBOTOV = 0.9  # the operator may change by this much of the move, over the step
@@ -20,6 +24,10 @@ _MEMORY = 30
 _MEMORY_BYTES = 2**28
 _CHECK_EVERY = 10  # rounds
 _PATIENCE = 5000  # passes without halving the residual, beyond as many as it took to get there
+
+
+class _NewKinks(Exception):
+    """With the actions and the multipliers from which to start again."""
 
 
 class _Move(NamedTuple):
@@ -31,14 +39,14 @@ class _Move(NamedTuple):
 class _Extragradient:
     """Works on one vector: the actions times sqrt(count), then the scaled multipliers."""
 
-    def __init__(self, problem: Inequality, monitor: Monitor, x: Array) -> None:
+    def __init__(self, problem: Inequality, monitor: Monitor, x: Array, prices: Array) -> None:
         self.problem, self.monitor, self.shape = problem, monitor, x.shape
         self._root = np.sqrt(problem.counts)[:, None]
         lengths = np.linalg.norm(problem.matrix, axis=1)
         lengths[lengths == 0] = 1.0
         spread = np.linalg.norm(problem.matrix / lengths[:, None], 2) if len(lengths) else 1.0
         self._coupling = lengths * (spread or 1.0) * np.sqrt(problem.counts.sum())
-        scales = measure_scales(problem, x, problem.gradient(x, problem.load(x) + problem.base))
+        scales = measure_scales(problem, x, prices)
         self.step = self._balanced_at = scales.action / scales.price
         self.residual, self.load = np.inf, problem.load(x)
 
@@ -60,14 +68,14 @@ class _Extragradient:
 
     def project(self, point: Array) -> Array:
         x, multipliers = self.split(point)
-        return self.join(self.problem.project(x), np.maximum(multipliers, 0.0))
+        return self.join(self.problem.project(x), multipliers.clip(0.0, self.problem.caps))
 
     def operator(self, point: Array) -> Array:
         problem, (x, multipliers) = self.problem, self.split(point)
         self.monitor.check()
         total = problem.load(x) + problem.base
         with np.errstate(all="ignore"):  # a trial may leave the gradient's domain
-            gradient = problem.gradient(x, total) + problem.shadow_price(multipliers)
+            gradient = problem.marginal(x, total, multipliers) + problem.shadow_price(multipliers)
         self.monitor.record(self.residual, self.load)
         return np.concatenate(
             [(gradient * self._root).ravel(), (problem.bound - problem.rows(total)) * self._unit]
@@ -88,13 +96,35 @@ class _Extragradient:
                 return _Move(point, change, float(np.linalg.norm(change)))
             if not backtrack:
                 break
+            x, multipliers = self.split(point)
+            if (more := self.problem.add_kinks(x, self.split(ahead)[0], multipliers)) is not None:
+                raise _NewKinks(x, more)
             self.step *= 0.5
         return None
 
 
-def splitting(problem: Inequality, start: tuple[Array, Array], monitor: Monitor) -> Outcome:
+def splitting(
+    problem: Inequality, start: tuple[Array, Array], form: StandardForm | None, monitor: Monitor
+) -> Outcome:
+    """`form` describes the action sets, if they are known to be polyhedra."""
     best = Outcome(*start, natural_residual(problem, *start), None)
-    method = _Extragradient(problem, monitor, start[0])
+    if form is not None and not best.residual <= monitor.tol:
+        # The path leaves the action sets, where a user's functions need not work. If the fault is
+        # another, or a limit of the solve is reached, the extragradient method meets it again.
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            best = follow_path(problem, form, best, monitor)
+    while not (best.residual <= monitor.tol or best.stopped):
+        try:
+            best = _iterate(problem, best, monitor)
+        except _NewKinks as found:
+            x, multipliers = problem.project(found.args[0]), found.args[1]
+            best = Outcome(x, multipliers, natural_residual(problem, x, multipliers), None)
+    return best
+
+
+def _iterate(problem: Inequality, best: Outcome, monitor: Monitor) -> Outcome:
+    start = best.actions, best.multipliers
+    method = _Extragradient(problem, monitor, *start)
     point, halved_at, mark = method.join(*start), 0, best.residual
     anderson = Anderson(max(min(_MEMORY, _MEMORY_BYTES // (16 * len(point))), 2))
     ceiling, taken, rounds = np.inf, 0, 0
@@ -130,12 +160,12 @@ def splitting(problem: Inequality, start: tuple[Array, Array], monitor: Monitor)
                 elif monitor.passes > 2 * halved_at + _PATIENCE:
                     raise Stopped(
                         "the residual has stopped falling; the game may not be monotone, or its "
-                        "gradients may jump"
+                        "gradients may jump with the actions"
                     )
             # Ever more rarely, and only so often, the step may grow and the metric follows it.
             if rounds >= 4 and rounds & (rounds - 1) == 0 and rounds <= 2**14:
                 x, multipliers = method.split(point)
-                _refute(problem, x, np.maximum(multipliers - earlier, 0.0))
+                _refute(problem, x, np.maximum(multipliers - earlier, 0.0) * np.isinf(problem.caps))
                 point, move, earlier, taken = method.rebalance(point), None, multipliers, 0
                 method.step, ceiling = 4 * method.step, np.inf
                 anderson.forget()
@@ -153,9 +183,12 @@ def _refute(problem: Inequality, x: Array, ray: Array) -> None:
         return
     price, size = problem.shadow_price(ray), float(np.abs(x).max()) or 1.0
     push = price * size / (float(np.abs(price).max()) or 1.0)
-    near, far = (
-        problem.load(problem.project(x - k * push)) @ price - problem.bound @ ray
-        for k in (1e4, 1e7)
-    )
+    try:
+        near, far = (
+            problem.load(problem.project(x - k * push)) @ price - problem.bound @ ray
+            for k in (1e4, 1e7)
+        )
+    except InputError:  # from so far away, a projection may fail; that proves nothing
+        return
     if far > 1e-6 * size * problem.counts.sum() * np.abs(price).sum() and near - far < 0.01 * far:
         raise NoSolution(ray)
