@@ -51,11 +51,8 @@ def _run_study(
         "game's price",
         100 * medians,
     )
-    rates = ", ".join(
-        f"{method} {_study.fitted_rate(medians.error[method]):.2f}"
-        for method in ("kmeans", "coreset")
-    )
-    click.echo(f"Fitted rates: {rates}; the paper's is {_study.PAPER_RATE}")
+    rate = _study.fitted_rate(medians.error["kmeans"])
+    click.echo(f"The fitted rate of k-means is {rate:.2f}; the paper's is {_study.PAPER_RATE}")
     _save(folder, "error", errors, _figures.errors)
 
     times = _study.times(players, populations)

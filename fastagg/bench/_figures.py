@@ -8,6 +8,7 @@ import pandas as pd
 from .._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, finish
 from ._study import PAPER_RATE, fitted_rate
 
+_EXACT = 1e-7  # an error below this is that of the solves
 _STYLES = {
     "fastagg": (BLUE, "o-"),
     "fastagg (Nash)": (BLUE, "x:"),
@@ -45,8 +46,15 @@ def errors(ax: Any, table: pd.DataFrame) -> None:
     for method, name, colour in ("kmeans", "k-means", ORANGE), ("coreset", "Coreset", BLUE):
         own = table[table.method == method]
         medians = own.groupby("p").error.median()
-        _spread(ax, own, "p", "error", f"{name}: rate {fitted_rate(medians):.2f}", colour)
-        _spread(ax, own, "p", "error_elsewhere", f"{name}, other slopes and limits", colour, "s:")
+        if (exact := medians.index[medians < _EXACT]).empty:
+            label = f"{name}: rate {fitted_rate(medians):.2f}"
+        else:
+            label, own = (
+                f"{name}: exact from p = {exact[0]}",
+                own.assign(error=own.error.mask(own.p >= exact[0])),
+            )
+        _spread(ax, own, "p", "error", label, colour)
+        _spread(ax, own, "p", "error_fresh", f"{name}, worst of ten fresh tariffs", colour, "s:")
         if method == "kmeans":
             line = 100 * medians.iloc[0] * (medians.index / medians.index[0]) ** -PAPER_RATE
             ax.loglog(

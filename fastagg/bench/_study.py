@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from .._analysis.reduction.errors import Yardstick
 from .._analysis.reduction.reduce import reduce
 from .._errors import InfeasibleError
 from .._model.constraints import Capacity, Ramp
@@ -41,6 +42,7 @@ def errors(players: int, populations: Sequence[int], seeds: int) -> pd.DataFrame
     for seed in tqdm(range(seeds), "error against p", disable=None):
         full = paper(players, seed=seed)
         games = [(game, solve(game).load) for game in (full, *_other_games(full))]
+        yardstick = Yardstick(full, "nash", seed)
         for p in populations:
             for method, concept in ("kmeans", "wardrop"), ("coreset", "nash"):
                 small, found = reduce(full, p, method, seed), []
@@ -57,7 +59,16 @@ def errors(players: int, populations: Sequence[int], seeds: int) -> pd.DataFrame
                         InfeasibleError
                     ):  # a handful of real players cannot always meet the limits
                         found.append((np.inf, np.inf))
-                rows.append((method, p, seed, *found[0], *np.max(found[1:], axis=0)))
+                rows.append(
+                    (
+                        method,
+                        p,
+                        seed,
+                        *found[0],
+                        *np.max(found[1:], axis=0),
+                        yardstick.errors(small.game)[1:, 0].max(),
+                    )
+                )
     return pd.DataFrame(
         rows,
         columns=[
@@ -68,6 +79,7 @@ def errors(players: int, populations: Sequence[int], seeds: int) -> pd.DataFrame
             "answering",
             "error_elsewhere",
             "answering_elsewhere",
+            "error_fresh",
         ],
     )
 

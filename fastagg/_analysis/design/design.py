@@ -17,7 +17,7 @@ from ..._model.sizes import MAX_DENSE_SLOTS
 from ..._model.stored import Stored
 from ..._progress import progress_bar
 from ..._results.equilibrium import CONCEPTS, Equilibrium
-from ..reduction.reduce import reduce_to_coreset
+from ..reduction.reduce import coresets_of
 from .objectives import make_objective
 from .search import Request, Search, Trial
 
@@ -183,7 +183,7 @@ def design_tariff(
     if isinstance(objective, str) and objective == "peak" and len(others) < len(game.constraints):
         stand_in = replace(game, constraints=others)
     if 0 < size < len(data_of(game).players):
-        stand_in = reduce_to_coreset(stand_in, size, concept, seed, list(points[:12, labels])).game
+        stand_in = coresets_of(stand_in, concept, seed, list(points[:12, labels]))(size).game
     if stand_in is game:
         converged = _explore(search, points, starts, budget - 1)
     else:

@@ -1,141 +1,107 @@
 """A few real players, with counts, whose summed answers match the whole population's.
 
-Each candidate is a column of its answers at the probes. Columns are chosen greedily by how much
-they would cut the residual, with nonnegative least squares for the counts; then the choice is
-improved by adding a few too many and dropping the least useful.
+Each candidate is a column of its answers at the probes. With more rows than slots, the number of
+players and the load at the game's own equilibrium can be matched exactly (Caratheodory). That load
+meets the limits, so the reduced game is then feasible.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import nnls
+
+from fastagg_kernels.response import layout
 
 from ..._model.arrays import Array
-from ..._model.game import Game, data_of
-from ..._model.player_set import PlayerSet
-from ..._model.response import Signal
-from .probes import OWN_IMPORTANCE, find_probes
+from ..._model.game import data_of
+from ..._model.sizes import check_dense_size
+from ..._results.equilibrium import Equilibrium
+from .probes import find_probes
+from .selection import fit, select, thinned
 
-_MOST_CANDIDATES = 6000
+_MOST_CANDIDATES = 3000
 _MOST_NUMBERS = 2e7  # in the candidates' columns
-_EXCHANGES = 8
-_EXACT = 1e-12  # a residual, or what is new in a column, that is only rounding
+_OWN, _BINDING = 30.0, 1e6  # the importance of the own equilibrium: when choosing, and in the end
+_EXACT = 1e-11  # of its load
 
 
-def choose_coreset(
-    game: Game, size: int, concept: str, seed: int, surcharges: Sequence[Array] = ()
-) -> tuple[Array, Array]:
-    """The rising rows of at most `size` players, and their counts."""
-    players, random = data_of(game).players, np.random.default_rng(seed)
-    probes = find_probes(game, concept, surcharges, random)
-    counts, energy = players.counts_and_energy()
-    limit = max(min(_MOST_CANDIDATES, int(_MOST_NUMBERS / (len(probes) * game.n_slots))), 3 * size)
-    # Weighted sampling without replacement: the rows that carry most load are likeliest.
-    shares = counts * (np.abs(energy) + np.abs(energy).mean() + 1e-300)
-    rows = np.arange(len(players))
-    if len(rows) > limit:
-        rows = np.sort(np.argpartition(random.exponential(size=len(rows)) / shares, limit)[:limit])
-    columns, target = _columns(players, players.take(rows), probes, float(counts.sum()))
-    chosen, weights = _select(columns, target, size)
-    totals = np.array([np.ones(len(chosen)), energy[rows[chosen]]])
-    wanted = np.array([counts.sum(), counts @ energy])
-    weights = _with_totals(columns[:, chosen], weights, totals, wanted)
-    rows, order = rows[chosen], np.argsort(chosen)
-    # The total energy comes first: under a tight limit, a little too much is infeasible.
-    wanted, fitted = wanted[1], float(weights @ energy[rows])
-    if wanted * fitted > 0 and abs(wanted / fitted - 1) < 0.05:
-        weights = weights * (wanted / fitted)
-    return rows[order], weights[order]
+class Coreset:
+    def __init__(self, eq: Equilibrium, seed: int, surcharges: Sequence[Array] = ()) -> None:
+        self._players, random = data_of(eq.game).players, np.random.default_rng(seed)
+        self._probes, self._n_own = find_probes(eq, surcharges, random), len(eq.load) + 1
+        self._counts, self._energy = counts, energy = self._players.counts_and_energy()
+        loads = [self._players.respond(probe, layout.SPARSE).load for probe in self._probes]
+        self._head = float(np.linalg.norm(loads[0])) / counts.sum() or 1.0
+        self._target = np.concatenate([[self._head * counts.sum()], *loads])
+        # Weighted sampling without replacement: the rows that carry most load are likeliest.
+        shares = counts * (np.abs(energy) + np.abs(energy).mean() + 1e-300)
+        self._turns = (random.exponential(size=len(counts)) / shares).argsort()
+        self._limited, self._held = bool(eq.game.constraints), (np.zeros(0), np.zeros(0))
 
+    def _columns(self, rows: Array, n_probes: int | None = None) -> Array:
+        """A head, and the answers at the probes. The first `_n_own` numbers can be made exact."""
+        players = self._players.take(rows)
+        answers = (players.actions(probe) for probe in self._probes[:n_probes])
+        return np.column_stack([np.full(len(rows), self._head), *answers]).T
 
-def _with_totals(columns: Array, weights: Array, totals: Array, wanted: Array) -> Array:
-    """The nearest fit with `totals @ weights = wanted`, if its counts are positive."""
-    gram = columns.T @ columns
-    moves = np.linalg.lstsq(gram + _EXACT * np.diag(gram.diagonal()), totals.T)[0]
-    exact = weights + moves @ np.linalg.lstsq(totals @ moves, wanted - totals @ weights)[0]
-    return exact if (exact > 0).all() else weights
+    def _importance(self, own: float) -> Array:
+        return np.where(np.arange(len(self._target)) < self._n_own, own, 1.0)
 
+    def choose(self, size: int) -> tuple[Array, Array]:
+        """The rising rows of at most `size` players, and their counts."""
+        many = max(min(_MOST_CANDIDATES, int(_MOST_NUMBERS / len(self._target))), 2 * size)
+        rows, importance = np.sort(self._turns[:many]), self._importance(_OWN)
+        check_dense_size(
+            len(rows),
+            len(self._target),
+            "a coreset's candidates",
+            "ask for fewer populations, or shorten the horizon",
+        )
+        if len(self._held[0]) != len(rows):
+            self._held = rows, self._columns(rows) * importance[:, None]
+        chosen, counts = select(self._held[1], self._target * importance, size)
+        rows, counts = np.sort(rows[chosen]), counts[chosen.argsort()]
+        if size >= self._n_own:
+            exact = self._exact(rows, size)
+            if exact is None and self._limited:
+                exact = self._exact(np.union1d(rows, self._spanning()), size)
+            if exact is not None:
+                return exact
+        return rows, self._with_totals(rows, counts)
 
-def _columns(
-    players: PlayerSet, candidates: PlayerSet, probes: list[Signal], heads: float
-) -> tuple[Array, Array]:
-    """(numbers, candidates), and what their counted sum should be."""
-    importance = [OWN_IMPORTANCE] + [1.0] * (len(probes) - 1)
-    answers = [k * candidates.actions(probe) for k, probe in zip(importance, probes, strict=True)]
-    loads = [
-        k * players.respond(probe, 0).load for k, probe in zip(importance, probes, strict=True)
-    ]
-    head = float(np.linalg.norm(loads[0])) / heads or 1.0
-    return np.column_stack([*answers, np.full(len(candidates), head)]).T, np.concatenate(
-        [*loads, [head * heads]]
-    )
+    def _exact(self, rows: Array, size: int) -> tuple[Array, Array] | None:
+        """The best fit that matches the own equilibrium, or else any; None if there is none."""
+        columns, n = self._columns(rows), self._n_own
+        own, goal = columns[:n], self._target[:n]
+        for importance in self._importance(_BINDING), np.arange(len(columns)) < n:
+            counts = fit(columns * importance[:, None], self._target * importance)
+            counts = thinned(own, counts, size)
+            counts *= (1 + np.linalg.lstsq(own * counts, goal - own @ counts)[0]).clip(0)
+            if np.linalg.norm(own @ counts - goal) <= _EXACT * np.linalg.norm(goal):
+                return rows[counts > 0], counts[counts > 0]
+        return None
 
+    def _spanning(self) -> Array:
+        """Rows that can match the own equilibrium. They stand for ever more of the players."""
+        rows, columns, target = np.zeros(0, int), np.zeros((self._n_own, 0)), np.zeros(self._n_own)
+        for more in np.array_split(
+            np.arange(len(self._counts)), len(self._counts) // _MOST_CANDIDATES + 1
+        ):
+            new = self._columns(more, 1)
+            rows, columns = np.append(rows, more), np.hstack([columns, new])
+            target += new @ self._counts[more]
+            kept = fit(columns, target) > 0
+            rows, columns = rows[kept], columns[:, kept]
+        return rows
 
-class _Selection:
-    def __init__(self, columns: Array, target: Array) -> None:
-        self.columns, self.target = columns, target
-        self.lengths = (columns**2).sum(axis=0)
-        self.refit(np.zeros(0, int))
-
-    def refit(self, chosen: Array) -> None:
-        """Takes these columns, less any whose count would be zero."""
-        weights = np.zeros(0)
-        if len(chosen):
-            basis, triangle = np.linalg.qr(self.columns[:, chosen])
-            weights = nnls(triangle, basis.T @ self.target, maxiter=50 * len(chosen))[0]
-        self.chosen, self.weights = chosen[weights > 0], weights[weights > 0]
-        self.residual = self.target - self.columns[:, self.chosen] @ self.weights
-
-    @property
-    def error(self) -> float:
-        return float(np.linalg.norm(self.residual) / np.linalg.norm(self.target))
-
-    def grow(self, size: int) -> None:
-        for _ in range(20):  # a refit may drop columns, and then there is room again
-            if (
-                len(self.chosen) >= size
-                or self.error < _EXACT
-                or not self._add(size - len(self.chosen))
-            ):
-                return
-
-    def _add(self, number: int) -> bool:
-        basis = np.linalg.qr(self.columns[:, self.chosen])[0]
-        fresh = self.lengths - ((basis.T @ self.columns) ** 2).sum(axis=0)
-        residual, added = self.residual, []
-        for _ in range(min(number, max(len(self.chosen) // 2, 1) + 3)):
-            pull = np.maximum(residual @ self.columns, 0.0)
-            gain = np.divide(
-                pull**2, fresh, out=np.zeros(len(pull)), where=fresh > _EXACT * self.lengths
-            )
-            best = int(gain.argmax())
-            if gain[best] <= 0:
-                break
-            new = self.columns[:, best] - basis @ (basis.T @ self.columns[:, best])
-            new /= np.linalg.norm(new)
-            basis, residual = np.column_stack([basis, new]), residual - new * (new @ residual)
-            fresh = fresh - (new @ self.columns) ** 2
-            added.append(best)
-        before = self.error
-        self.refit(np.append(self.chosen, added).astype(int))
-        return self.error < before
-
-    def shrink(self, size: int) -> None:
-        while len(self.chosen) > size:
-            inverse = np.linalg.pinv(np.linalg.qr(self.columns[:, self.chosen], mode="r"))
-            loss = self.weights**2 / (inverse**2).sum(axis=1)
-            self.refit(
-                np.delete(self.chosen, np.argsort(loss)[: 1 + (len(self.chosen) - size) // 8])
-            )
-
-
-def _select(columns: Array, target: Array, size: int) -> tuple[Array, Array]:
-    selection = _Selection(columns, target)
-    selection.grow(size)
-    best = selection.error, selection.chosen, selection.weights
-    for _ in range(_EXCHANGES):
-        selection.grow(size + max(size // 5, 3))
-        selection.shrink(size)
-        if selection.error < best[0]:
-            best = selection.error, selection.chosen, selection.weights
-    return best[1], best[2]
+    def _with_totals(self, rows: Array, counts: Array) -> Array:
+        """The nearest fit with the true number of players and energy, if it is positive."""
+        columns, energy = self._columns(rows) * self._importance(_OWN)[:, None], self._energy[rows]
+        totals, gram = np.array([energy**0, energy]), columns.T @ columns
+        wanted = np.array([self._counts.sum(), self._counts @ self._energy])
+        moves = np.linalg.lstsq(gram + 1e-12 * np.diag(gram.diagonal()), totals.T)[0]
+        exact = counts + moves @ np.linalg.lstsq(totals @ moves, wanted - totals @ counts)[0]
+        counts = exact if (exact > 0).all() else counts
+        # The total energy comes first: under a tight limit, a little too much is infeasible.
+        fitted = float(counts @ energy)
+        near = wanted[1] * fitted > 0 and abs(wanted[1] / fitted - 1) < 0.05
+        return counts * (wanted[1] / fitted) if near else counts

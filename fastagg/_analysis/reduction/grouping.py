@@ -6,11 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
+from ..._errors import InputError
 from ..._model.arrays import Array
+from ..._model.losses import Losses
 from ..._model.player_set import PlayerSet
 from ..._model.table import Table
 from ..._players.convert import from_table
 from ..._players.players import Players
+from ..._players.storage import check_running_sums
 from ..._players.threads import fork_safe_openmp
 
 _MOST_FITTED = 2**24  # numbers; k-means is fitted on a sample of a larger game
@@ -21,12 +24,19 @@ def finite_tables(players: PlayerSet) -> Iterator[tuple[slice, Table]]:
     h, storage = players.shape.slot_hours, players.shape.storage
     for rows, part in players.chunks():
         table = part.table()._replace(node=None)
+        losses, ones = Losses.of(table), np.ones(len(table.energy))
         room = np.maximum(table.energy / h - table.lower.sum(axis=1), 0.0)[:, None]
+        if table.charge is not None:
+            room = losses.room(table.energy / h, table.lower)
+        elif players.shape.lossy:
+            table = table._replace(charge=ones, discharge=ones, wear=0 * ones)
         table = table._replace(
             upper=np.where(np.isinf(table.upper), table.lower + room, table.upper)
         )
         if storage:
-            least, most = h * np.cumsum(table.lower, axis=1), h * np.cumsum(table.upper, axis=1)
+            least, most = (
+                h * losses.most(own).cumsum(axis=1) for own in (table.lower, table.upper)
+            )
             floor = (
                 least
                 if table.floor is None
@@ -42,7 +52,7 @@ def finite_tables(players: PlayerSet) -> Iterator[tuple[slice, Table]]:
 
 
 def vectors(table: Table) -> Array:
-    """The paper's v_n: [weight, preferred, energy, lower, upper], and a storage's two limits."""
+    """The paper's v_n: [weight, preferred, energy, lower, upper]; then a storage's numbers."""
     columns = (
         table.weight,
         table.preferred,
@@ -51,6 +61,9 @@ def vectors(table: Table) -> Array:
         table.upper,
         table.floor,
         table.ceiling,
+        table.charge,
+        table.discharge,
+        table.wear,
     )
     return np.column_stack([column for column in columns if column is not None])
 
@@ -113,4 +126,12 @@ def average(players: PlayerSet, labels: Array) -> Players:
                 sums[name] = sums.get(name, 0) + members @ values
     counts = sums.pop("counts")
     means = {name: (values.T / counts).T for name, values in sums.items()}
+    if players.shape.lossy:  # a mean efficiency need not reach the mean energy
+        try:
+            check_running_sums(means, means, players.shape.slot_hours, 1e-9)
+        except InputError:
+            raise InputError(
+                "the average of some of these storages has no feasible schedule, since their "
+                "efficiencies differ: use method='coreset'"
+            ) from None
     return from_table(Table(**means, counts=counts), players.shape.slot_hours)

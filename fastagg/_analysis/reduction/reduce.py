@@ -4,28 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._errors import InputError
-from ..._model.arrays import Array, numeric, one_of, read_only, require_finite, whole
+from ..._model.arrays import Array, numeric, one_of, positive, read_only, require_finite, whole
 from ..._model.custom import CustomGame, call, counts_of
 from ..._model.game import Game, data_of, require_game
-from ..._model.response import Signal
+from ..._model.losses import LOSSLESS
 from ..._model.sizes import check_dense_size
 from ..._model.stored import Stored
 from ..._players.convert import projector, with_counts
 from ..._players.stays import StaySet
-from ..._results.equilibrium import CONCEPTS, Equilibrium, signal_of
+from ..._results.equilibrium import CONCEPTS, Equilibrium
+from ..._solvers.solve import solve
 from . import grouping
 from .bounds import Bounds, compute_bounds
-from .coreset import choose_coreset
+from .coreset import Coreset
+from .errors import FRESH_TARIFFS, Yardstick, answering, fewest
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_POPULATIONS = 100
+_MOST_SEARCHED = 1024  # representatives, where only a tolerance is given
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +46,9 @@ class Reduction(Stored):
     method : {"kmeans", "labels", "coreset"}
     rows : ndarray or None
         For a coreset, which of the original's rows were chosen.
+    concept : {"nash", "wardrop"}
+        For which it was fitted, and is measured.
+    seed : int
 
     Examples
     --------
@@ -54,6 +62,8 @@ class Reduction(Stored):
     method: str
     rows: Array | None = None
     _partition: Array | None = None
+    concept: str = "nash"
+    seed: int = 0
 
     @cached_property
     def labels(self) -> Array:
@@ -106,16 +116,36 @@ class Reduction(Stored):
                 for rows, part in players.chunks()
             )
             return np.concatenate(list(parts))
-        slope = eq.game.tariff.subgradient(eq.total_load)[0] * (eq.concept == "nash")
-        signal = signal_of(eq) or Signal.of(eq.price + eq.shadow_price, slope)
-        # A player of weight zero needs some floor to answer with, also where no population did.
-        floor = max(
-            signal.floor,
-            1e-12 * (float(np.abs(signal.prices[0]).max()) or 1.0) / (players.extent.reach or 1.0),
-        )
-        return np.concatenate(
-            [part.actions(signal._replace(floor=floor)) for _, part in players.chunks()]
-        )
+        signal = answering(self.original, eq)
+        return np.concatenate([part.actions(signal) for _, part in players.chunks()])
+
+    def errors(self, *, tariffs: int = FRESH_TARIFFS) -> pd.DataFrame:
+        """The error against the full game, which is solved once for each row.
+
+        Parameters
+        ----------
+        tariffs : int
+            How many fresh tariffs to try, with other slopes, blocks and surcharges, under the
+            game's own limits. No reduction is fitted to them. A `CustomGame` has none.
+
+        Returns
+        -------
+        DataFrame
+            The rows are "own", "fresh 1" and so on. `load` is the distance of the reduced game's
+            load from the true one, as a share of that one's norm; `answered` is the same for the
+            real players' answer to its prices. Both are inf if the reduced game is infeasible.
+        """
+        import pandas as pd
+
+        yardstick = Yardstick(self.original, self.concept, self.seed, whole("tariffs", tariffs, 0))
+        found = yardstick.errors(self.game)
+        names = ["own", *(f"fresh {k}" for k in range(1, len(found)))]
+        return pd.DataFrame(found, pd.Index(names, name="tariff"), ["load", "answered"])
+
+    @cached_property
+    def error(self) -> float:
+        """The worst `load` of `errors()`."""
+        return float(self.errors().load.max())
 
     def bounds(self) -> Bounds:
         """The paper's constants and error bounds for this reduction, and whether each applies."""
@@ -126,17 +156,21 @@ class Reduction(Stored):
         import pandas as pd
 
         require_game(self.game, "to_frame")
-        players = data_of(self.game).players
-        table = players.table()
+        players: Any = data_of(self.game).players
+        table = None if isinstance(players, StaySet) else players.table()
+        held = table._asdict() if table else players.arguments()
+        counts, energy = players.counts_and_energy()
         columns = {} if self.rows is None else {"row": self.rows}
-        columns |= {"count": table.counts, "energy_kwh": table.energy, "weight": table.weight}
-        if isinstance(players, StaySet):
+        columns |= {"count": counts, "energy_kwh": energy, "weight": held["weight"]}
+        if table is None:
             names = {"arrival_h": "arrival", "departure_h": "departure", "max_kw": "max_power"}
-            columns |= {column: players.argument(name) for column, name in names.items()}
+            columns |= {column: held[name] for column, name in names.items()}
         else:
             for name in ("lower", "upper", "preferred", "floor", "ceiling"):
                 if (profile := getattr(table, name)) is not None:
                     columns |= {f"{name}_{t}": values for t, values in enumerate(profile.T)}
+        names = {"depth": "depth_kwh"} | {name: name for name in LOSSLESS}
+        columns |= {names[name]: held[name] for name in names if held.get(name) is not None}
         return pd.DataFrame(columns)
 
     @property
@@ -149,10 +183,11 @@ class Reduction(Stored):
 
 def reduce(
     game: Game | CustomGame,
-    populations: int = 100,
-    method: str = "kmeans",
+    populations: int | None = None,
+    method: str | None = None,
     seed: int = 0,
     *,
+    tolerance: float | None = None,
     labels: ArrayLike | None = None,
     concept: str = "nash",
     parameters: ArrayLike | None = None,
@@ -164,15 +199,19 @@ def reduce(
     ----------
     game : Game or CustomGame
         With no grid.
-    populations : int
-    method : {"kmeans", "coreset"}
+    populations : int, optional
+        By default 100; with a `tolerance`, up to 1,024.
+    method : {"kmeans", "coreset"}, optional
         "kmeans" is the paper's: averages of similar players. "coreset" picks real players, and is
-        far more accurate.
+        far more accurate; with more rows than slots, its game is feasible if this one is. The
+        default is "kmeans", or "coreset" for a `Game` with a `tolerance`.
     seed : int
+    tolerance : float, optional
+        Finds the fewest rows whose `Reduction.error` is at most this share, such as 0.001.
     labels : (N,) array_like, optional
         One's own partition, in place of k-means.
     concept : {"nash", "wardrop"}
-        The one that a coreset is fitted for.
+        The one that a coreset is fitted for, and that errors are measured for.
     parameters : (N, D) array_like, optional
         Vectors to group by, in place of the paper's.
     build : callable, optional
@@ -183,34 +222,58 @@ def reduce(
     -------
     Reduction
 
+    Raises
+    ------
+    InputError
+        If no reduction within `populations` meets the `tolerance`.
+
     Examples
     --------
     >>> fa.reduce(fa.scenarios.paper(200), 10)
     <Reduction by kmeans to 10 rows>
+    >>> fa.reduce(fa.scenarios.paper(200), tolerance=0.01).error < 0.01
+    True
     """
+    if not isinstance(game, CustomGame):
+        require_game(game, "reduce", grid=False)
+    fitted = tolerance is not None and isinstance(game, Game) and parameters is None
+    method = ("coreset" if fitted else "kmeans") if method is None else method
     one_of("method", method, ("kmeans", "coreset"))
     one_of("concept", concept, CONCEPTS)
+    if populations is None:
+        populations = _POPULATIONS if tolerance is None else _MOST_SEARCHED
     populations, seed = whole("populations", populations), whole("seed", seed, 0)
-    if isinstance(game, Game):
-        require_game(game, "reduce", grid=False)
+    if labels is not None and tolerance is not None:
+        raise InputError("labels fix the number of rows, so no tolerance can: read `error` instead")
+    tolerance = None if tolerance is None else positive("tolerance", tolerance)
     if method == "coreset":
         require_game(game, "method='coreset'")
-        assert isinstance(game, Game)
         if labels is not None or parameters is not None:
             raise InputError(
                 "labels and parameters are for method='kmeans': a coreset chooses its own players"
             )
-        return reduce_to_coreset(game, populations, concept, seed)
-    if isinstance(game, CustomGame):
-        if parameters is None or build is None:
-            raise InputError(
-                "reducing a CustomGame needs parameters=, (N, D), and build=, a function of "
-                "(means, counts)"
-            )
-        counts = counts_of(game)
+        by_size = coresets_of(game, concept, seed)
     else:
-        require_game(game, "reduce")
-        counts = data_of(game).players.counts_and_energy()[0]
+        by_size = partial(_by_averages, game, seed, labels, parameters, build)
+
+    def make(size: int) -> Reduction:
+        return replace(by_size(size), concept=concept, seed=seed)
+
+    if tolerance is None:
+        return make(populations)
+    return fewest(make, Yardstick(game, concept, seed), tolerance, populations)
+
+
+def _by_averages(
+    game: Any, seed: int, labels: Any, parameters: Any, build: Any, populations: int
+) -> Reduction:
+    custom, method = isinstance(game, CustomGame), "kmeans"
+    if custom and (parameters is None or build is None):
+        raise InputError(
+            "reducing a CustomGame needs parameters=, (N, D), and build=, a function of "
+            "(means, counts)"
+        )
+    counts = counts_of(game) if custom else data_of(game).players.counts_and_energy()[0]
     points = None if parameters is None else _checked_points(parameters, len(counts))
     if labels is not None:
         method, partition = "labels", np.asarray(labels)
@@ -222,18 +285,11 @@ def reduce(
     elif points is not None:
         partition = grouping.nearest(points, grouping.centres_of(points, counts, populations, seed))
     else:
-        assert isinstance(game, Game)
         partition = grouping.label_by_kmeans(data_of(game).players, populations, seed)
     partition = np.unique(partition, return_inverse=True)[1]
-    if isinstance(game, Game):
-        return Reduction(
-            replace(game, players=grouping.average(data_of(game).players, partition)),
-            game,
-            method,
-            None,
-            partition,
-        )
-    assert build is not None
+    if not custom:
+        reduced = replace(game, players=grouping.average(data_of(game).players, partition))
+        return Reduction(reduced, game, method, None, partition)
     members = grouping.membership(partition, counts, int(partition.max()) + 1)
     sizes = members.sum(axis=1)
     reduced = build(members @ points / sizes[:, None], sizes)
@@ -249,18 +305,21 @@ def reduce(
     return Reduction(reduced, game, method, None, partition)
 
 
-def reduce_to_coreset(
-    game: Game, size: int, concept: str, seed: int, surcharges: Sequence[Array] = ()
-) -> Reduction:
-    if size >= len(data_of(game).players):
-        return Reduction(game, game, "coreset", np.arange(len(data_of(game).players)))
-    rows, counts = choose_coreset(game, size, concept, seed, surcharges)
-    return Reduction(
-        replace(game, players=with_counts(data_of(game).players.take(rows), counts)),
-        game,
-        "coreset",
-        read_only(rows),
-    )
+def coresets_of(
+    game: Any, concept: str, seed: int, surcharges: Sequence[Array] = ()
+) -> Callable[[int], Reduction]:
+    """A function of the size. Coresets of all sizes share their probes."""
+    players = data_of(game).players
+    coreset = cache(lambda: Coreset(solve(game, concept), seed, surcharges))
+
+    def of_size(size: int) -> Reduction:
+        if size >= len(players):
+            return Reduction(game, game, "coreset", np.arange(len(players)))
+        rows, counts = coreset().choose(size)
+        reduced = replace(game, players=with_counts(players.take(rows), counts))
+        return Reduction(reduced, game, "coreset", read_only(rows))
+
+    return of_size
 
 
 def _checked_points(parameters: ArrayLike, n_rows: int) -> Array:
