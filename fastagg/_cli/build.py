@@ -19,6 +19,7 @@ from .._results.equilibrium import Equilibrium
 from .._results.outcome import Uncontrolled
 from .caveats import horizon_caveats
 from .settings import SERIES, Settings, as_flags
+from .storage import storage_assumptions, storage_cases
 from .vehicles import Account, Vehicles
 
 _SERIES_NAMES = {"price": "Prices", "base": "Base load", "capacity": "Capacity"}
@@ -34,6 +35,7 @@ class Study(NamedTuple):
     uncontrolled: Uncontrolled
     assumptions: list[str]
     caveats: list[str]
+    cases: dict[str, Any]  # the players with and without storage: see `storage_cases`
 
 
 class Result(NamedTuple):
@@ -227,10 +229,13 @@ def build_study(settings: Settings, vehicles: Vehicles) -> Study:
     if settings["holidays"]:
         said.append(f"In bands, the public holidays of {settings['holidays']} count as Sundays.")
     said += _grid_lines(settings, grid) if grid else []
+    said += storage_assumptions(settings, _per(settings, "kWh"))
     lags = account.footprint.lags if account.footprint else None
     told = _Telling(said, horizon_caveats(settings, account, horizon), lags)
     base, times = _base_load(settings, horizon, told), horizon.times()
     game = Game(players, Tariff(0, 0), (), base, grid=grid, times=times)
     tariff = _tariff(settings, horizon, float(Uncontrolled(game).total_load.mean()), told)
     game = replace(game, tariff=tariff, constraints=_limits(settings, horizon, told))
-    return Study(settings, game, account, horizon, Uncontrolled(game), said, told.caveats)
+    plain, cases = Uncontrolled(game), storage_cases(settings, players, horizon, grid)
+    game = replace(game, players=list(cases.values())[-1])
+    return Study(settings, game, account, horizon, plain, said, told.caveats, cases)

@@ -8,16 +8,19 @@ from .._model.times import PERIODS
 from .._results.equilibrium import CONCEPTS
 from .._solvers.solve import solve
 from .build import Result, Study, build_study
-from .comparisons import other_weights, without_foresight
+from .comparisons import other_weights, with_storage, without_foresight
 from .output import check_output, write_output
 from .sentences import as_text
 from .settings import Settings
+from .storage import check_storage
 from .summary import summarise
 from .vehicles import open_vehicles
 
 _MODULES = {"reduce": "reducing", "design": "designing", "capacity": "sizing"}
 _NEEDS = dict.fromkeys(("node", "voltage", "ac", "grid_day"), "grid") | {
-    "peak_hours": "peak_charge"
+    "peak_hours": "peak_charge",
+    "battery_kw": "battery_kwh",
+    "battery_node": "battery_kwh",
 }
 
 
@@ -36,6 +39,9 @@ def _check(command: str, settings: Settings) -> None:
         raise InputError(f"currency={currency!r:.30} is no name of money: write it like EUR")
     if settings["grid"] and command in ("reduce", "design"):
         raise InputError(f"{command} cannot take a grid: leave out grid=, or use solve")
+    check_storage(settings)
+    if command == "reduce" and (settings["v2g_share"] or settings["battery_kwh"]):
+        raise InputError("reduce takes the sessions alone: leave out v2g_share= and battery_kwh=")
     check_output(settings)
 
 
@@ -54,6 +60,7 @@ def run(command: str, settings: Settings) -> str:
         except InfeasibleError as error:
             raise InfeasibleError(" ".join([str(error), *study.caveats[:1]])) from None
         weights, online = other_weights(study, result.eq), without_foresight(study, result.eq)
-        summary = summarise(study, result.eq, online) | {"weights": weights} | result.figures
+        compared = {"weights": weights, "storage": with_storage(study, result.eq)}
+        summary = summarise(study, result.eq, online) | compared | result.figures
         names = write_output(study, result, online, summary)
     return f"{as_text(summary)}\nWritten to {settings['out']}: {', '.join(names)}"

@@ -1,15 +1,19 @@
-"""What a study's equilibrium is compared with: no foresight, and other weights."""
+"""What a study's equilibrium is compared with: no foresight, other weights, and no storage."""
 
+import contextlib
 from dataclasses import replace
 from typing import Any
 
 from .._analysis.simulation.simulate import simulate
 from .._errors import ConvergenceError, InfeasibleError, InputError
-from .._results.equilibrium import Equilibrium
+from .._model.losses import Course
+from .._model.sizes import MAX_DENSE_SLOTS
+from .._results.equilibrium import Equilibrium, windows_of
 from .._results.simulation import Simulation
 from .._results.verify import verify
 from .._solvers.solve import solve
 from .build import Study
+from .storage import ALONE
 from .vehicles import varied
 
 _WEIGHT_FACTORS = (0.1, 1.0, 10.0)
@@ -26,6 +30,12 @@ def figures_of(outcome: Any) -> dict[str, float]:
 def without_foresight(study: Study, eq: Equilibrium) -> Simulation | None:
     """None, with a caveat, if it cannot be had: the equilibrium is still worth its report."""
     if study.horizon.fold or not study.settings["simulate"]:
+        return None
+    if study.settings["battery_kwh"] and eq.game.n_slots > MAX_DENSE_SLOTS:
+        study.caveats.append(
+            "There is no result without foresight, since each plan of a battery would span all the "
+            f"rest of the study: choose a span of at most {MAX_DENSE_SLOTS:,} slots for one."
+        )
         return None
     try:
         run = simulate(eq.game, eq.concept)
@@ -49,3 +59,35 @@ def other_weights(study: Study, eq: Equilibrium) -> list[dict[str, float]]:
         except ConvergenceError as error:
             study.caveats.append(f"There is no result at a weight of {weight:g}. {error}")
     return rows
+
+
+def _storage_figures(eq: Equilibrium) -> dict[str, float]:
+    totals = dict.fromkeys(("discharged_kwh", "lost_kwh", "burnt_kwh", "wear"), 0.0)
+    for _, _, table, x in windows_of(eq):
+        if table.floor is not None:
+            course = Course.of(table, x, eq.game.slot_hours)
+            lost = eq.game.slot_hours * x.sum(axis=1) - course.levels[:, -1]
+            wear = course.delivered * (0.0 if table.wear is None else table.wear)
+            for name, own in zip(totals, (course.delivered, lost, course.burnt, wear), strict=True):
+                totals[name] += float(table.counts @ own)
+    return figures_of(eq) | totals
+
+
+def with_storage(study: Study, eq: Equilibrium) -> dict[str, dict[str, float] | None]:
+    """Each case's figures, and its saving against the first; None if it breaks the limits."""
+    cases: dict[str, Any] = dict.fromkeys(study.cases if len(study.cases) > 1 else ())
+    for name in cases:
+        with contextlib.suppress(InfeasibleError):
+            game = replace(eq.game, players=study.cases[name])
+            cases[name] = _storage_figures(eq if name == [*cases][-1] else solve(game, eq.concept))
+    solved = list(filter(None, cases.values()))
+    costs = [case["bill"] + case["peak_charge"] + case["wear"] for case in solved]
+    for case, cost in zip(solved, costs, strict=True) if cases.get(ALONE) else ():
+        case["saving"] = costs[0] - cost
+    if solved and (burnt := solved[-1]["burnt_kwh"]):
+        study.caveats.append(
+            f"Where energy is worth less than nothing, storage charges and discharges at once, and "
+            f"so wastes {burnt:,.4g} kWh. A real battery would have to alternate, and would earn "
+            "less. A higher wear= stops it."
+        )
+    return cases

@@ -124,6 +124,9 @@ def _results(
     if "capacity" in pictures:
         page += f'<h2>How big a connection?</h2><div class="pair">{_image(pictures, "capacity")}'
         page += f"{_table(sentences.by_capacity(summary))}</div>"
+    if storage := sentences.by_storage(summary):
+        page += "<h2>What storage is worth</h2><p>Each case is the equilibrium with full foresight"
+        page += f" under the same tariff and limits.</p>{_table(storage)}"
     if timeline:
         small = (_image(pictures, name) for name in ("worst day", "duration", "heat map", "months"))
         page += f"<h2>Timeline</h2><p>Drag across the picture to zoom in.</p>{timeline}"

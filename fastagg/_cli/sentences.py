@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .storage import ALONE, BOTH
 from .summary import Summary
 
 Table = list[list[str]]  # with its header
@@ -42,6 +43,10 @@ def _side_by_side(summary: Summary, cases: dict[str, dict[str, Any]]) -> Table:
         *(charge := row(f"Peak charge{unit}", "peak_charge")),
         *whole * bool(charge),
         *row("Unserved (kWh)", "unserved_kwh"),
+        *row("Discharged (kWh)", "discharged_kwh"),
+        *row("Lost in storage (kWh)", "lost_kwh"),
+        *row(f"Wear{unit}", "wear"),
+        *row(f"Saving after wear{unit}", "saving"),
         *row(f"Shadow charge{unit}, not in the bill", "shadow_charge"),
     ]
 
@@ -63,6 +68,26 @@ def comparison(summary: Summary) -> Table:
 def by_weight(summary: Summary) -> Table:
     cases = {f"Weight {row['weight']:g}": row for row in summary["weights"]}
     return _side_by_side(summary, cases) if cases else []
+
+
+def by_storage(summary: Summary) -> Table:
+    cases = {name: case for name, case in summary["storage"].items() if case}
+    return _side_by_side(summary, cases) if cases else []
+
+
+def _storage_findings(summary: Summary) -> list[str]:
+    lines = []
+    for name, case in summary["storage"].items():
+        if case is None:
+            lines.append(f"{name}{' alone' * (name != BOTH)}, the limits cannot be met.")
+        elif name != ALONE and "saving" in case:
+            less = summary["storage"][ALONE]["unserved_kwh"] - case["unserved_kwh"]
+            lines.append(
+                f"{name}, the site pays {_money(summary, abs(case['saving']))} "
+                f"{'less' if case['saving'] >= 0 else 'more'} than with smart charging alone, "
+                f"wear included{f', and serves {amount(less)} kWh more' * (less >= 0.005)}."
+            )
+    return [line.replace(f"{ALONE} alone,", "With smart charging alone,") for line in lines]
 
 
 def by_capacity(summary: Summary) -> Table:
@@ -161,7 +186,9 @@ def _grid_findings(summary: Summary, grid: dict[str, Any]) -> list[str]:
 
 def findings(summary: Summary) -> list[str]:
     who = "sessions" if summary["dated"] and not summary["scaled"] else "vehicles"
-    lines = [f"{summary['vehicles']:,.0f} {who} receive {summary['energy_kwh']:,.1f} kWh."]
+    lost = [0.0, *(case["lost_kwh"] for case in summary["storage"].values() if case)][-1]
+    lines = [f"{summary['vehicles']:,.0f} {who} receive {summary['energy_kwh'] - lost:,.1f} kWh."]
+    lines += _storage_findings(summary)
     if summary["unserved_kwh"]:
         lines.append(
             f"{amount(summary['unserved_kwh'])} kWh go unserved, in {summary['short_sessions']:,} "
@@ -185,8 +212,9 @@ def findings(summary: Summary) -> list[str]:
         lines.append(
             f"{reduction['rows']} representatives by {reduction['method']} stand for "
             f"{reduction['vehicles']:,.0f} vehicles, and give this load to "
-            f"{100 * reduction['load_error']:.2g} %. The table is the whole fleet's; under plug "
-            "and charge, the representatives peak at "
+            f"{100 * reduction['load_error']:.2g} %; on fresh tariffs, to "
+            f"{100 * reduction['fresh_error']:.2g} % at worst. The table is the whole fleet's; "
+            "under plug and charge, the representatives peak at "
             f"{amount(reduction['uncontrolled_peak_kw'])} kW."
         )
     lines.append(
@@ -226,6 +254,7 @@ def as_text(summary: Summary) -> str:
         "File": summary["reading"] + row_lines(summary["rows"]),
         "Assumptions": summary["assumptions"],
         "If the weight is wrong": _aligned(by_weight(summary)),
+        "What storage is worth": _aligned(by_storage(summary)),
         "By capacity": _aligned(by_capacity(summary)),
         "The grid's worst bottlenecks": _aligned(bottlenecks(summary)[:6]),
         "Result": _aligned(comparison(summary)) + findings(summary),

@@ -101,6 +101,13 @@ GAME = {
     "grid_day": Setting("date", "The day of the grid's load profiles to use for a folded day."),
     "voltage": Setting("numbers", "The grid's voltage band per unit, such as '0.9, 1.1'."),
     "ac": Setting("switch", "Make the grid's limits hold under an AC power flow.", False),
+    "v2g_share": Setting("number", "The share of the sessions that may discharge, from 0 to 1."),
+    "v2g_depth": Setting("number", "How many kWh below their charge on arrival.", 10.0),
+    "battery_kwh": Setting("number", "Add a battery of this usable size to the site."),
+    "battery_kw": Setting("number", "Its power; by default it fills in two hours."),
+    "battery_node": Setting("text", "Its bus, on a grid."),
+    "efficiency": Setting("numbers", "Of charging and of discharging, for both.", [0.95, 0.95]),
+    "wear": Setting("number", "The cost of each kWh that either delivers.", 0.0),
     "seed": Setting("number", "Of the random choices.", 0),
     "simulate": Setting("switch", "On true dates, also charge with no foresight.", True),
     "ramp": Setting("number", "The most change of total load between slots, in kW."),
@@ -116,7 +123,8 @@ HIDDEN = {
 }
 SCHEDULES = {"schedules": Setting("switch", "Also write each vehicle's schedule and bill.", False)}
 REDUCE = {
-    "populations": Setting("number", "How many representative vehicles, at most.", 50),
+    "populations": Setting("number", "How many representative vehicles, at most; by default 50."),
+    "tolerance": Setting("number", "Find the fewest whose load is within this share, like 0.001."),
     "method": Setting("text", "coreset (real vehicles) or kmeans (averages).", "coreset"),
 }
 DESIGN = {

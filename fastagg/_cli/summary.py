@@ -15,6 +15,7 @@ from .._results.verify import verify
 from .build import Study
 from .comparisons import figures_of
 from .settings import as_flags
+from .storage import ALONE
 
 FORMAT_VERSION = 1  # of summary.json, and of the tables that are written with it
 _LISTED_BOTTLENECKS = 15
@@ -34,7 +35,7 @@ def by_reason(rows: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _count(study: Study) -> float:
-    return len(study.account.lines) if study.account.footprint else study.game.players.count.sum()
+    return len(study.account.lines) if study.account.footprint else study.cases[ALONE].count.sum()
 
 
 def shadow_charge(outcome: Any) -> float:

@@ -67,6 +67,11 @@ def make_tables(
     return tables
 
 
+def _lines(study: Study) -> Any:
+    """Each row's line in the file of sessions. A battery comes last, and has the line 0."""
+    return np.append(study.account.lines, 0)
+
+
 def _vehicles(study: Study, eq: Equilibrium) -> pd.DataFrame:
     h, plain, parts = eq.game.slot_hours, study.uncontrolled.price, []
     for window in windows_of(eq):
@@ -77,7 +82,7 @@ def _vehicles(study: Study, eq: Equilibrium) -> pd.DataFrame:
             else window.gather(eq.shadow_price)
         )
         columns = {
-            "line": study.account.lines[rows],
+            "line": _lines(study)[rows],
             "count": table.counts,
             "energy_kwh": table.energy,
         }
@@ -96,7 +101,7 @@ def write_schedules(study: Study, eq: Equilibrium, folder: Path) -> None:
         cells = eq.schedules[eq.schedules.power_kw.round(9) != 0]
         own = {
             "vehicle": cells.player,
-            "line": study.account.lines[cells.player],
+            "line": _lines(study)[cells.player],
             "time": times[cells.slot],
         }
         pd.DataFrame(own | {"power_kw": cells.power_kw}).to_csv(folder / "schedules.csv", **options)

@@ -23,6 +23,7 @@ from .._players.convert import with_counts
 from .._players.distributed import Distributed, local_client
 from .._players.fleet import Fleet
 from .._players.players import Players
+from .._players.storage import Storage
 from .footprint import Footprint
 from .representatives import holds_representatives, read_representatives
 from .settings import FILE, Settings
@@ -50,14 +51,22 @@ class Vehicles(NamedTuple):
 
 
 def varied(players: Any, weight: float = 1.0, **changes: Any) -> Any:
-    """With weights multiplied, and other arguments replaced; here or on a cluster."""
+    """With weights multiplied, and other arguments replaced; here or on a cluster.
+
+    An argument may be a function of the fleet. A battery stays as it is.
+    """
+    if isinstance(players, Storage):
+        return players
     if isinstance(players, Distributed):
         parts = players.client.map(varied, players.parts, weight=weight, pure=False, **changes)
         return Distributed(parts, players.client)
-    if isinstance(players, tuple):
+    if isinstance(players, tuple | list):
         return [varied(part, weight, **changes) for part in players]
     if changes and isinstance(players, Players):
-        raise InputError("averaged representatives cannot go short: give the sessions themselves")
+        raise InputError(
+            "averaged representatives cannot go short or discharge: give the sessions themselves"
+        )
+    changes = {name: own(players) if callable(own) else own for name, own in changes.items()}
     return replace(players, weight=weight * players.weight, **changes)
 
 
