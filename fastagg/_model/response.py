@@ -103,6 +103,11 @@ class SparseCurvature(NamedTuple):
         own = self.by_price * price + self.by_slope * slope
         return own - self.groups.transposed_times(shared, len(price))
 
+    def at_least(self, other: "SparseCurvature") -> "SparseCurvature":
+        """In H, the sum of the two."""
+        groups = Rows.stacked([self.groups, other.groups])
+        return self._replace(by_price=self.by_price + other.by_price, groups=groups)
+
     def matrix(self) -> Array:
         """H as a T x T array."""
         return groups.as_matrix(self.by_price, tuple(self.groups))

@@ -118,3 +118,12 @@ def test_a_closed_client():
         players = fa.Distributed([dask.delayed(fa.Fleet)(1, 5, 3, 7, 1)], own)
     with pytest.raises(fa.InputError, match="client is closed"):
         fa.solve(fa.Game(players, fa.Tariff(0.2, 0.1)))
+
+
+def test_vehicles_that_discharge(client):
+    options = {"max_power": 7, "weight": 0.002, "depth": 5, "efficiency": (0.9, 0.9)}
+    fleets = [fa.Fleet(**stays(seed, 200), **options) for seed in range(2)]
+    tariff = fa.Tariff(np.where(np.arange(96) > 72, 0.5, 0.2), 3e-5)
+    eq = fa.solve(fa.Game(fa.Distributed(client.scatter(fleets), client), tariff))
+    assert eq.load.min() < 0 and fa.verify(eq.game, eq)
+    np.testing.assert_allclose(eq.load, fa.solve(fa.Game(fleets, tariff)).load, atol=1e-4)

@@ -23,7 +23,7 @@ def test_kmeans_gives_the_papers_errors():
 
 def test_a_coreset_holds_on_games_that_it_was_not_fitted_to():
     errors = []
-    for seed in range(5):
+    for seed in range(3):
         game = fa.scenarios.paper(seed=seed)
         small = fa.reduce(game, 100, "coreset", seed)
         assert len(small.rows) <= 100

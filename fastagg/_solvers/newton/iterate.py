@@ -93,7 +93,9 @@ class Evaluator:
         """The damping shrinks with the mismatch (Yamashita and Fukushima): the end is Newton's."""
         problem, (stage, dual, signal, response, total) = self.problem, iterate[:5]
         prices = problem.prices_at(dual, signal, problem.usual_scale) + problem.strain
-        damping *= problem.load_scale / prices * min(max(iterate.mismatch, 1e-10), 1e3)
+        # A step to the next stage is not searched along, so the stage's own error bounds it too.
+        error = max(iterate.mismatch, min(iterate.tariff_bias, 1e3 * iterate.mismatch), 1e-10)
+        damping *= problem.load_scale / prices * min(error, 1e3)
         negligible = problem.settings.negligible * self.monitor.tol * problem.load_scale
         unpaid = problem.unpaid(dual)
         return Model(stage.curves, dual, total, response.curvature, damping, unpaid, negligible)

@@ -33,8 +33,9 @@ def newton(evaluate: Evaluator, iterate: Iterate) -> Iterate:
             goal = 0.5 * min(goal, max(iterate.mismatch, iterate.tariff_bias))
             iterate = next_stage(slopes, iterate, model, step, iterate.stage.floor, points)
         else:
+            before = iterate
             iterate, full_step = search_line(evaluate, iterate, step, trust.smoothing(iterate))
-            trust.learn(model, full_step)
+            trust.learn(before, full_step)
             farkas.check(iterate, step)
     return iterate
 

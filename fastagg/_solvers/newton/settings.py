@@ -18,7 +18,8 @@ class Settings:
     first_smoothing: float = 0.03
     least_smoothing: float = 1e-3
     most_smoothing: float = 1e5
-    memory: float = 0.3  # what is left of a dense Jacobian after one more step
+    memory: float = 0.3  # the share of the last Jacobian that is kept
+    sparse_memory_from: float = 1.0  # of smoothing
 
     # The line search accepts this share of the first slope, or this share of the possible gain.
     level_slope: float = 0.9

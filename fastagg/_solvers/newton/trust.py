@@ -3,11 +3,12 @@
 A Jacobian knows nothing of a kink until a step has crossed it. With many players the kinks average
 out; with few, or with small weights, steps zigzag between them. So after a step is cut short,
 passes keep their exact loads but also count the cells that are nearly free (Chen, Qi and Sun,
-1998), and a dense model keeps a part of the last Jacobians, as a bundle method would. These fade as
+1998), and the model keeps a part of the last Jacobian, as a bundle method would. These fade as
 steps succeed, and with the mismatch. Only then is the damping relaxed.
 """
 
-from ..._model.response import DenseCurvature
+from typing import Any
+
 from ..linear.system import Model
 from .iterate import Evaluator, Iterate
 
@@ -16,7 +17,7 @@ class Trust:
     def __init__(self, evaluate: Evaluator) -> None:
         self._evaluate, self._settings = evaluate, evaluate.problem.settings
         self._smoothing, self._damping = 0.0, self._settings.damping
-        self._earlier: DenseCurvature | None = None
+        self._earlier: Any = None
 
     def smoothing(self, iterate: Iterate) -> float:
         return min(self._smoothing * iterate.mismatch, 1.0)
@@ -27,7 +28,7 @@ class Trust:
             return model
         return model._replace(curvature=model.curvature.at_least(self._earlier))
 
-    def learn(self, model: Model, full_step: bool) -> None:
+    def learn(self, before: Iterate, full_step: bool) -> None:
         settings, factor = self._settings, self._smoothing
         if not full_step:
             factor = min(max(4 * factor, settings.first_smoothing), settings.most_smoothing)
@@ -36,6 +37,7 @@ class Trust:
             factor = 0.5 * factor if factor > settings.least_smoothing else 0.0
         else:
             self._damping = max(self._damping * settings.relaxation, settings.least_damping)
-        keeps = factor and isinstance(model.curvature, DenseCurvature)
-        self._earlier = model.curvature.scaled(settings.memory) if keeps else None
+        # A sparse step gets dearer with it, so it waits until the trouble has lasted.
+        keeps = factor > settings.sparse_memory_from * bool(self._evaluate.problem.form)
+        self._earlier = before.response.curvature.scaled(settings.memory) if keeps else None
         self._smoothing = factor
