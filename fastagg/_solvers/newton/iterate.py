@@ -93,9 +93,7 @@ class Evaluator:
         """The damping shrinks with the mismatch (Yamashita and Fukushima): the end is Newton's."""
         problem, (stage, dual, signal, response, total) = self.problem, iterate[:5]
         prices = problem.prices_at(dual, signal, problem.usual_scale) + problem.strain
-        # A step to the next stage is not searched along, so the stage's own error bounds it too.
-        error = max(iterate.mismatch, min(iterate.tariff_bias, 1e3 * iterate.mismatch), 1e-10)
-        damping *= problem.load_scale / prices * min(error, 1e3)
+        damping *= problem.load_scale / prices * min(max(iterate.mismatch, 1e-10), 1e3)
         negligible = problem.settings.negligible * self.monitor.tol * problem.load_scale
         unpaid = problem.unpaid(dual)
         return Model(stage.curves, dual, total, response.curvature, damping, unpaid, negligible)
@@ -158,11 +156,12 @@ class Evaluator:
             price, slope = prices.evaluate(load)[:2]
             secant, told = problem.secant(load, price), dual[0, : problem.n_slots]
             spread = max(float(np.ptp(price)), 1e-3 * float(np.abs(price).max()), secant * scale)
-            # A root's price is not a Lipschitz function of the load: allow for the load's rounding.
-            low, high = (prices.evaluate(load + side * scale)[0] for side in (-1e-12, 1e-12))
-            apart = float(np.maximum(low - told, told - high).max())
+            # A root, as a price or a slope, is not Lipschitz in the load: allow for its rounding.
+            low, high = (prices.evaluate(load + side * scale)[:2] for side in (-1e-12, 1e-12))
+            apart = float(np.maximum(low[0] - told, told - high[0]).max())
             bias = max(bias, apart / (spread or problem.price_scale))
-            steepest = np.maximum(slope, secant or 1.0)
+            steepest, near = np.maximum(slope, secant or 1.0), np.array([low[1], slope, high[1]])
+            slope = stage.slope.clip(near.min(axis=0), near.max(axis=0))
         if problem.nash:
             # A slope acts through one player's action, which is small beside the load of many.
             share = min(problem.reach / scale, 1.0)
