@@ -1,4 +1,4 @@
-"""Every gate is a ratio within one run, set well below what was reached: see docs/speed.md.
+"""Every gate is a ratio within one run, set with some room beside what was reached: see docs/speed.md.
 
 With --smoke everything runs once at small sizes, and no gate is applied.
 """
@@ -9,6 +9,8 @@ import sys
 import textwrap
 from pathlib import Path
 
+import llvmlite.binding
+import numba
 import pytest
 
 from fastagg.bench._timing import timed
@@ -39,12 +41,14 @@ def size(smoke):
 
 @pytest.fixture
 def gate(smoke):
-    def gate(name, ratio, *, at_least=None, at_most=None):
+    """`narrow` replaces the gate on a machine without AVX-512, where vector code is slower."""
+    wide = llvmlite.binding.get_host_cpu_features().get("avx512f") and not numba.config.CPU_NAME
+
+    def gate(name, ratio, *, at_least=None, at_most=None, narrow=None):
+        bound = (at_least or at_most) if wide or narrow is None else narrow
         if not smoke:
-            _RATIOS.append(
-                f"{name}: {ratio:.3g} (gate: {f'>= {at_least}' if at_least else f'<= {at_most}'})"
-            )
-            assert ratio >= at_least if at_least else ratio <= at_most, _RATIOS[-1]
+            _RATIOS.append(f"{name}: {ratio:.3g} (gate: {'>=' if at_least else '<='} {bound})")
+            assert ratio >= bound if at_least else ratio <= bound, _RATIOS[-1]
 
     return gate
 

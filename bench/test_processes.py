@@ -39,6 +39,30 @@ def test_ten_million_vehicles_in_two_gibibytes(python, size, gate):
     gate("GiB for 10,000,000 vehicles, the whole process", memory / 2**30, at_most=2)
 
 
+def test_vehicles_that_discharge(python, size, gate):
+    """Against a fleet that takes the same sparse pass, because it may go short."""
+    code = """
+        import numpy as np, fastagg as fa
+        from bench import games
+        def solve(n):
+            fleet = fa.Fleet(*games.stays(n), 7.4, 0.002, {})
+            fa.solve(games.country(fleet, n), "wardrop")
+        solve(2000)
+        before = peak()
+        solve({})
+        print(peak() - before + 1)
+    """
+    both_ways = "depth=10.0 * (np.arange(n) % 4 == 0), efficiency=(0.95, 0.95)"
+    ours, plain = (
+        python(code.format(own, size(100_000)))[0] for own in (both_ways, "shortfall_price=5")
+    )
+    gate(
+        f"Memory with vehicle-to-grid ({ours / 2**20:.0f} MiB) over without",
+        ours / plain,
+        at_most=1.5,
+    )
+
+
 @pytest.fixture
 def scripts(tmp_path):
     """A bare Numba program and a solve, as commands."""

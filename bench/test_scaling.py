@@ -10,6 +10,7 @@ import pytest
 import fastagg as fa
 from bench import games
 from fastagg._players.distributed import local_client
+from fastagg.bench._timing import build_and_solve, timed
 
 two_cores = pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="needs two cores")
 
@@ -39,6 +40,14 @@ def test_in_reads_of_the_arrays(million, compare, gate):
         compare(solving(million), lambda: read(*arrays), 10),
         at_most=16,
     )
+
+
+def test_building_too(million, compare, gate):
+    arrays = [getattr(million.players, name).flatten() for name in ("lower", "upper", "preferred")]
+    read(*arrays)
+    seconds = timed(work := build_and_solve(million, "nash"), 1)[0]
+    ratio = compare(work, lambda: read(*arrays), 4)
+    gate(f"The same with building the game ({seconds:.2f} s)", ratio, at_most=75)
 
 
 @two_cores

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import os
 import pkgutil
 import re
@@ -56,6 +57,13 @@ def test_every_exported_name_is_in_the_reference():
         for name in fastagg.__all__
         if f"`{name}" not in reference or not getattr(fastagg, name).__doc__
     ] == []
+
+
+@pytest.mark.parametrize("name", sorted(set(fastagg.__all__) - {"scenarios"}))
+def test_every_exported_name_has_an_example_and_a_short_signature(name):
+    own = getattr(fastagg, name)
+    assert "Examples\n" in own.__doc__ and ">>> " in own.__doc__
+    assert name.endswith("Error") or len(str(inspect.signature(own))) < 700
 
 
 def test_docstring_examples():
