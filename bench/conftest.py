@@ -1,4 +1,4 @@
-"""Every gate is a ratio within one run, set with some room beside what was reached: see docs/speed.md.
+"""Every gate is a ratio within one run, within a factor of 1.5 of the figure in docs/speed.md.
 
 With --smoke everything runs once at small sizes, and no gate is applied.
 """

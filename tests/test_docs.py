@@ -97,7 +97,7 @@ def test_example_scripts_pass_their_own_checks(script, tmp_path, monkeypatch):
     "flags, names",
     [
         ([], ["equilibrium", "error", "nash_wardrop", "time"]),
-        (["--peers", "--sizes", "200"], ["peers_error", "peers_time"]),
+        (["--peers", "--sizes", "200"], ["peers_error", "peers_map", "peers_time"]),
     ],
 )
 def test_the_bench_draws_its_figures(flags, names, tmp_path):

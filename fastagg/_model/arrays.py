@@ -37,7 +37,7 @@ def total(parts: Iterable[Any]) -> Any:
 
 
 def read_only(array: Array) -> Array:
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -48,7 +48,7 @@ def owned(name: str, value: ArrayLike, most_axes: int) -> Array:
 
 def require(holds: Any, name: str, values: Array, rule: str, axes: Sequence[str]) -> None:
     """Raises for the first place where `holds` is false. `axes` names the last axes."""
-    if np.all(holds):
+    if np.count_nonzero(holds) == np.size(holds):
         return
     place = np.unravel_index(np.argmin(holds), np.shape(holds))
     words = ", ".join(

@@ -28,6 +28,7 @@ class Prices(ABC):
     """Any continuous price that does not fall with the load."""
 
     curved = False  # whether the polyline is only an approximation around some load
+    is_affine = False
 
     @abstractmethod
     def evaluate(self, load: Array) -> Array:
@@ -58,6 +59,9 @@ class BlockPrices(Prices):
     slopes: Array  # (T, K)
     breakpoints: Array  # (T, K - 1)
 
+    def __post_init__(self) -> None:
+        self.is_affine = not self.breakpoints.size
+
     def blocks(self) -> tuple[Array, Array]:
         """(T, K) each block's first and last load."""
         edges = np.pad(self.breakpoints, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
@@ -67,15 +71,14 @@ class BlockPrices(Prices):
         return kernels.evaluate(self.intercept, self.slopes, self.breakpoints, load)
 
     def polyline(self, around: Array, scale: float) -> Polyline:
-        if self.breakpoints.size == 0:
+        if self.is_affine:
             columns: Any = np.zeros(len(around)), self.intercept, self.slopes[:, 0]
             return Polyline(*(np.repeat(column[:, None], 2, axis=1) for column in columns))
         # A knot far beyond any load that the players can reach would cost the price its digits.
         reach = 4 * len(around) * scale
-        edges = np.clip(self.breakpoints, around[:, None] - reach, around[:, None] + reach)
-        values = np.array([self.evaluate(edge.copy()) for edge in edges.T]).transpose(1, 2, 0)
-        slopes = np.stack([values[1], values[2]], axis=2).reshape(len(around), -1)
-        return Polyline(edges.repeat(2, axis=1), values[0].repeat(2, axis=1), slopes)
+        return Polyline(
+            *kernels.knots(self.intercept, self.slopes, self.breakpoints, around, reach)
+        )
 
     def check_nash(self, extent: Extent, base: Array) -> None:
         bends = self.slopes[:, 1:] - self.slopes[:, :-1]

@@ -27,7 +27,7 @@ _ONE_NODE = np.zeros((2, 0), np.int64)
 def empty_cells(blocks: int, n_slots: int) -> Array:
     """Starting on a cache line. From NumPy, which asks for huge pages where Numba does not."""
     spare = np.empty(blocks * n_slots * layout.CELL + LANES)
-    skip = -(spare.__array_interface__["data"][0] // 8) % LANES
+    skip = -(spare.ctypes.data // 8) % LANES
     return spare[skip : skip + len(spare) - LANES].reshape(blocks, n_slots, 3, LANES)
 
 
@@ -45,6 +45,12 @@ def put_column(rows: Array, field: int, values: Array, n_rows: int) -> None:
     if rest:
         column[full, :rest] = values[full * LANES :]
         column[full, rest:] = 0.0 if field == layout.COUNT else values[-1]
+
+
+def measure(rows: Array, cells: Array, slot_hours: float) -> Extent:
+    numbers = np.empty(layout.CENTRE + 3 * cells.shape[1])
+    blocks.measure(rows, cells, slot_hours, numbers)
+    return Extent.of(numbers)
 
 
 def unblock(cells: Array, offset: int, n_rows: int) -> Array:
@@ -92,11 +98,6 @@ class Blocked(PlayerSet):
     def options(self, stored: Any) -> dict[str, Any]:
         """Those columns, for some of the stored rows."""
         return {name: values[stored] for name, values in self.held.items()}
-
-    def measure(self) -> Extent:
-        numbers = np.empty(layout.CENTRE + 3 * self.shape.n_slots)
-        blocks.measure(self.rows, self.cells, self.shape.slot_hours, numbers)
-        return Extent.of(numbers)
 
     def counts_and_energy(self) -> Array:
         return np.array([self.column(layout.COUNT), self.column(layout.ENERGY)])
@@ -220,7 +221,9 @@ class _Sample(Responder):
 
     def __init__(self, source: Blocked, listed: Array, factor: float = 1.0) -> None:
         self._source, self._listed, self._factor = source, listed, factor
-        self.shape = source.shape._replace(n_rows=min(len(listed) * LANES, len(source)))
+        n_rows = min(len(listed) * LANES, len(source))
+        cells = source.shape.cells * n_rows // len(source)
+        self.shape = source.shape._replace(n_rows=n_rows, cells=cells)
         self.extent = source.extent
 
     def __sizeof__(self) -> int:
@@ -230,6 +233,10 @@ class _Sample(Responder):
         if wanted & layout.SPARSE:
             return self._copy.respond(signal, wanted).scaled(self._factor)
         return self._source.sweep(signal, wanted, NOTHING, self._listed).scaled(self._factor)
+
+    def list_cells(self, signal: Signal) -> Cells | None:
+        cells = None if self.shape.storage else self._copy.list_cells(signal)
+        return cells and cells._replace(counts=self._factor * cells.counts)
 
     @cached_property
     def _copy(self) -> PlayerSet:

@@ -12,14 +12,16 @@ from fastagg_kernels.response import blocks, layout
 from fastagg_kernels.simd.lanes import LANES
 
 from .._model.arrays import Array, positive, read_only
-from .._model.player_set import Shape
-from .._model.sizes import CHUNK_CELLS
+from .._model.player_set import Extent, Shape
 from .._model.table import Table
-from .blocked import Blocked, BlockedPlayers, empty_cells, empty_rows, field, put_column, unblock
+from .blocked import Blocked, BlockedPlayers, empty_cells, empty_rows, field, measure, unblock
 from .columns import SINGLE_TOLERANCE, Columns, check_box, dense_arguments, player_columns
+from .threads import map_on_threads
 
 _COLUMNS = {"energy": layout.ENERGY, "weight": layout.WEIGHT, "count": layout.COUNT}
 _CELLS = {"lower": layout.LOWER, "upper": layout.UPPER, "preferred": layout.PREFERRED}
+# Players x slots. A piece is converted, checked, copied and measured while it is in the cache.
+_PIECE_CELLS = 2**16
 _DISTANT = 30.0  # times what the rest of the set lets a power fall to
 
 
@@ -49,24 +51,24 @@ class BoxSet(Blocked):
     def pack(self, columns: Columns, given: Columns, tolerance: float) -> None:
         n_rows, n_slots, slot_hours = self.shape[:3]
         rows = self.rows = empty_rows(n_rows, 4)
-        for name, offset in _COLUMNS.items():
-            put_column(rows, offset, columns[name], n_rows)
         cells = self.cells = empty_cells(len(rows), n_slots)
-        box = given["lower"], given["upper"], given["preferred"]
-        # In pieces, so that converting an argument never takes a second N x T array.
-        piece, full = max(CHUNK_CELLS // (LANES * n_slots), 1), n_rows // LANES
-        pieces: list[tuple[slice, Any]] = [
-            (slice(b, min(b + piece, full)), slice(b * LANES, min(b + piece, full) * LANES))
-            for b in range(0, full, piece)
-        ]
-        if full < len(rows):
-            padded = np.minimum(np.arange(full * LANES, len(rows) * LANES), n_rows - 1)
-            pieces.append((slice(full, None), padded))
-        for into, source in pieces:
-            parts = [read_only(np.ascontiguousarray(a[source], dtype=np.float64)) for a in box]
-            if not blocks.pack(*parts, slot_hours, tolerance, rows[into], cells[into]):
-                check_box(columns["energy"], given, slot_hours, tolerance)
-        self.extent = self.measure()
+        arrays = [given[name] for name in _CELLS] + [columns[name].ravel() for name in _COLUMNS]
+        size = max(_PIECE_CELLS // (LANES * n_slots), 1)
+
+        def pack_piece(first: int) -> tuple[Extent, bool]:
+            into, source = slice(first, first + size), slice(first * LANES, (first + size) * LANES)
+            parts = [
+                read_only(np.ascontiguousarray(a[source] if len(a) > 1 else a[:], np.float64))
+                for a in arrays
+            ]
+            own = rows[into], cells[into]
+            valid = blocks.pack(*parts[:3], tuple(parts[3:]), slot_hours, tolerance, *own)
+            return measure(*own, slot_hours), valid
+
+        extents, valid = zip(*map_on_threads(pack_piece, range(0, len(rows), size)), strict=True)
+        if not all(valid):
+            check_box(columns["energy"], given, slot_hours, tolerance)
+        self.extent = Extent.summed(extents) if len(extents) > 1 else extents[0]
 
     @classmethod
     def restore(cls, arguments: dict[str, Any]) -> Self:

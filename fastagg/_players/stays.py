@@ -17,7 +17,7 @@ from .._model.response import Signal
 from .._model.sizes import check_dense_size
 from .._model.table import Table, Window
 from .batteries import Batteries, loss_argument
-from .blocked import Blocked, empty_rows, put_column
+from .blocked import Blocked, empty_rows, measure, put_column
 from .columns import Columns
 
 _FIELDS = {
@@ -64,7 +64,8 @@ class StaySet(Blocked):
         both_ways = columns.get("depth") is not None and bool(columns["depth"].any())
         self.shape = Shape(n_rows, n_slots, slot_hours, cells, both_ways, lossy=both_ways)
         self.hold_options(columns, self.order)
-        self.extent = self.measure() if self.alike and self.shape.conserving else self._estimate()
+        exactly = self.alike and self.shape.conserving
+        self.extent = measure(self.rows, self.cells, slot_hours) if exactly else self._estimate()
 
     @classmethod
     def restore(cls, arguments: dict[str, Any]) -> Self:

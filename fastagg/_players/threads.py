@@ -4,7 +4,8 @@ import contextlib
 import contextvars
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
@@ -89,6 +90,21 @@ def dispatch(kernels: tuple[Any, Any], arguments: tuple[Any, ...], chunks: int) 
         finally:
             pool.release()
     return serial(*arguments, 1)
+
+
+def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """For work in serial kernels, which release the GIL; so it needs no parallel compilation."""
+
+    def in_parallel(threads: int) -> list[Any]:
+        shares = [
+            items[len(items) * k // threads : len(items) * (k + 1) // threads]
+            for k in range(threads)
+        ]
+        with ThreadPoolExecutor(threads - 1) as pool:
+            others = pool.map(lambda share: list(map(function, share)), shares[1:])
+            return [*map(function, shares[0]), *(result for own in others for result in own)]
+
+    return dispatch((lambda _: list(map(function, items)), in_parallel), (), len(items) // 2)
 
 
 def run_pass(

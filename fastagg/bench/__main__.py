@@ -1,6 +1,6 @@
 """python -m fastagg.bench"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from .._errors import ConvergenceError, InfeasibleError, InputError
 from .._io.whole import written_whole
 from .._solvers.solve import solve
 from ..scenarios import paper
-from . import _comparison, _figures, _study
+from . import _comparison, _figures, _map, _study
 
 
 def _numbers(_context: Any, _option: Any, text: str | None) -> list[int] | None:
@@ -85,6 +85,20 @@ def _run_comparison(folder: Path, players: int, sizes: list[int], quick: bool) -
     _save(folder, "peers_error", table, _figures.error_against_time)
 
 
+def _run_map(folder: Path, players: Sequence[int], slots: Sequence[int]) -> None:
+    table = _map.ratios(players, slots, _map.WEIGHTS)
+    title = "The quickest peer's time over fastagg's ('over': no peer finished in time)"
+    _show(title, table.pivot(index=["weight", "slots"], columns="players", values="ratio"))
+    figure = Figure((12, 4.4), layout="constrained")
+    axes = figure.subplots(1, len(_map.WEIGHTS), sharey=True)
+    for ax, (_, own) in zip(axes, table.groupby("weight", sort=False), strict=True):
+        _figures.ratio_map(ax, own)
+    axes[0].set_ylabel("Slots T")
+    figure.suptitle(title)
+    figure.savefig(folder / "peers_map.png", dpi=100)
+    table.to_csv(folder / "peers_map.csv", index=False, float_format="%.4g")
+
+
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})
 @click.option(
     "--out",
@@ -117,6 +131,7 @@ def main(
                     [10, 200] if quick else [10, 20, 50, 200, 2000, 20_000, 200_000, 1_000_000]
                 )
                 _run_comparison(folder, players, sizes or default, quick)
+                _run_map(folder, *(([10], [24]) if quick else (_map.PLAYERS, _map.SLOTS)))
             else:
                 populations = populations or ([10, 40] if quick else [5, 10, 20, 50, 100])
                 _run_study(

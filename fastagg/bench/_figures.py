@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import TwoSlopeNorm
 
 from .._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, finish
 from ._study import PAPER_RATE, fitted_rate
@@ -105,3 +106,20 @@ def time_against_size(ax: Any, table: pd.DataFrame) -> None:
 def error_against_time(ax: Any, table: pd.DataFrame) -> None:
     _by_solver(ax, table, "seconds", "error")
     finish(ax, "Relative error of the Wardrop load", "Time (s)")
+
+
+def ratio_map(ax: Any, table: pd.DataFrame) -> None:
+    """For one weight. Orange is where a peer is quicker."""
+    ratio, peer = (
+        table.pivot(index="slots", columns="players", values=name) for name in ("ratio", "peer")
+    )
+    ax.imshow(np.log10(ratio), "PuOr", norm=TwoSlopeNorm(0, -1, 3), origin="lower", aspect="auto")
+    for (row, column), value in np.ndenumerate(ratio):
+        name = peer.iloc[row, column].split(" ")[0]
+        number = f"{value:.1f}" if value < 10 else f"{value:.0f}"
+        text = f"{number}\n{name}" if name else f"over\n{number}"
+        colour = "white" if value > 30 or value < 0.3 else "black"
+        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
+    ax.set_xticks(range(ratio.shape[1]), [f"{n:,}" for n in ratio.columns])
+    ax.set_yticks(range(ratio.shape[0]), [f"{n:,}" for n in ratio.index])
+    ax.set(xlabel="Vehicles N", title=f"Weight {table.weight.iloc[0]:g}")

@@ -181,6 +181,7 @@ def by_piqp(problem: Programme, tol: float) -> Array:
     solver = piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_rel = tol
     solver.settings.eps_duality_gap_abs = solver.settings.eps_duality_gap_rel = tol
+    solver.settings.eps_primal_inf = 1e-12  # at its default, some feasible games are refused
     hessian, equal, rows = map(
         sp.csc_matrix, (sp.diags_array(problem.diagonal), problem.equal, problem.rows)
     )
@@ -253,6 +254,27 @@ def by_osqp(problem: Programme, tol: float) -> Array:
     result = solver.solve(raise_error=False)
     _require(result.info.status == "solved", "OSQP", result.info.status)
     return problem.load(result.x)
+
+
+def by_highs(problem: Programme, tol: float, method: str = "simplex") -> Array:
+    """For linear programmes. `method` is "simplex", or "ipm" with no crossover to a vertex."""
+    highspy = optional("highspy", "the comparison", "peers")
+    solver, matrix = highspy.Highs(), sp.vstack([problem.equal, problem.rows], "csc")
+    options = {"output_flag": False, "solver": method, "run_crossover": "off"}
+    for name, value in (options | {"ipm_optimality_tolerance": tol}).items():
+        solver.setOptionValue(name, value)
+    by_column, least = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
+    solver.passModel(
+        *matrix.shape[::-1],
+        *(matrix.nnz, by_column, least, 0.0, problem.cost, problem.lower, problem.upper),
+        *(np.append(problem.level, side) for side in (problem.low, problem.high)),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        np.zeros(matrix.shape[1], np.int32),  # no variable is an integer
+    )
+    solver.run()
+    status = solver.getModelStatus()
+    _require(status == highspy.HighsModelStatus.kOptimal, "HiGHS", status)
+    return problem.load(np.array(solver.getSolution().col_value))
 
 
 QP_SOLVERS = {"PIQP": by_piqp, "Clarabel": by_clarabel, "OSQP": by_osqp}

@@ -26,3 +26,24 @@ def evaluate(intercept: Array, slopes: Array, breakpoints: Array, load: Array) -
                 result[2, t] = slopes[t, k]
         result[0, t], result[3, t] = price, potential
     return result
+
+
+@kernel
+def knots(
+    intercept: Array, slopes: Array, breakpoints: Array, around: Array, reach: float
+) -> Array:
+    """(3, T, 2 K - 2) the load, price and slope on each side of each breakpoint.
+
+    One that is farther than `reach` from `around` is drawn in.
+    """
+    n_slots, n_edges = breakpoints.shape
+    result, edge = np.empty((3, n_slots, 2 * n_edges)), np.empty(n_slots)
+    for k in range(n_edges):
+        for t in range(n_slots):
+            edge[t] = min(max(breakpoints[t, k], around[t] - reach), around[t] + reach)
+        values = evaluate(intercept, slopes, breakpoints, edge)
+        for t in range(n_slots):
+            for side in range(2):
+                result[0, t, 2 * k + side], result[1, t, 2 * k + side] = edge[t], values[0, t]
+                result[2, t, 2 * k + side] = values[1 + side, t]
+    return result

@@ -116,3 +116,14 @@ def test_a_full_energy_summed_in_single_precision_fits():
 def test_storage_that_cannot_work(change, message):
     with pytest.raises(fa.InputError, match=message):
         fa.Storage(**arguments() | {"floor": 0, "ceiling": 4} | change)
+
+
+def test_a_set_that_is_packed_in_pieces_on_threads_is_whole_and_checked():
+    random, given = np.random.default_rng(0), arguments(150_003)
+    given |= {name: given[name] + random.random(given[name].shape) for name in ("upper", "weight")}
+    players = fa.Players(**given)
+    for name, values in given.items():
+        np.testing.assert_array_equal(getattr(players, name), values)
+    given["energy"][140_000] = 9
+    with pytest.raises(fa.InputError, match="140,?000"):
+        fa.Players(**given)

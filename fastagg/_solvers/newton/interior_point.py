@@ -1,204 +1,208 @@
 """A starting point from a primal-dual path-following method (Wright, 1997).
 
-Where many limits bind on a long timeline, Newton steps meet a kink in every stretch, and cross them
-a few at a time. The central path goes round them all. Each step is taken in full, and only the
-variables that would reach a bound are held back, so that no stretch waits for another. That has no
-proof of convergence, and needs none: the Newton method goes on from the result, if it is any good.
-
-The path knows only limits on single slots, and no storage or grid. Limits and slots are eliminated
-first, which leaves a banded system on the players and the peaks.
+Where players are few, weights are small or many limits bind, Newton steps meet kinks everywhere,
+and cross them a few at a time. The central path goes round them all. Each step is taken in full,
+and only the variables that would reach a bound are held back, so that no part waits for another.
+That has no proof of convergence, and needs none: the Newton method goes on from the result.
+The path knows no storage and no grid.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from fastagg_kernels.linear import interior
-from fastagg_kernels.linear.interior import ABOVE, BELOW, COST, CURVATURE, HIGH, LOW, SCALED
+from fastagg_kernels.linear import banded_path, dense_path, interior
+from fastagg_kernels.linear.rows import broadcast
 from fastagg_kernels.simd.lanes import LANES
 
 from ..._model.arrays import Array
 from ..._model.player_set import Cells
-from ..._model.response import Signal
+from ..._model.response import DenseCurvature, Signal
+from ..linear.system import Model
+from .bands import cheaper_band
+from .iterate import Stage
 from .problem import Problem
 
-_FIXED = 1e-7  # of its range: a player this near to empty or full is held there
-
-
-class _Limits(NamedTuple):
-    """load[slot] <= bound + the peak, if there is one. Peaks' rows come last, by peak."""
-
-    rows: Array  # their numbers in the dual
-    factor: Array  # their entries in B
-    slot: Array
-    bound: Array
-    peak: Array  # of each of the peaks' rows
-
-    @classmethod
-    def of(cls, problem: Problem) -> "_Limits | None":
-        (starts, columns, values), n, peaks = problem.rows, problem.n_slots, problem.peak_rows
-        counts, shared = np.diff(starts), np.bincount(columns[starts[peaks]]).max(initial=0) > 1
-        if shared or (counts[peaks] != 2).any():
-            return None
-        single = np.flatnonzero((counts[n:] == 1) & (problem.low == -np.inf)) + n
-        rows = np.append(single[values[starts[single]] > 0], peaks)
-        slot, factor = columns[starts[rows]], values[starts[rows]]
-        return cls(rows, factor, slot, problem.high[rows - n] / factor, problem.limits.peaks.owners)
+Clock = Callable[[], None]  # raises when time is up
 
 
 class _Path:
-    """Beside the cells, a limit pairs its slack with its multiplier, and a player its shortfall
-    with what is left of that price. Those are `primal` and `dual`, limits first."""
+    """The players' part. `first` and `width` may have more strips than there are players."""
 
-    def __init__(self, problem: Problem, cells: Cells, limits: _Limits) -> None:
-        self.problem, self.limits, self.peaks = problem, limits, problem.limits.peaks
-        self.n_rows, self.n_players = len(limits.rows), len(cells.first)
-        self.at_peak = slice(self.n_rows - len(limits.peak), self.n_rows)
-        self.peak_slots = slots = limits.slot[self.at_peak]
-        begins = np.minimum.reduceat(slots, self.peaks.starts)
-        spans = np.maximum.reduceat(slots, self.peaks.starts) + 1 - begins
-        first = np.append(cells.first, begins)
-        width = np.append(cells.width, spans - spans % -LANES)
-        stops, ends = width.cumsum(), first + width
-        self.strips, order = (stops - width, stops, first), ends.argsort(kind="stable")
-        self.peak_cells = (stops - ends)[self.n_players + limits.peak] + slots
-        # A stay that wraps round runs on into slots with the same prices and no limits.
-        self.n_slots = max(int(ends.max()), problem.n_slots) + LANES
-        self.folded = np.arange(self.n_slots) % problem.n_slots
-        reach = ends[order].searchsorted(first[order], side="right")
-        self.heights = heights = np.arange(1, len(order) + 1) - reach
-        self.envelope = order, heights.cumsum() - heights - reach, reach
+    def __init__(self, problem: Problem, cells: Cells, first: Array, width: Array) -> None:
+        self.problem, stops = problem, width.cumsum()
+        self.strips = stops - width, stops, first
+        self.prices = np.zeros((2, max(int((first + width).max()), problem.n_slots) + LANES))
+        self.own, self.loads = np.zeros((2, len(first))), self.prices.copy()
+        self.own[0] = problem.guess_price[first]
+        self.scale = problem.usual_scale + problem.strain
+        self.players = np.array([*cells[2:6], cells.target])
+        self.loads[:, : problem.n_slots] = problem.base
 
-    def begin(self, cells: Cells, slope: Array, goal: float) -> None:
-        """Each player spreads its energy about evenly, and every product is `goal`."""
-        problem, n_slots, margin = self.problem, self.n_slots, self.problem.settings.path_margin
-        (lower, span, preferred), starts = cells.values, self.strips[0][: self.n_players]
-        slot = np.arange(len(lower)) + (cells.first - starts).repeat(cells.width)
-        need, room = cells.target - np.add.reduceat(lower, starts), np.add.reduceat(span, starts)
-        share = np.clip(need / np.maximum(room, 1e-300), 0.0, 1.0)
-        self.short = np.flatnonzero((cells.shortfall_price < np.inf) & (share > _FIXED))
-        self.held = held = (share < _FIXED) | (share > 1 - _FIXED)
-        held[self.short], self.caps = False, cells.shortfall_price[self.short]
-        count, twice = cells.counts.repeat(cells.width), 2 * cells.weight.repeat(cells.width)
-        free, slope = (span > 0) & ~held.repeat(cells.width), np.resize(slope, n_slots)[slot]
-        above = np.where(held, share, share.clip(margin, 1 - margin)).repeat(cells.width) * span
-        self.need, base = cells.counts * need * ~held, np.resize(problem.base, n_slots)
-        self.base = base + np.bincount(slot, count * (lower + above * ~free), n_slots)
-        self.load = self.base + np.bincount(slot, count * above * free, n_slots)
-        self.cells = np.zeros((SCALED + 1, self.strips[1][-1] + LANES))
-        self.cells[:LOW], state = 1.0, self.cells[:, : len(slot)]
-        np.multiply(count, above, out=state[ABOVE], where=free)
-        np.multiply(count, span - above, out=state[BELOW], where=free)
-        np.divide(goal, state[:LOW], out=state[LOW : HIGH + 1], where=free)
-        state[COST] = twice * (lower - preferred) + slope * lower
-        state[CURVATURE] = (twice + slope) / count
-        excess = (self.load[self.limits.slot] - self.limits.bound)[self.at_peak]
-        self.peak = np.maximum.reduceat(excess, self.peaks.starts)
-        slack = np.maximum(-self.excess(), 2 * problem.load_scale)
-        self.primal = np.append(slack, goal / np.maximum(self.caps, problem.usual_scale))
-        self.dual, self.prices = goal / self.primal, np.zeros((2, n_slots))
-        self.own = np.zeros((2, len(self.heights)))
-        self.own[0, : self.n_players] = problem.guess_price[cells.first]
+    def begin(self, cells: Cells, slope: Array, terms: interior.Terms) -> None:
+        self.cells = interior.begin(
+            self.strips, cells.values, self.players, slope, terms, self.loads
+        )
 
-    def tariff(self) -> Array:
-        """Each slot's price and slope."""
-        values = self.problem.prices.evaluate(self.load[: self.problem.n_slots])[:2]
-        return values.take(self.folded, axis=1)
 
-    def by_slot(self, values: Array) -> Array:
-        return np.bincount(self.limits.slot, values[: self.n_rows], self.n_slots)
+class _DensePath(_Path):
+    """Only the cells have a barrier. The master problem keeps the tariff and the limits exact."""
 
-    def excess(self) -> Array:
-        excess = self.load[self.limits.slot] - self.limits.bound
-        excess[self.at_peak] -= self.peak[self.limits.peak]
-        return excess
+    def __init__(self, problem: Problem, cells: Cells, stage: Stage) -> None:
+        super().__init__(problem, cells, cells.first, cells.width)
+        self.stage, self.dual = stage, problem.first_dual()
+        self.curves = stage.curves
+        self.state = self.prices, self.own, np.zeros(self.own.shape)
 
-    def step(self, last: float, goal: float) -> float:
-        """One Newton step towards products of `goal`. Returns how far the last was held back."""
-        n, n_players, slots, short = self.n_rows, self.n_players, self.peak_slots, self.short
-        price, slope = self.tariff()
-        self.prices[0] = price + self.by_slot(self.dual)
-        moving, load = sums = np.zeros((2, self.n_slots))
-        terms = last, goal, (least := self.problem.settings.path_margin)
-        both, held = interior.advance(self.strips, self.cells, terms, self.prices, self.own, sums)
-        load += self.base - self.load
-        # A slot's price rises by rise * its load's step + pushed, less its peak's part.
-        ratio, aim = self.dual / self.primal, goal / self.primal - self.dual
-        residual = self.excess() + self.primal[:n]
-        given = aim[:n] + ratio[:n] * residual
-        rise, pushed = slope + self.by_slot(ratio), self.by_slot(given)
-        kept = 1.0 / (1.0 + rise * moving)
-        roots, linked = np.sqrt(rise * kept), ratio[self.at_peak] * kept[slots]
-        self.cells[SCALED, self.peak_cells] = -linked / roots[slots]
-        # Each player's energy must be met, and each peak's price paid.
-        (diagonal, right), spare = both, aim[n:] + self.dual[n:] + self.own[0, short] - self.caps
-        diagonal[:n_players] += self.held
-        diagonal[short] += 1.0 / ratio[n:]
-        right[:n_players] = self.need - right[:n_players]
-        right[short] -= self.primal[n:] + spare / ratio[n:]
-        others = 1.0 + moving[slots] * (rise[slots] - ratio[self.at_peak])
-        paid = (self.dual[:n] + given)[self.at_peak] + linked * (load - moving * pushed)[slots]
-        both[:, n_players:] = -np.add.reduceat([linked * others, paid], self.peaks.starts, axis=1)
-        right[n_players:] += self.peaks.prices
-        by_slot = roots, kept * (rise * load + pushed), load
-        self.own[1] = own = interior.solve(self.strips, self.cells, self.envelope, both, by_slot)
-        peak, self.prices[1] = own[n_players:], kept * (rise * load + pushed)
-        self.prices[1, slots] -= linked * peak[self.limits.peak]
-        load -= moving * self.prices[1]
-        primal = np.append(-residual - load[self.limits.slot], (spare + own[short]) / ratio[n:])
-        primal[self.at_peak] += peak[self.limits.peak]
-        for values, step in (self.primal, primal), (self.dual, aim - ratio * primal):
-            np.maximum(values + step, least * values, out=values)
-        for values, step in (self.load, load), (self.peak, peak), (self.own[0], own):
-            values += step
+    def step(self, terms: interior.Terms, proximal: float, check_time: Clock) -> interior.Held:
+        problem, signal = self.problem, broadcast(self.problem.rows, self.dual, self.stage.slope)
+        load, jacobian, held = dense_path.linearise(
+            self.strips, self.cells, terms, self.players, self.state, signal
+        )
+        load = problem.with_peaks(load + self.loads[0, : len(load)])
+        curvature, unpaid = DenseCurvature(jacobian, load[:0]), problem.unpaid(self.dual)
+        model = Model(self.curves, self.dual, load, curvature, proximal, unpaid, 0.0)
+        _, self.dual, self.load = problem.system.solve(model, check_time)
+        if problem.prices.curved:
+            around = self.load[: problem.n_slots]
+            self.curves = problem.curves(around, self.stage.slope, self.stage.typical, None)
+        check_time()
         return held
 
-    def result(self, price_for_load: float) -> Array:
+    def result(self, softest: float) -> tuple[Array, Array]:
+        return self.dual, self.load[: self.problem.n_slots]
+
+
+class _BandedPath(_Path):
+    """It knows only upper limits on single slots, and peaks; Newton's method must add the rest."""
+
+    last: tuple[Array, ...] = ()
+
+    def __init__(self, problem: Problem, cells: Cells, single: Array) -> None:
+        (starts, columns, values), n, peaks = problem.rows, problem.n_slots, problem.limits.peaks
+        self.rows = np.append(single, problem.peak_rows)
+        slot, self.factor = columns[starts[self.rows]], values[starts[self.rows]]
+        begins = np.minimum.reduceat(slot[len(single) :], peaks.starts)
+        spans = np.maximum.reduceat(slot[len(single) :], peaks.starts) + 1 - begins
+        first, width = (
+            np.append(cells.first, begins),
+            np.append(cells.width, spans - spans % -LANES),
+        )
+        super().__init__(problem, cells, first, width)
+        strip = np.append(np.full(len(single), -1), len(cells.first) + peaks.owners)
+        bound = problem.high[self.rows - n] / self.factor
+        self.limits = banded_path.Ceilings(slot, bound, strip, peaks.prices)
+        self.work, self.band = cheaper_band(first, width, len(cells.first), n)
+
+    def begin(self, cells: Cells, slope: Array, terms: interior.Terms) -> None:
+        super().begin(cells, slope, terms)
+        problem, limits, n = self.problem, self.limits, len(cells.first)
+        excess, starts = self.loads[1, limits.slot] - limits.bound, problem.limits.peaks.starts
+        self.own[0, n:] = np.maximum.reduceat(excess[limits.strip >= 0], starts)
+        slack = np.where(limits.strip >= 0, self.own[0, limits.strip], 0.0) - excess
+        short = terms[1] / np.maximum(self.players[interior.CAP], problem.usual_scale)
+        primal = np.append(np.maximum(slack, 2 * problem.load_scale), short)
+        self.pairs = np.array([primal, terms[1] / primal])
+        matrix = np.empty(self.band.origin[-1] + len(self.band.first) + LANES)
+        self.system = self.band, limits, matrix, np.zeros((6, self.prices.shape[1]))
+
+    def tariff(self) -> Array:
+        """Each slot's price and slope. After a kink the slope is a secant's, lest steps cycle."""
+        problem, last = self.problem, self.last
+        values = problem.prices.evaluate(load := self.loads[1, : problem.n_slots])
+        if not problem.prices.is_affine:
+            self.last = load.copy(), values[0], values[2]
+            if last:
+                secant = (values[0] - last[1]) / (load - last[0])
+                np.fmax(values[1], np.minimum(secant, last[2]), out=values[1])
+        return values
+
+    def step(self, terms: interior.Terms, proximal: float, check_time: Clock) -> interior.Held:
+        check_time()
+        state = self.prices, self.own, self.loads, self.pairs
+        return banded_path.step(
+            self.strips,
+            self.cells,
+            terms,
+            self.players,
+            state,
+            self.system,
+            self.tariff(),
+            proximal,
+        )
+
+    def result(self, softest: float) -> tuple[Array, Array]:
         """The dual of the Newton method, in which a limit with room to spare has no multiplier."""
-        problem, n = self.problem, self.n_rows
-        binds = self.dual[:n] > self.primal[:n] * price_for_load
+        problem, (slack, multiplier) = self.problem, self.pairs[:, : len(self.rows)]
+        binds = multiplier > slack * (softest * self.scale / problem.load_scale)
         dual = np.zeros((2, problem.n_slots + len(problem.kept)))
-        dual[0, : problem.n_slots] = self.tariff()[0, : problem.n_slots]
-        dual[0, self.limits.rows] = self.dual[:n] * binds / self.limits.factor
+        dual[0, : problem.n_slots] = self.tariff()[0]
+        dual[0, self.rows] = multiplier * binds / self.factor
         problem.pay_peaks(dual)
-        return dual
+        return dual, self.loads[1, : problem.n_slots]
+
+
+def _choose_path(problem: Problem, stage: Stage) -> tuple[_DensePath | _BandedPath, Cells] | None:
+    """The banded one for a sparse game, and for very few players if it knows all their limits."""
+    (starts, _, values), n, settings = problem.rows, problem.n_slots, problem.settings
+    shape, counts = problem.players.shape, starts[1:] - starts[:-1]
+    single = ((counts[n:] == 1) & (problem.low == -np.inf)).nonzero()[0] + n
+    single = single[values[starts[single]] > 0]
+    whole = problem.prices.is_affine and len(single) + len(problem.peak_rows) == len(problem.kept)
+    banded = problem.form or (whole and settings.few_players * len(problem.players) < n)
+    if problem.n_zones > 1 or shape.cells > settings.most_path_cells:
+        return None
+    if banded and (counts[problem.peak_rows] != 2).any():
+        return None
+    signal = Signal.of(stage.slope, 0.0, problem.weight_floor(stage.floor))
+    if problem.weightless:
+        signal = signal._replace(scale=0.0, shortfall=np.inf)
+    if not (cells := problem.players.list_cells(signal)):
+        return None
+    if not banded:
+        return _DensePath(problem, cells, stage), cells
+    path = _BandedPath(problem, cells, single)
+    return (path, cells) if path.work <= settings.widest_band * (shape.cells + n) else None
 
 
 def follow_path(
-    problem: Problem, signal: Signal, check_time: Callable[[], None]
+    problem: Problem, stage: Stage, gap: float, check_time: Clock
 ) -> tuple[Array, Array] | None:
-    """A dual near the solution for this signal's weights and slopes, and its total load."""
-    settings, players = problem.settings, problem.players
-    overlaps = players.shape.cells * len(players) / problem.n_slots**2  # if stays are spread evenly
-    if problem.n_zones > 1 or overlaps > settings.widest_band:
+    """A dual near this stage's solution, and its total load. See `Settings.path_gap` for `gap`."""
+    if not (chosen := _choose_path(problem, stage)):
         return None
-    if not ((limits := _Limits.of(problem)) and (cells := players.list_cells(signal))):
-        return None
-    path, scale = _Path(problem, cells, limits), problem.usual_scale + problem.strain
-    if np.square(path.heights, dtype=float).sum() > settings.widest_band * players.shape.cells:
-        return None
-    slope = signal.prices[-1]
-    softest = min((2 * cells.weight.min() + slope.min()) * problem.width / scale, 1.0)
-    size, progress, held = problem.width * cells.counts.mean(), 1.0, 0.0
+    (path, cells), settings = chosen, problem.settings
+    least_curvature = 2 * float(cells.weight.min()) + float(stage.slope.min())
+    softest = min(least_curvature * problem.width / path.scale, 1.0) or 1.0
+    size, energy = (
+        problem.width * cells.counts.sum() / len(cells.counts),
+        problem.load_scale * problem.n_slots,
+    )
+    unit, end, progress = path.scale * size, max(gap * softest, settings.path_end), 1.0
+    cut = (
+        settings.path_cut if problem.sparse or softest < settings.quick_from else settings.quick_cut
+    )
+    most = held = 0.0
     with np.errstate(all="ignore"):
-        path.begin(cells, slope, scale * size)
+        path.begin(cells, stage.slope, (unit, unit, settings.path_margin * cut))
         for _ in range(settings.path_steps):
-            check_time()
-            last = progress
-            if held < settings.path_hold * size * (progress / softest) ** 0.5:
-                progress *= settings.path_cut
-            held = path.step(last * scale * size, progress * scale * size)
-            if not held < settings.path_lost * problem.load_scale * problem.n_slots:
-                break
-            if progress < settings.path_gap * softest:
-                dual = path.result(softest * scale / problem.load_scale)
-                return (dual, path.load[: problem.n_slots]) if _is_bounded(path, dual) else None
+            last, allowed = progress, settings.path_hold * size * (progress / softest) ** 0.5
+            if most < allowed and held < settings.path_share * energy:
+                progress *= cut
+            damping = max(settings.path_damping * progress, settings.least_path_damping)
+            terms = last * unit, progress * unit, settings.path_margin * cut
+            most, held = path.step(terms, damping * problem.load_scale / path.scale, check_time)
+            if not held < settings.path_lost * energy:
+                return None
+            if progress < end:
+                dual, load = path.result(softest)
+                return (dual, load) if _is_bounded(problem, cells, dual) else None
     return None
 
 
-def _is_bounded(path: _Path, dual: Array) -> bool:
+def _is_bounded(problem: Problem, cells: Cells, dual: Array) -> bool:
     """Where limits leave no room at all, the path's multipliers grow without bound."""
-    problem, highest = path.problem, dual[0, path.limits.rows].max(initial=0)
-    usual = max(problem.price_scale + problem.strain, *path.peaks.prices, path.caps.max(initial=0))
+    caps = cells.shortfall_price.max(where=cells.shortfall_price < np.inf, initial=0)
+    usual = max(problem.price_scale + problem.strain, *problem.limits.peaks.prices, caps)
+    highest = np.abs(dual[0, problem.n_slots :]).max(initial=0)
     return bool(np.isfinite(dual).all() and highest < problem.settings.path_highest * usual)

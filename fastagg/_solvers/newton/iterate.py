@@ -30,9 +30,17 @@ class Stage(NamedTuple):
     typical: Array  # the action of a player at the margin, in each slot
     coupled: bool = False  # whether slopes vary with the price here, so that passes must compute G
     proximal: float = 0.0  # how far a resting load may leave its breakpoint; see `slopes`
+    damping: float = 1.0  # at its first step, as a multiple of the usual one
     # The first pass of a stage settles these two.
     tilt: Array | None = None  # the proximal term in each slot, in load per price
     curves: Any = None
+
+    @classmethod
+    def first(cls, problem: Problem, slope: Array, floor: float) -> "Stage":
+        zeros = np.zeros(problem.n_slots)
+        return cls(
+            slope if problem.nash else zeros, floor, problem.guess, zeros + 0.5 * problem.width
+        )
 
 
 class Iterate(NamedTuple):
@@ -68,12 +76,8 @@ class Evaluator:
         self.best: Iterate | None = None
         self._memory: dict[Any, Any] = {"screening": problem.settings.screening}
 
-    def weight_floor(self, floor: float) -> float:
-        """The weight floor that a stage's floor amounts to; zero if it raises no one's weight."""
-        return floor - 0.5 * self.problem.least_slope if floor > self.problem.own_floor else 0.0
-
     def __call__(self, stage: Stage, dual: Array, smoothing: float = 0.0) -> Iterate:
-        problem, floor = self.problem, self.weight_floor(stage.floor)
+        problem, floor = self.problem, self.problem.weight_floor(stage.floor)
         self.monitor.check()
         prices = broadcast(problem.rows, dual, problem.by_place(stage.slope))
         signal = Signal(prices, floor, 1.0, smoothing, 1.0, problem.zones.offsets)

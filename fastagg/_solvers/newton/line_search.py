@@ -20,6 +20,9 @@ class _Point(NamedTuple):
     length: float
     gain: float
     slope: float
+    # The players' part of the value has the tangent intercept + rate * length here.
+    intercept: float = 0.0
+    rate: float = 0.0
 
 
 def search_line(
@@ -37,14 +40,16 @@ def search_line(
         ends, after = (start.total_load, trial.total_load), trial.response
         move = start.dual, length * step.change
         first, last, gain = curves.travel(*start.stage.curves, problem.rows, *move, *ends)
-        gain += after.value - before.value + float((price * (after.load - before.load)).sum())
-        return first / length, _Point(length, gain, last / length)
+        moved, change = after.load - before.load, trial.signal.prices[layout.PRICE] - price
+        intercept = after.value - before.value + float((price * moved).sum())
+        rate = float((change * moved).sum()) / length
+        return first / length, _Point(length, gain + intercept, last / length, intercept, rate)
 
     first, point = measure(1.0)
     if first <= 0 or point.slope >= 0:  # the value is concave: still rising, it rose all the way
         return trial, True
     low, high, span = _Point(0.0, 0.0, first), point, np.inf
-    for _ in range(settings.most_trials):
+    for turn in range(settings.most_trials):
         low, high = (point, high) if point.slope > 0 else (low, point)
         span, halved = high.length - low.length, high.length - low.length < 0.6 * span
         fall = low.slope - high.slope
@@ -56,7 +61,12 @@ def search_line(
         ):
             break
         secant = low.slope / fall
-        if fall * span < 10 * noise:  # values drown in rounding; slopes do not
+        lone = (high.intercept - low.intercept) / ((low.rate - high.rate) or np.nan)
+        if start.signal.floor and turn % 2 == 0 and low.length < lone < high.length:
+            # Under a floor the players' part is nearly all kinks, and the curves' part is smooth.
+            after_it, before_it = (end.length + end.slope / first for end in (high, low))
+            share = (min(max(lone, after_it), max(before_it, lone)) - low.length) / span
+        elif fall * span < 10 * noise:  # values drown in rounding; slopes do not
             share = min(max(secant, 0.1), 0.9) if halved else 0.5
         elif halved:  # take the slope as level on one stretch, and falling evenly on the other
             level = 2 * kink - 1

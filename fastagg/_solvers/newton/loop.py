@@ -5,6 +5,8 @@ its stage, the step is searched along. Once it is close, the same step carries i
 which has the slopes that the master predicts and a lower floor.
 """
 
+import math
+
 from ..linear.system import Model, Step
 from .farkas import FarkasTest
 from .iterate import Evaluator, Iterate, Points, Stage
@@ -14,11 +16,16 @@ from .slopes import Slopes
 from .trust import Trust
 
 
-def newton(evaluate: Evaluator, iterate: Iterate) -> Iterate:
+def newton(evaluate: Evaluator, iterate: Iterate, patience: float = math.inf) -> Iterate:
+    """Returns a solution; or the last iterate, if the error does not halve in `patience` passes."""
     problem, settings, tol = evaluate.problem, evaluate.problem.settings, evaluate.monitor.tol
-    trust, slopes, goal = Trust(evaluate), Slopes(evaluate), settings.slope_goal
-    farkas = FarkasTest(evaluate, iterate)
+    trust, slopes, goal = Trust(evaluate, iterate), Slopes(evaluate), settings.slope_goal
+    farkas, record, since = FarkasTest(evaluate, iterate), math.inf, evaluate.monitor.passes
     while not iterate.residual <= tol:
+        if (error := max(iterate.mismatch, iterate.tariff_bias)) < 0.5 * record:
+            record, since = error, evaluate.monitor.passes
+        elif evaluate.monitor.passes - since > patience:
+            break
         model = trust.model(iterate)
         if is_solved(problem, iterate, tol):
             floor = next_floor(problem, iterate, tol)
@@ -26,7 +33,7 @@ def newton(evaluate: Evaluator, iterate: Iterate) -> Iterate:
             model = evaluate.moved(model, change * iterate.response.predictor)
             iterate = next_stage(slopes, iterate, model, evaluate.step(model), floor)
             slopes.forget()
-            goal = 0.1 * settings.slope_goal
+            goal, record = 0.1 * settings.slope_goal, math.inf
             continue
         step = evaluate.step(model)
         if iterate.mismatch <= max(goal, tol) and (points := slopes.outdated(iterate, step)):

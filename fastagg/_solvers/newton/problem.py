@@ -44,7 +44,7 @@ class Problem:
         self.place_base[: self.n_slots] = self.base
         extent = data.players.extent
         # Prices that rise with the load flatten it, so the first guess is half way to flat.
-        self.guess = 0.5 * (extent.centre + extent.centre.mean()) + self.base
+        self.guess = 0.5 * (extent.centre + extent.centre.sum() / self.n_slots) + self.base
         # Loads are measured against the players' mean load; the base load only adds rounding.
         own = max(float(np.abs(extent.centre).sum()), shrink * extent.sizes) / self.n_slots
         self.load_scale = own + 1e-5 * float(np.abs(self.base).max()) or 1.0
@@ -57,6 +57,7 @@ class Problem:
         else:
             self.slope_scale = float(self.polyline.slope.max())
             self.least_slope = float(self.polyline.slope.min()) if nash else 0.0
+        self.on_grid = data.network is not None
         self.has_stages = bool(self.prices.curved or nash and self.slope_scale)  # apart from floors
         #: The highest floor that raises no one's weight.
         self.own_floor = 0.0 if weightless else extent.least_weight + 0.5 * self.least_slope
@@ -65,11 +66,14 @@ class Problem:
         #: The price difference that moves a typical player across its range, weights apart.
         self.strain = 2 * shrink * extent.strains / (extent.heads or 1.0) * (not weightless)
         self.price_scale = spread or self.strain or 1.0
-        apart = float(np.abs(self.guess_price - self.guess_price.mean()).mean())
+        apart = float(np.abs(self.guess_price - self.guess_price.sum() / self.n_slots).sum())
+        apart /= self.n_slots
         apart = min(max(self.settings.usual_spread * apart, 0.01 * spread), spread)
         #: A typical price difference, which one spike in a year does not change.
         self.usual_scale = max(apart, self.slope_scale * self.load_scale) or self.price_scale
         self._stack_rows()
+        #: Whether prices are given, so that players do not meet at all.
+        self.is_trivial = not (self.slope_scale or self.prices.curved or len(self.kept))
 
     def _stack_rows(self) -> None:
         """Drops the limits that cannot bind, and scales the others by powers of two to one size."""
@@ -81,7 +85,7 @@ class Problem:
         if self.sparse and ranges is None:
             ranges = self.players.load_range(zones.offsets, n_slots)
             binds = limits.can_bind(*(ranges + self.base))
-        self.kept = np.flatnonzero(binds)
+        self.kept = binds.nonzero()[0]
         own = limits.rows if len(self.kept) == len(limits.high) else limits.rows.take(self.kept)
         sizes = own.lengths() if zones.sizes is None else zones.sizes[self.kept]
         self.row_scale = np.ldexp(1.0, 1 - np.frexp(sizes)[1])
@@ -113,6 +117,10 @@ class Problem:
         least = share * (by_zone.mean(axis=1, keepdims=True) + share / self.n_zones)
         return np.maximum(by_zone, least).ravel()
 
+    def weight_floor(self, floor: float) -> float:
+        """The weight floor that a stage's floor amounts to; zero if it raises no one's weight."""
+        return floor - 0.5 * self.least_slope if floor > self.own_floor else 0.0
+
     def by_slot(self, values: Array) -> Array:
         """From places to slots, as a sum over the zones."""
         return values if self.n_zones == 1 else values.reshape(self.n_zones, -1).sum(axis=0)
@@ -142,6 +150,12 @@ class Problem:
             shares += np.add.reduceat(shares, peaks.starts)[peaks.owners] == 0
             factors = peaks.prices / np.add.reduceat(shares, peaks.starts)
             dual[0, self.peak_rows] = shares * factors[peaks.owners]
+
+    def first_dual(self, multipliers: Array | float = 0.0) -> Array:
+        dual = np.zeros((2, self.n_slots + len(self.kept)))
+        dual[0, : self.n_slots], dual[0, self.n_slots :] = self.guess_price, multipliers
+        self.pay_peaks(dual)
+        return dual
 
     def curves(self, around: Array, slope: Array, typical: Array, proximal: Array | None) -> Curves:
         """The curves, for players who take `slope` into account and whose action is `typical`.

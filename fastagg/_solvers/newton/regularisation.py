@@ -22,12 +22,16 @@ def is_solved(problem: Problem, iterate: Iterate, tol: float) -> bool:
     return bias > tol and max(iterate.mismatch, iterate.tariff_bias) <= solved
 
 
-def next_floor(problem: Problem, iterate: Iterate, tol: float) -> float:
-    settings = problem.settings
-    at_tolerance = 0.5 * tol * problem.prices_at(iterate.dual, iterate.signal) / problem.reach
+def last_floor(problem: Problem, prices: float, tol: float) -> float:
+    settings, at_tolerance = problem.settings, 0.5 * tol * prices / problem.reach
     # The load can be far more sensitive to a weight than marginal costs are. So the last stage has
     # the true weights wherever the arithmetic can carry them.
     true_weights = problem.own_floor >= settings.smallest_weight * at_tolerance
-    last = problem.own_floor if true_weights else settings.final_bias * at_tolerance
-    lower = iterate.stage.floor * settings.floor_cut
-    return last if lower <= problem.own_floor + 3 * at_tolerance else lower
+    return problem.own_floor if true_weights else settings.final_bias * at_tolerance
+
+
+def next_floor(problem: Problem, iterate: Iterate, tol: float) -> float:
+    prices = problem.prices_at(iterate.dual, iterate.signal)
+    lower = iterate.stage.floor * problem.settings.floor_cut
+    near = problem.own_floor + 1.5 * tol * prices / problem.reach
+    return last_floor(problem, prices, tol) if lower <= near else lower

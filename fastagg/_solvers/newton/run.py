@@ -13,7 +13,7 @@ from . import settings
 from .iterate import Evaluator, Iterate
 from .loop import newton
 from .problem import Problem
-from .start import Hint, cold_start, first_guess, nearer_start, warm_start
+from .start import Hint, cold_start, first_guess, second_start, warm_start
 
 
 class Run:
@@ -34,7 +34,9 @@ class Run:
                 self.problem = Problem(data, self._nash, zones, **self._options)
                 self._evaluate = evaluate = Evaluator(self.problem, monitor)
                 last = warm_start(evaluate, hint) if hint else cold_start(evaluate)
-                last, hint = newton(evaluate, nearer_start(evaluate, last)), None
+                last, hint = newton(evaluate, last, self.problem.settings.patience), None
+                if not last.residual <= monitor.tol:
+                    last = newton(evaluate, second_start(evaluate, last))
                 more = broken_limits(data, last.signal, watched, tol)[0]
                 if len(more) == len(watched) and not last.residual <= tol:
                     monitor.tol = tol

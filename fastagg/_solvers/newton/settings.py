@@ -58,17 +58,37 @@ class Settings:
     corrected_beyond: float = 0.02  # the mismatch of the first pass
     screening: bool = True
 
-    # A long timeline starts from the central path, if this share of its load is astray.
+    # The central path starts a sparse game if this share of its load is astray. With few slots, it
+    # starts one with small weights, or with at most so many players for each slot.
     path_from: float = 0.15
-    widest_band: float = 500.0  # multiplications in a factorisation, for each cell
+    few_players: float = 4.0
+    widest_band: float = 1000.0  # multiplications in a step, for each cell and slot
+    most_path_cells: int = 10_000_000  # each takes a hundred bytes
+    path_cells: int = 500_000  # with few slots and more cells, it takes a sample,
+    sampled_cells: int = 150_000  # of so many,
+    corrections: int = 3  # and is followed at most so often,
+    corrected_within: float = 3e-3  # until the mismatch is this
+    path_floor: float = 1e-3  # of the first floor, where it cannot go to the last one
+    least_path_floor: float = 1e-10  # of the first floor
     path_cut: float = 0.25  # of the barrier parameter, in each step
-    path_hold: float = 10.0  # the cut waits while a step is held back by this many square roots
-    path_margin: float = 0.1  # the least share of its distance from a bound that a step leaves
+    quick_cut: float = 0.1  # the same with few slots,
+    quick_from: float = 0.01  # if weights make up this share of a move's cost
+    path_hold: float = 10.0  # the cut waits while a cell is held back by this many square roots,
+    path_share: float = 0.05  # or all of them by this share of the energy
+    path_margin: float = 0.4  # of the cut: the least share of a distance that a step leaves
+    path_damping: float = 0.3  # of its multipliers' steps, times the barrier parameter
+    least_path_damping: float = 1e-9
     path_gap: float = 1e-7  # the last barrier parameter, against the cost of moving across a range
-    path_floor: float = 1e-3  # of the first floor
+    path_end: float = 1e-14  # and the least one, against the prices
     path_steps: int = 80  # it is given up after these,
-    path_lost: float = 1.0  # or if a step is held back by this share of all the energy,
-    path_highest: float = 100.0  # or if it ends with multipliers of this many price scales
+    path_lost: float = 1000.0  # or if a step is held back by this multiple of the energy,
+    path_highest: float = 100.0  # or if it ends with multipliers of this many price scales,
+    path_usable: float = 1.0  # or, at the last floor, with this mismatch
+    path_relaxation: float = 0.01  # of the extra damping at its end, after each full step
+
+    # A solve begins anew, once, after this many passes in which its error does not halve.
+    patience: float = 40
+    second_gap: float = 1e-11
 
     # On a grid, the tolerance for as long as more limits are found broken.
     rough_tolerance: float = 1e-2

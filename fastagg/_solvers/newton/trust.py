@@ -14,22 +14,24 @@ from .iterate import Evaluator, Iterate
 
 
 class Trust:
-    def __init__(self, evaluate: Evaluator) -> None:
+    def __init__(self, evaluate: Evaluator, first: Iterate) -> None:
         self._evaluate, self._settings = evaluate, evaluate.problem.settings
         self._smoothing, self._damping = 0.0, self._settings.damping
         self._earlier: Any = None
+        self._extra = first.stage.damping
 
     def smoothing(self, iterate: Iterate) -> float:
         return min(self._smoothing * iterate.mismatch, 1.0)
 
     def model(self, iterate: Iterate) -> Model:
-        model = self._evaluate.model(iterate, self._damping)
+        model = self._evaluate.model(iterate, self._damping * self._extra)
         if self._earlier is None:
             return model
         return model._replace(curvature=model.curvature.at_least(self._earlier))
 
     def learn(self, before: Iterate, full_step: bool) -> None:
         settings, factor = self._settings, self._smoothing
+        self._extra = max(self._extra * settings.path_relaxation, 1.0) if full_step else self._extra
         if not full_step:
             factor = min(max(4 * factor, settings.first_smoothing), settings.most_smoothing)
             self._damping = min(self._damping / settings.relaxation**2, settings.damping)

@@ -3,12 +3,13 @@
 A *strip* is one player's cells, padded to whole lanes, or one peak's slots. `strips` is (starts,
 stops, first slots). A cell's counted load lies ABOVE its lower bound and BELOW its upper one, with
 the multipliers LOW and HIGH. At the lower bound its marginal cost, price apart, is COST. A cell
-that cannot move has no multipliers. Arrays over the slots end in a spare vector.
+that cannot move has no multipliers. Arrays over the slots run on past the horizon, for the stays
+that wrap round, and end in a spare vector.
 """
 
 import numpy as np
 
-from ..compiler import Array, inline, kernel
+from ..compiler import Array, inline, inner, kernel
 from ..simd.lanes import (
     LANES,
     Lanes,
@@ -23,37 +24,94 @@ from ..simd.lanes import (
     store,
     where,
 )
-from .skyline import dot, factorise, substitute
 
 # The rows of `cells`. D is a cell's load per price, and STEP its step if no price moved.
 ABOVE, BELOW, LOW, HIGH, COST, CURVATURE, D, STEP, SCALED = range(9)
+# The rows of `players`. After `begin`, NEED is the counted load above the lower bounds, and HELD
+# is 1 for one who cannot move. CAP is the price of going short, and inf for one who will not.
+NEED, WEIGHT, COUNT, CAP, HELD = range(5)
 Strips = tuple[Array, Array, Array]
+# The goal of each product in the last step and in the next, and the least share of a distance or
+# multiplier that a step leaves.
+Terms = tuple[float, float, float]
+Held = tuple[float, float]  # in the worst cell, and in all
+
+_FIXED = 1e-7  # of its range: a player this near to empty or full is held there
 
 
 @inline
-def _add(by_slot: Array, at: int, values: Lanes) -> None:
+def add_to(by_slot: Array, at: int, values: Lanes) -> None:
     store(by_slot, at, load(by_slot, at) + values)
 
 
+@inner
+def repeat(by_slot: Array, n_slots: int) -> None:
+    for t in range(n_slots, len(by_slot)):
+        by_slot[t] = by_slot[t - n_slots]
+
+
+@inner
+def fold(by_slot: Array, n_slots: int) -> None:
+    for t in range(len(by_slot) - 1, n_slots - 1, -1):
+        by_slot[t - n_slots] += by_slot[t]
+        by_slot[t] = 0.0
+
+
 @kernel
+def begin(
+    strips: Strips, bounds: Array, players: Array, slope: Array, terms: Terms, loads: Array
+) -> Array:
+    """Cells in which each player spreads its energy about evenly, and every product is the goal.
+
+    `bounds` holds each cell's lower bound, range and preferred power. `loads` is two rows of zeros,
+    which receive the load that cannot move, and the whole load.
+    """
+    (starts, stops, firsts), (_, goal, margin), n = strips, terms, strips[1][-1] + LANES
+    cells, slopes, m = np.zeros((SCALED + 1, n)), np.empty(loads.shape[1]), bounds.shape[1]
+    for k in range(n):
+        cells[ABOVE, k] = cells[BELOW, k] = 1.0
+    for t in range(len(slope)):
+        slopes[t] = slope[t]
+    repeat(slopes, len(slope))
+    for i in range(players.shape[1]):
+        emptiest = room = splat(0.0)
+        for k in range(starts[i], stops[i], LANES):
+            emptiest, room = emptiest + load(bounds, k), room + load(bounds, m + k)
+        need, count = players[NEED, i] - lane_sum(emptiest), players[COUNT, i]
+        share, twice = min(max(need / (lane_sum(room) + 1e-300), 0.0), 1.0), 2 * players[WEIGHT, i]
+        held = share < _FIXED or share > 1 - _FIXED and players[CAP, i] == np.inf
+        players[NEED, i], players[HELD, i] = 0.0 if held else count * need, held
+        players[CAP, i] = np.inf if held else players[CAP, i]
+        share = share if held else min(max(share, margin), 1 - margin)
+        for k in range(starts[i], stops[i], LANES):
+            t, lower, span = firsts[i] + k - starts[i], load(bounds, k), load(bounds, m + k)
+            free, above = span > (np.inf if held else 0.0), span * (count * share)
+            add_to(loads, t, fma(lower, count, where(free, 0.0, above)))
+            add_to(loads, len(slopes) + t, fma(lower, count, above))
+            for side, distance in (0, above), (1, span * count - above):
+                store(cells, (ABOVE + side) * n + k, where(free, distance, 1.0))
+                store(cells, (LOW + side) * n + k, where(free, goal / distance, 0.0))
+            cost = fma(lower - load(bounds, 2 * m + k), twice, load(slopes, t) * lower)
+            store(cells, COST * n + k, cost)
+            store(cells, CURVATURE * n + k, (load(slopes, t) + twice) / count)
+    fold(loads[0], len(slope))
+    fold(loads[1], len(slope))
+    return cells
+
+
+@inner
 def advance(
-    strips: Strips,
-    cells: Array,
-    terms: tuple[float, float, float],
-    prices: Array,
-    own: Array,
-    by_slot: Array,
-) -> tuple[Array, float]:
+    strips: Strips, cells: Array, terms: Terms, prices: Array, own: Array, sums: tuple[Array, Array]
+) -> Held:
     """Takes the last step, and prepares the next one.
 
-    `terms` is the goal of each product in those two steps, and the least share of a distance or
-    multiplier that a step leaves. `prices` holds the slots' prices and their last step, and `own`
-    the same of the strips' multipliers. Adds D, and the load after STEP, to `by_slot`. Returns
-    those two by strip, and the most load by which the last step was held back.
+    `prices` holds the slots' prices and their last step, and `own` the same of the strips'
+    multipliers. `sums` receives D, and the load after STEP, by slot and by strip. Returns the load
+    by which the last step was held back.
     """
     (starts, stops, firsts), (last, goal, least) = strips, terms
-    n, n_slots, sums = cells.shape[1], prices.shape[1], np.empty((2, len(firsts)))
-    held = splat(0.0)
+    n, n_slots, (by_slot, by_strip) = cells.shape[1], prices.shape[1], sums
+    most = held = splat(0.0)
     for i in range(len(firsts)):
         slopes = loads = splat(0.0)
         for k in range(starts[i], stops[i], LANES):
@@ -68,7 +126,7 @@ def advance(
             low = where(free, maximum(low + by_low, low * least), 0.0)
             high = where(free, maximum(high + by_high, high * least), 0.0)
             taken = minimum(maximum(step, above * (least - 1.0)), below * (1.0 - least))
-            held = maximum(held, absolute(step - taken))
+            most, held = maximum(most, absolute(step - taken)), held + absolute(step - taken)
             above, below, curvature = above + taken, below - taken, load(cells, CURVATURE * n + k)
             both = above * below
             inverse = where(free, 1.0 / (curvature * both + low * below + high * above), 0.0)
@@ -83,51 +141,8 @@ def advance(
             store(cells, D * n + k, d)
             store(cells, STEP * n + k, step)
             reached = where(free, above + step, 0.0)
-            _add(by_slot, t, d)
-            _add(by_slot, n_slots + t, reached)
+            add_to(by_slot, t, d)
+            add_to(by_slot, n_slots + t, reached)
             slopes, loads = slopes + d, loads + reached
-        sums[0, i], sums[1, i] = lane_sum(slopes), lane_sum(loads)
-    return sums, lane_max(held)
-
-
-@kernel
-def solve(
-    strips: Strips,
-    cells: Array,
-    envelope: tuple[Array, Array, Array],
-    by_strip: Array,
-    by_slot: tuple[Array, Array, Array],
-) -> Array:
-    """Solves (diag(diagonal) - U U') x = right + D price, where U is D times each slot's root.
-
-    `envelope` is the strips in the order of their ends, and a skyline in that order. `by_strip` is
-    (diagonal, right), and `by_slot` is (roots, price, load); D' x is added to the load. A peak's
-    strip has a negative diagonal, which is complete as given, and comes with its U.
-    """
-    (starts, stops, firsts), (order, origin, first) = strips, envelope
-    diagonal, right, (roots, price, loads), n = by_strip[0], by_strip[1], by_slot, len(order)
-    matrix = np.empty(origin[-1] + n + LANES)
-    pivots, vector, d, scaled = np.empty(n), np.zeros(n + LANES), cells[D], cells[SCALED]
-    for row in range(n):
-        i = order[row]
-        length, pivot = stops[i] - starts[i], diagonal[i]
-        if pivot > 0.0:
-            for k in range(0, length, LANES):
-                store(scaled, starts[i] + k, load(d, starts[i] + k) * load(roots, firsts[i] + k))
-            pivot -= dot(scaled, starts[i], scaled, starts[i], length)
-        matrix[origin[row] + row], pivots[row] = pivot, 1e-15 * diagonal[i]
-        vector[row] = right[i] + dot(d, starts[i], price, firsts[i], length)
-        for column in range(first[row], row):
-            j = order[column]
-            t = max(firsts[i], firsts[j])
-            at, other = starts[i] + t - firsts[i], starts[j] + t - firsts[j]
-            matrix[origin[row] + column] = -dot(scaled, at, scaled, other, stops[j] - other)
-    factorise(matrix, origin, first, pivots)
-    substitute(matrix, origin, first, pivots, vector)
-    result = np.empty(n)
-    for row in range(n):
-        result[order[row]] = vector[row]
-    for i in range(n):
-        for k in range(starts[i], stops[i], LANES):
-            _add(loads, firsts[i] + k - starts[i], load(d, k) * result[i])
-    return result
+        by_strip[0, i], by_strip[1, i] = lane_sum(slopes), lane_sum(loads)
+    return lane_max(most), lane_sum(held)

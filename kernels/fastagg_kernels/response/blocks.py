@@ -8,6 +8,7 @@ from ..simd.lanes import (
     LANES,
     absolute,
     bits,
+    count_up,
     fma,
     gather,
     lane_max,
@@ -45,21 +46,29 @@ def pack(
     lower: Array,
     upper: Array,
     preferred: Array,
+    columns: tuple[Array, Array, Array],
     slot_hours: float,
     tolerance: float,
     rows: Array,
     cells: Array,
 ) -> bool:
-    """Transposes whole blocks into `cells` and fills in ROOM. False if any player is invalid."""
+    """Copies players into blocks, and fills in ROOM. False if any player is invalid.
+
+    `columns` is energy, weight and count; each has one number, or one for each player.
+    """
     n_slots = lower.shape[1]
     valid = ALL
     for block in range(len(rows)):
-        row, out = rows[block], cells[block]
+        row, out, last = rows[block], cells[block], len(lower) - 1 - block * LANES
+        for field in range(3):
+            stride = min(len(columns[field]) - 1, 1)
+            store(row, field * LANES, gather(columns[field], stride * block * LANES, stride, last))
+        store(row, COUNT, where(count_up() <= float(last), load(row, COUNT), 0.0))
         emptiest = fullest = magnitude = poison = splat(0.0)
         for t in range(n_slots):
             at = block * LANES * n_slots + t
-            low, high = gather(lower, at, n_slots), gather(upper, at, n_slots)
-            wish = gather(preferred, at, n_slots)
+            low, high = gather(lower, at, n_slots, last), gather(upper, at, n_slots, last)
+            wish = gather(preferred, at, n_slots, last)
             store(out, t * CELL + LOWER, low)
             store(out, t * CELL + UPPER, high)
             store(out, t * CELL + PREFERRED, wish)

@@ -214,20 +214,22 @@ def spread(_typing: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def gather(_typing: Any, array: Any, offset: Any, stride: Any) -> Any:
-    """Eight doubles that lie `stride` apart."""
+def gather(_typing: Any, array: Any, offset: Any, stride: Any, last: Any) -> Any:
+    """Eight doubles that lie `stride` apart. Lanes after number `last` repeat that one."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = _DOUBLES(None)
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
         for lane in range(LANES):
-            at = builder.add(args[1], builder.mul(args[2], args[2].type(lane)))
+            own = args[3].type(lane)
+            own = builder.select(builder.icmp_signed("<", own, args[3]), own, args[3])
+            at = builder.add(args[1], builder.mul(args[2], own))
             vector = builder.insert_element(
                 vector, builder.load(builder.gep(data, [at])), _INT(lane)
             )
         return vector
 
-    return _lanes(array, types.intp, types.intp), emit
+    return _lanes(array, types.intp, types.intp, types.intp), emit
 
 
 @intrinsic
