@@ -7,8 +7,18 @@ from pathlib import Path
 import pytest
 
 import fastagg as fa
+from tests.kinds_of_game import KINDS_OF_GAME
 
 os.environ["MPLBACKEND"] = "Agg"
+# Workers inherit these. Threads that spin while they wait would take the other workers' time.
+os.environ |= {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def pytest_sessionstart(session):
+    """With a cold cache every worker would compile every kernel, so they first share that out."""
+    if worker := getattr(session.config, "workerinput", None):
+        for work in KINDS_OF_GAME[int(worker["workerid"][2:]) :: worker["workercount"]]:
+            work()
 
 
 @pytest.fixture(scope="session")

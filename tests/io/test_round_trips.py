@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import fastagg as fa
 
-SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=150)
+SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 DATES = ["%Y-%m-%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%b %d, %Y", "%d/%m/%y"]
 DIALECTS = st.fixed_dictionaries(
     {

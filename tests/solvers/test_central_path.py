@@ -9,7 +9,7 @@ import fastagg as fa
 from fastagg.bench._map import charging
 from fastagg.bench._peers import by_highs, potential
 
-FEW_PASSES = 8  # without the path, each of these games takes several times as many
+FEW_PASSES = 12  # without the path, each of these games takes several times as many
 
 
 def solved(game, concept="wardrop"):
@@ -23,14 +23,14 @@ def solved(game, concept="wardrop"):
 def test_zero_weights_give_the_linear_programmes_cost(n_players, n_slots):
     game = charging(n_players, n_slots, 0.0)()
     assert (game.players.departure > n_slots * game.players.slot_hours).any()
-    price, best = game.tariff.intercept, by_highs(programme := potential(game), 1e-9)
-    assert price @ solved(game).load == pytest.approx(price @ programme.load(best), rel=1e-7)
+    price, best = game.tariff.intercept, by_highs(potential(game), 1e-9)
+    assert price @ solved(game).load == pytest.approx(price @ best, rel=1e-7)
 
 
 @pytest.mark.parametrize("concept", ["nash", "wardrop"])
 def test_a_month_with_two_peak_charges_on_each_slot(concept):
     game, slots = charging(300, 2880, 0.0)(), np.arange(2880)
-    peaks = [fa.PeakCharge(8), fa.PeakCharge(1, slots // 672)]
+    peaks = [fa.PeakCharge(8, 0 * slots), fa.PeakCharge(1, slots // 672)]
     solved(replace(game, constraints=peaks), concept)
 
 

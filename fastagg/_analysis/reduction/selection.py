@@ -5,6 +5,7 @@ exchanges, as in stepwise regression (Efroymson, 1960), with a tabu search (Glov
 """
 
 import numpy as np
+from scipy.linalg.blas import dger
 from scipy.optimize import nnls
 
 from ..._model.arrays import Array
@@ -75,7 +76,7 @@ class _Regression:
     def _update(self, way: Array, row: Array, weight: float, size: float, sign: float) -> None:
         """The chosen columns, summed by `way`, are a direction that is gained or lost."""
         self.weights = self.weights + sign * weight * way
-        self.shares += np.outer(sign * way, row)
+        self.shares = dger(sign, row, way, a=self.shares.T, overwrite_a=True).T
         self.inverse += np.outer(sign / size * way, way)
         self.fresh -= sign * size * row**2
         self.pull -= sign * size * weight * row

@@ -11,20 +11,21 @@ from .regularisation import first_floor, last_floor
 def from_path(evaluate: Evaluator, slope: Array) -> Iterate | None:
     """With small weights it tries for the last floor at once, unless slopes are yet to be found."""
     problem, settings = evaluate.problem, evaluate.problem.settings
+    gap = settings.path_gap
     if problem.on_grid:  # more limits will come, which a low floor could not take
-        return at_floor(evaluate, slope, first_floor(problem))
+        return at_floor(evaluate, slope, first_floor(problem), gap)
     floor = settings.path_floor * first_floor(problem)
     if problem.weight_floor(floor) and (problem.prices.is_affine or not problem.has_stages):
         last = last_floor(problem, problem.price_scale, evaluate.monitor.tol)
         first = at_floor(
-            evaluate, slope, max(last, settings.least_path_floor * first_floor(problem))
+            evaluate, slope, max(last, settings.least_path_floor * first_floor(problem)), gap
         )
         if first and first.mismatch < settings.path_usable:
             return first
-    return at_floor(evaluate, slope, floor)
+    return at_floor(evaluate, slope, floor, gap)
 
 
-def at_floor(evaluate: Evaluator, slope: Array, floor: float, gap: float = 0.0) -> Iterate | None:
+def at_floor(evaluate: Evaluator, slope: Array, floor: float, gap: float) -> Iterate | None:
     """None if the path cannot take this game, or is lost.
 
     A large set is stood in for by a sample, with defect correction: the sample's base load gains
@@ -46,7 +47,7 @@ def at_floor(evaluate: Evaluator, slope: Array, floor: float, gap: float = 0.0) 
             curves=problem.curves(stage.around, stage.slope, stage.typical, None)
         )
     for _ in range(settings.corrections):
-        end = follow_path(smaller, stage, gap or settings.path_gap, evaluate.monitor.check_time)
+        end = follow_path(smaller, stage, gap, evaluate.monitor.check_time)
         if not end:
             break
         kept = None if problem.prices.curved else stage.curves
@@ -55,4 +56,5 @@ def at_floor(evaluate: Evaluator, slope: Array, floor: float, gap: float = 0.0) 
             break
         own = smaller.players.respond(first.signal, problem.form).load
         smaller.base = problem.base + first.response.load - own
-    return first
+    # The path ends inside the bounds. A Newton step makes that exact, and must not be skipped.
+    return first and first._replace(mismatch=max(first.mismatch, gap))
