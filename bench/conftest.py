@@ -1,7 +1,4 @@
-"""Every gate is a ratio within one run, within a factor of 1.5 of the figure in docs/speed.md.
-
-With --smoke everything runs once at small sizes, and no gate is applied.
-"""
+"""With --smoke everything runs once at small sizes, and no gate is applied. See docs/speed.md."""
 
 import os
 import subprocess
@@ -9,24 +6,30 @@ import sys
 import textwrap
 from pathlib import Path
 
-import llvmlite.binding
-import numba
 import pytest
 
+import fastagg as fa
+from bench.gates import Gates
+from fastagg.bench._comparison import to_the_same_load
+from fastagg.bench._peers import by_piqp, potential
+from fastagg.bench._race import SAME_LOAD, loosest
 from fastagg.bench._timing import timed
 
-_RATIOS = []
+_GATES = pytest.StashKey()
 
 
 def pytest_addoption(parser):
     parser.addoption("--smoke", action="store_true", help="only check that the benchmarks run")
+    parser.addoption("--record", action="store_true", help="write the figures to docs/speed.md")
 
 
-def pytest_terminal_summary(terminalreporter):
-    if _RATIOS:
-        terminalreporter.section("ratios")
-        for line in _RATIOS:
-            terminalreporter.line(line)
+def pytest_configure(config):
+    config.stash[_GATES] = Gates(config.getoption("--smoke"), config.getoption("--record"))
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    for line in config.stash[_GATES].lines:
+        terminalreporter.line(line)
 
 
 @pytest.fixture(scope="session")
@@ -40,17 +43,8 @@ def size(smoke):
 
 
 @pytest.fixture
-def gate(smoke):
-    """`narrow` replaces the gate on a machine without AVX-512, where vector code is slower."""
-    wide = llvmlite.binding.get_host_cpu_features().get("avx512f") and not numba.config.CPU_NAME
-
-    def gate(name, ratio, *, at_least=None, at_most=None, narrow=None):
-        bound = (at_least or at_most) if wide or narrow is None else narrow
-        if not smoke:
-            _RATIOS.append(f"{name}: {ratio:.3g} (gate: {'>=' if at_least else '<='} {bound})")
-            assert ratio >= bound if at_least else ratio <= bound, _RATIOS[-1]
-
-    return gate
+def gate(request):
+    return request.config.stash[_GATES]
 
 
 @pytest.fixture
@@ -61,15 +55,33 @@ def compare(benchmark, smoke):
     """
 
     def compare(ours, other, rounds=5):
+        if smoke:
+            benchmark.pedantic(ours)
+            other()
+            return 1.0
         ours()
-        turns = [
-            (timed(ours, 0.15 * (not smoke))[0], timed(other, 0.15 * (not smoke))[0])
-            for _ in range(1 if smoke else rounds)
-        ]
-        benchmark.pedantic(ours, rounds=3)
+        benchmark.pedantic(ours)
+        turns = [(timed(ours, 0.15)[0], timed(other, 0.15)[0]) for _ in range(rounds)]
         return min(turn[0] for turn in turns) / min(turn[1] for turn in turns)
 
     return compare
+
+
+@pytest.fixture
+def against_piqp(compare):
+    """PIQP's time over that of building a game and solving it, each at its loosest tolerance."""
+
+    def against_piqp(build, within=SAME_LOAD, rounds=3):
+        def ours(tol):
+            eq = fa.solve(build(), "wardrop", tol=tol)
+            return eq.load if eq.game.grid is None else eq.flow
+
+        exact = ours(1e-10)
+        tol = loosest(lambda tol: timed(lambda: ours(tol)), exact, within)[0]
+        theirs = to_the_same_load(by_piqp, potential(build()), exact, within)
+        return 1 / compare(lambda: ours(tol), theirs, rounds)
+
+    return against_piqp
 
 
 @pytest.fixture

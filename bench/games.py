@@ -8,6 +8,8 @@ import pytest
 
 import fastagg as fa
 
+WEEK = {"start": "2019-11-11", "end": "2019-11-17"}
+
 
 def stays(n_rows, seed=0):
     """Arrival, departure and energy: three in four charge overnight, the rest by day."""
@@ -40,7 +42,7 @@ def batteries(n_rows, **losses):
     return fa.Game(storage, fa.Tariff(0.1, 0.03 / n_rows), fa.Ramp(0.5 * n_rows), base)
 
 
-def norway(n_years=1, start=None, end=None):
+def norway(n_years=1, start=None, end=None, weight=0.002):
     """The Norwegian stays on their dates, as `Fleet`'s arguments; German prices; and the months.
 
     Further years repeat the first. Without the public files, the benchmark is skipped.
@@ -56,7 +58,7 @@ def norway(n_years=1, start=None, end=None):
     times = [(t + later * own.n_slots / 4).ravel() for t in (own.arrival, own.departure)]
     rest = [np.tile(column, n_years) for column in (own.energy, own.max_power)]
     months = (months + later * (months.max() + 1)).ravel()
-    return (*times, *rest, 0.002, len(months)), np.tile(price, n_years), months
+    return (*times, *rest, weight, len(months)), np.tile(price, n_years), months
 
 
 def site(records, capacity=None, slope=0.0, peak_charge=None, **fleet):
@@ -70,7 +72,7 @@ def site(records, capacity=None, slope=0.0, peak_charge=None, **fleet):
     return build
 
 
-def town(n_nodes, seed=0, days=1, spare=8):
+def town(n_nodes, seed=0, days=1, spare=8, weight=0.002):
     """A function that builds a town with a vehicle for each node and day, and a cheap night.
 
     Substations of 100 nodes hang in fives on a feeder, and have streets of 20 nodes. Each limit is
@@ -96,7 +98,7 @@ def town(n_nodes, seed=0, days=1, spare=8):
     price = np.where((hours >= 22) | (hours < 6), 0.15, 0.3)
 
     def build():
-        fleet = fa.Fleet(arrival, arrival + stay, energy, 11, 0.002, len(hours), node=node)
+        fleet = fa.Fleet(arrival, arrival + stay, energy, 11, weight, len(hours), node=node)
         return fa.Game(fleet, fa.Tariff(price, 0), grid=fa.Grid(parent, limit, base))
 
     return build

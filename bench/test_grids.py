@@ -9,23 +9,19 @@ import pytest
 
 import fastagg as fa
 from bench import games
-from fastagg.bench._comparison import to_the_same_load
-from fastagg.bench._peers import by_piqp, potential
 
 
-def against_piqp(build, compare):
-    eq = fa.solve(build(), "wardrop")
-    theirs = to_the_same_load(by_piqp, potential(eq.game), eq.flow, 1e-4)
-    return len(eq.bottlenecks), 1 / compare(lambda: fa.solve(build(), "wardrop"), theirs, 2)
+def binding(build):
+    return f"{len(fa.solve(build(), 'wardrop').bottlenecks)} branches bind"
 
 
-def test_a_town(smoke, compare, gate):
-    binding, ratio = against_piqp(games.town(200 if smoke else 5000, seed=11), compare)
-    gate(f"PIQP over fastagg, a town with {binding} branches binding", ratio, at_least=25)
+def test_a_town(smoke, against_piqp, gate):
+    build = games.town(200 if smoke else 5000, seed=11)
+    gate.at_least("a town of 5,000 nodes", against_piqp(build, rounds=2), binding(build))
 
 
 @pytest.mark.parametrize("name", ["rural", "urban"])
-def test_simbench(name, smoke, compare, gate):
+def test_simbench(name, smoke, against_piqp, gate):
     """With a vehicle for each household, on the day of the highest load."""
     path = Path(os.environ.get("FASTAGG_SIMBENCH", "")) / f"1-MVLV-{name}-all-0-sw.json"
     if smoke or not path.exists():
@@ -40,8 +36,7 @@ def test_simbench(name, smoke, compare, gate):
         own = fa.Grid(grid.parent, grid.limit, grid.base_load)
         return fa.Game(fa.Fleet(*stays, 11, 0.002, node=node), tariff, grid=own)
 
-    binding, ratio = against_piqp(build, compare)
-    gate(f"PIQP over fastagg, MVLV-{name} with {binding} branches binding", ratio, at_least=30)
+    gate.at_least(f"SimBench MVLV-{name}", against_piqp(build, rounds=2), binding(build))
 
 
 MEMORY = """
@@ -58,13 +53,13 @@ def test_ten_times_the_nodes(smoke, compare, python, gate):
     sizes = (400, 200) if smoke else (50_000, 5000)
     large, small = (games.town(n, seed=11) for n in sizes)
     ratio = compare(lambda: fa.solve(large(), "wardrop"), lambda: fa.solve(small(), "wardrop"), 2)
-    gate("50,000 nodes over 5,000", ratio, at_most=15)
+    gate.at_most("50,000 nodes over 5,000", ratio)
     more, less = (python(MEMORY.format(f"{n}, seed=11"))[0] for n in sizes)
-    gate(f"Their memory ({more / 2**20:.0f} MiB) over that", more / less, at_most=15)
+    gate.memory("memory of 50,000 nodes over 5,000", more / less, f"{more / 2**20:.0f} MiB")
 
 
-@pytest.mark.parametrize("spare, most", [(24, 1), (8, 2.5)])
-def test_a_village_for_a_year(spare, most, smoke, python, gate):
+@pytest.mark.parametrize("spare", [24, 8])
+def test_a_village_for_a_year(spare, smoke, python, gate):
     """With 8 kW to spare, one charger overloads a house's cable, so nearly every branch binds."""
     memory = python(MEMORY.format(f"100, seed=11, days={3 if smoke else 365}, spare={spare}"))[1]
-    gate(f"GiB for 100 nodes over a year, with {spare} kW to spare", memory / 2**30, at_most=most)
+    gate.memory(f"GiB for 100 nodes over a year, {spare} kW to spare", memory / 2**30)

@@ -63,27 +63,21 @@ def tariff():
 
 
 KERNELS = {
-    "pass of players": (lambda: one_pass(GAME), 6.5),
-    "pass of a fleet": (lambda: one_pass(games.country(games.fleet(2000), 2000)), 18),
-    "pass of storage": (lambda: one_pass(games.batteries(2000)), 75),
-    "packing": (lambda: lambda: fa.Players(*ARRAYS), 7),
-    "master problem": (master, 7),
-    "tariff": (tariff, 0.8),
-    "Brucker": (lambda: lambda: project_by_brucker(*ARRAYS[:4]), 140),
-    "200 steps of the paper's method": (
-        lambda: lambda: by_the_papers_method(GAME, "nash", max_passes=200),
-        1600,
+    "a pass of players": lambda: one_pass(GAME),
+    "a pass of a fleet": lambda: one_pass(games.country(games.fleet(2000), 2000)),
+    "a pass of storage": lambda: one_pass(games.batteries(2000)),
+    "packing players": lambda: lambda: fa.Players(*ARRAYS),
+    "a master problem": master,
+    "a tariff": tariff,
+    "Brucker's search": lambda: lambda: project_by_brucker(*ARRAYS[:4]),
+    "200 steps of the paper's method": lambda: (
+        lambda: by_the_papers_method(GAME, "nash", max_passes=200)
     ),
 }
 
 
 @pytest.mark.parametrize("name", KERNELS)
 def test_kernel(name, compare, gate):
-    prepare, most = KERNELS[name]
     scalar_loop(*ARRAYS[1:4])
     with limit_threads(1):
-        gate(
-            f"{name}, in scalar loops",
-            compare(prepare(), lambda: scalar_loop(*ARRAYS[1:4])),
-            at_most=most,
-        )
+        gate.at_most(name, compare(KERNELS[name](), lambda: scalar_loop(*ARRAYS[1:4])))

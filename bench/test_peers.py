@@ -1,4 +1,4 @@
-"""Building the game and solving it, against PIQP's set-up and solve."""
+"""A day: building the game and solving it, against PIQP's set-up and solve."""
 
 import os
 from dataclasses import replace
@@ -9,57 +9,38 @@ import pytest
 
 import fastagg as fa
 from bench import games
-from fastagg.bench._comparison import to_the_same_load
-from fastagg.bench._peers import by_piqp, potential
-from fastagg.bench._timing import build_and_solve
+from fastagg.bench._comparison import SAME_LOAD, feasible_game
 
 
-def piqp(game):
-    return to_the_same_load(by_piqp, potential(game), fa.solve(game, "wardrop").load)
+def rebuilding(game):
+    return lambda: replace(game, players=replace(game.players))
 
 
-def rebuild_and_solve(game, **options):
-    return lambda: fa.solve(replace(game, players=replace(game.players)), "wardrop", **options)
+@pytest.mark.parametrize("n_players", [10, 2000, 20_000])
+def test_the_papers_game(n_players, smoke, against_piqp, gate):
+    game, names = feasible_game(10 if smoke else n_players), "energy lower upper preferred weight"
+    arrays = [np.array(getattr(game.players, name)) for name in names.split()]
+    ratio = against_piqp(lambda: replace(game, players=fa.Players(*arrays)), SAME_LOAD, 4)
+    gate.at_least(f"the paper's game, N = {n_players:,}", ratio)
 
 
-@pytest.mark.parametrize("n_players, least", [(2000, 90), (20_000, 250)])
-def test_the_papers_game(n_players, least, size, compare, gate):
-    game = fa.scenarios.paper(size(n_players))
-    gate(
-        f"PIQP over fastagg, N = {n_players:,}",
-        1 / compare(build_and_solve(game, "wardrop"), piqp(game), 3),
-        at_least=least,
-    )
-
-
-def test_batteries(size, compare, gate):
-    game = games.batteries(size(10_000))
+def test_batteries(smoke, against_piqp, gate):
+    game = games.batteries(100 if smoke else 10_000)
     assert fa.solve(game, "wardrop").shadow_price.any()
-    gate(
-        "PIQP over fastagg, 10,000 batteries",
-        1 / compare(rebuild_and_solve(game), piqp(game), 3),
-        at_least=50,
-    )
+    gate.at_least("10,000 batteries", against_piqp(rebuilding(game), SAME_LOAD, 2))
 
 
-def test_lossy_batteries(compare, gate):
-    game = games.batteries(2000, efficiency=(0.95, 0.95), wear=0.01)
+def test_lossy_batteries(smoke, against_piqp, gate):
+    game = games.batteries(100 if smoke else 2000, efficiency=(0.95, 0.95), wear=0.01)
     eq = fa.solve(game, "wardrop")
     assert eq.shadow_price.any() and not eq.burnt.any()
-    theirs = to_the_same_load(by_piqp, potential(game), eq.load, 1e-4)
-    ours = rebuild_and_solve(game, tol=1e-4)
-    assert np.linalg.norm(ours().load - eq.load) <= 1e-4 * np.linalg.norm(eq.load)
-    gate("PIQP over fastagg, 2,000 lossy batteries", 1 / compare(ours, theirs, 3), at_least=100)
+    gate.at_least("2,000 batteries with losses", against_piqp(rebuilding(game)))
 
 
 @pytest.mark.skipif(not os.environ.get("FASTAGG_DATA"), reason="FASTAGG_DATA is not set")
-def test_the_norwegian_records(smoke, compare, gate):
+def test_the_norwegian_records(smoke, against_piqp, gate):
     sessions = fa.read_sessions(Path(os.environ["FASTAGG_DATA"]) / "norway-apartments.csv")
-    game = fa.Game(
-        sessions.to_players(240 if smoke else 15), fa.Tariff(0.2, 2.76e-5), fa.Capacity(4000)
-    )
-    gate(
-        "PIQP over fastagg, Norwegian records",
-        1 / compare(rebuild_and_solve(game), piqp(game), 2),
-        at_least=200,
-    )
+    players = sessions.to_players(240 if smoke else 15)
+    game = fa.Game(players, fa.Tariff(0.2, 2.76e-5), fa.Capacity(4000))
+    ratio = against_piqp(rebuilding(game), SAME_LOAD, 2)
+    gate.at_least("the Norwegian sessions, folded into a day", ratio)

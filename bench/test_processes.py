@@ -20,11 +20,7 @@ def test_memory_against_the_input_arrays(python, size, gate):
         fa.solve(fa.Game(fa.Players(*arrays, count=1 / copies), small.tariff, small.constraints))
         print(before, peak(), sum(array.nbytes for array in arrays))
     """)
-    gate(
-        "Peak memory above the interpreter's, over the input arrays",
-        (after - before) / arrays,
-        at_most=2.3,
-    )
+    gate.memory("memory above the interpreter's, over the input arrays", (after - before) / arrays)
 
 
 def test_ten_million_vehicles_in_two_gibibytes(python, size, gate):
@@ -36,7 +32,7 @@ def test_ten_million_vehicles_in_two_gibibytes(python, size, gate):
         print(peak(), eq.shadow_price.max())
     """)
     assert shadow_price > 0
-    gate("GiB for 10,000,000 vehicles, the whole process", memory / 2**30, at_most=2)
+    gate.memory("GiB for 10,000,000 vehicles, the whole process", memory / 2**30)
 
 
 def test_vehicles_that_discharge(python, size, gate):
@@ -56,11 +52,7 @@ def test_vehicles_that_discharge(python, size, gate):
     ours, plain = (
         python(code.format(own, size(100_000)))[0] for own in (both_ways, "shortfall_price=5")
     )
-    gate(
-        f"Memory with vehicle-to-grid ({ours / 2**20:.0f} MiB) over without",
-        ours / plain,
-        at_most=1.5,
-    )
+    gate.memory("memory with vehicle-to-grid over without", ours / plain, f"{ours / 2**20:.0f} MiB")
 
 
 @pytest.fixture
@@ -80,10 +72,8 @@ def scripts(tmp_path):
 
 def test_start_with_a_warm_cache(scripts, compare, gate):
     scripts[1]()
-    gate(
-        "A new process that solves, over one that runs a cached function",
-        compare(*scripts),
-        at_most=2,
+    gate.at_most(
+        "a new process that solves, over one that runs a cached function", compare(*scripts)
     )
 
 
@@ -100,7 +90,7 @@ def test_the_first_compilation(python, smoke, gate, tmp_path):
         print(seconds(lambda: fa.solve(fa.scenarios.paper())))
     """
     sort, ours = python(code, NUMBA_CACHE_DIR=str(tmp_path))
-    gate(f"The first compilation ({ours:.0f} s) over that of np.sort", ours / sort, at_most=20)
+    gate.at_most("the first compilation over that of `np.sort`", ours / sort, f"{ours:.0f} s")
 
 
 def test_reading_is_linear(python, size, gate, tmp_path):
@@ -126,11 +116,7 @@ def test_reading_is_linear(python, size, gate, tmp_path):
         """)
         )
     (seconds, memory), (more_seconds, more_memory) = costs
-    gate(
-        f"Reading 1,000,000 rows ({more_seconds:.1f} s) over 100,000",
-        more_seconds / seconds,
-        at_most=20,
+    gate.at_most(
+        "reading 1,000,000 rows over 100,000", more_seconds / seconds, f"{more_seconds:.1f} s"
     )
-    gate(
-        f"Its memory ({more_memory / 2**20:.0f} MiB) over theirs", more_memory / memory, at_most=13
-    )
+    gate.memory("memory of reading 1,000,000 rows over 100,000", more_memory / memory)

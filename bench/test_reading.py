@@ -24,7 +24,7 @@ def test_a_million_rows(form, tmp_path, size, compare, gate):
         return pd.read_csv(path, parse_dates=["arrival", "departure"], date_format=form)
 
     ratio = compare(lambda: fa.read_sessions(path), by_pandas, 3)
-    gate(f"read_sessions over pandas.read_csv, {form}", ratio, at_most=3)
+    gate.at_most(f"`read_sessions` over `pandas.read_csv`, dates as {form}", ratio)
 
 
 TOO_LARGE = {
@@ -56,5 +56,5 @@ def test_refusals(case, tmp_path, size, python, gate):
         except fa.InputError:
             print(time.perf_counter() - started, peak())
     """)
-    gate(f"refusing {case}, seconds", seconds, at_most=2)
-    gate(f"refusing {case}, GiB", peak / 2**30, at_most=1)
+    assert seconds < 2
+    gate.memory(f"GiB to refuse {case}", peak / 2**30, f"{seconds:.2g} s")

@@ -71,4 +71,6 @@ def test_against_clarabel(name, smoke, gate):
         raise AssertionError("no tolerance reaches the published flows")
 
     ours = seconds(lambda tol: fa.solve(traffic_game(roads), "wardrop", tol=tol).load)
-    gate(f"{name} ({ours:.2g} s) over Clarabel", ours / seconds(by_clarabel(roads)), at_most=10)
+    gate.at_most(
+        f"roads over Clarabel, {name}", ours / seconds(by_clarabel(roads)), f"{ours:.2g} s"
+    )

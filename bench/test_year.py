@@ -10,18 +10,17 @@ from fastagg.bench._comparison import to_the_same_load
 from fastagg.bench._peers import by_piqp, potential
 from fastagg.bench._timing import timed
 
-WEEK = {"start": "2019-11-11", "end": "2019-11-17"}
 CASES = {
-    "55 kW": ({"capacity": 55}, 40),
-    "55 kW and a slope": ({"capacity": 55, "slope": 0.002}, 10),
-    "a peak charge": ({"peak_charge": 8}, 10),
-    "25 kW and shortfall": ({"capacity": 25, "shortfall_price": 1}, 10),
+    "55 kW": {"capacity": 55},
+    "55 kW and a slope": {"capacity": 55, "slope": 0.002},
+    "a peak charge": {"peak_charge": 8},
+    "25 kW and shortfall": {"capacity": 25, "shortfall_price": 1},
 }
 
 
 @pytest.fixture(scope="module")
 def year(smoke):
-    return games.norway(**WEEK if smoke else {})
+    return games.norway(**games.WEEK if smoke else {})
 
 
 def piqp(game):
@@ -32,31 +31,28 @@ def solving(build):
     return lambda: fa.solve(build(), "wardrop")
 
 
-def test_a_week(compare, gate):
-    build = games.site(games.norway(**WEEK), 30)
-    gate("PIQP over fastagg, a week", 1 / compare(solving(build), piqp(build())), at_least=7)
+def test_a_week(against_piqp, gate):
+    gate.at_least("a week with 30 kW", against_piqp(games.site(games.norway(**games.WEEK), 30)))
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_year(year, name, compare, gate):
-    build, least = games.site(year, **CASES[name][0]), CASES[name][1]
-    ratio = 1 / compare(solving(build), piqp(build()), 3)
-    gate(f"PIQP over fastagg, a year with {name}", ratio, at_least=least)
+def test_a_year(year, name, against_piqp, gate):
+    gate.at_least(f"a year with {name}", against_piqp(games.site(year, **CASES[name]), rounds=2))
 
 
 @pytest.mark.parametrize("name", ["55 kW", "a peak charge"])
 def test_no_foresight(year, name, gate):
-    build = games.site(year, **CASES[name][0])
+    build = games.site(year, **CASES[name])
     theirs = timed(piqp(build()))[0]
     ours = timed(lambda: fa.simulate(build(), "wardrop"))[0]
-    gate(f"simulate ({ours:.1f} s) over PIQP's one solve, with {name}", ours / theirs, at_most=10)
+    gate.at_most(f"`simulate` over PIQP's one solve, {name}", ours / theirs, f"{ours:.1f} s")
 
 
 def test_ten_years(year, smoke, compare, python, gate):
     if smoke:
         pytest.skip("it has no small size")
     ratio = compare(solving(games.site(games.norway(10), 55)), solving(games.site(year, 55)), 3)
-    gate("Ten years over one", ratio, at_most=12)
+    gate.at_most("ten years over one", ratio)
     code = """
         import fastagg as fa
         from bench import games
@@ -68,8 +64,8 @@ def test_ten_years(year, smoke, compare, python, gate):
         print(peak() - before, peak())
     """
     (one, whole), (ten, _) = (python(code.format(n), MALLOC_TRIM_THRESHOLD_="0") for n in (1, 10))
-    gate("MiB for a year, the whole process", whole / 2**20, at_most=500)
-    gate(f"Memory of ten years ({ten / 2**20:.0f} MiB) over one", ten / one, at_most=12)
+    gate.memory("MiB for a year, the whole process", whole / 2**20)
+    gate.memory("memory of ten years over one", ten / one)
 
 
 def test_our_factorisation_against_scipys(year, compare, gate):
@@ -96,4 +92,5 @@ def test_our_factorisation_against_scipys(year, compare, gate):
     def theirs():
         splu(matrix, "MMD_AT_PLUS_A", 0.0, options=options).solve(np.ones(matrix.shape[0]))
 
-    gate("SuperLU over a whole step", 1 / compare(lambda: evaluate.step(model), theirs), at_least=2)
+    ratio = 1 / compare(lambda: evaluate.step(model), theirs)
+    gate.at_least("SuperLU on a year's system, over a whole step", ratio)

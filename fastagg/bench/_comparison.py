@@ -31,7 +31,7 @@ def missing_peers() -> list[str]:
     return [peer for peer in (*QP_SOLVERS, "NashOpt") if not _installed(peer)]
 
 
-def _feasible_game(size: int) -> Game:
+def feasible_game(size: int) -> Game:
     """The first seed at which the scaled limits can be met."""
     for seed in range(100):
         try:
@@ -80,7 +80,7 @@ def _entrants(game: Game) -> Iterator[tuple[str, Game, str, Callable[[], Array]]
 def time_against_size(sizes: Sequence[int]) -> pd.DataFrame:
     rows = []
     for size in tqdm(sizes, "time against N", disable=None):
-        for name, game, concept, work in _entrants(_feasible_game(size)):
+        for name, game, concept, work in _entrants(feasible_game(size)):
             seconds, load = timed(work, 0.5)
             if size == sizes[0]:  # that run may have loaded or compiled code
                 seconds, load = timed(work, 0.5)
@@ -94,7 +94,7 @@ def time_against_size(sizes: Sequence[int]) -> pd.DataFrame:
 
 
 def error_against_time(size: int, most_iterations: int) -> pd.DataFrame:
-    game = _feasible_game(size)
+    game = feasible_game(size)
     exact, programme = solve(game, "wardrop", tol=1e-13).load, potential(game)
 
     def after(passes: int) -> Array:
