@@ -33,13 +33,14 @@ def test_a_town(weight, smoke, gate):
     against_the_quickest(f"a town at weight {weight:g}", build, gate)
 
 
-def test_filling_a_valley(size, compare, gate):
-    n, hours = size(1_000_000), np.arange(96) / 4
-    stays, base = games.stays(n, seed=11), n * (2 + np.cos((hours - 18) * np.pi / 12))
+@pytest.mark.parametrize("n_slots", [24, 96])
+def test_filling_a_valley(n_slots, size, compare, gate):
+    n, hours = size(1_000_000), np.arange(n_slots) * 24 / n_slots
+    stays, base = games.stays(n, seed=21), n * (2 + np.cos((hours - 18) * np.pi / 12))
 
     def solving(weight):
-        tariff = fa.Tariff(0.1, 0.05 / n)
-        return lambda: fa.solve(fa.Game(fa.Fleet(*stays, 7.4, weight), tariff, (), base), "wardrop")
+        tariff, rest = fa.Tariff(0.1, 0.05 / n), (7.4, weight, n_slots, 24 / n_slots)
+        return lambda: fa.solve(fa.Game(fa.Fleet(*stays, *rest), tariff, (), base), "wardrop")
 
-    name = "a million vehicles fill a valley: weight 0 over the default"
-    gate.at_most(name, compare(solving(0), solving(0.002), 3))
+    name = f"a million vehicles fill a valley of {n_slots} slots: weight 0 over the default"
+    gate.at_most(name, compare(solving(0), solving(0.002), 2))

@@ -235,13 +235,19 @@ class _Sample(Responder):
         return self._source.sweep(signal, wanted, NOTHING, self._listed).scaled(self._factor)
 
     def list_cells(self, signal: Signal) -> Cells | None:
-        cells = None if self.shape.storage else self._copy.list_cells(signal)
-        return cells and cells._replace(counts=self._factor * cells.counts)
+        """Of as many single rows: a fleet's blocks are alike within, and show too few stays."""
+        if self.shape.storage:
+            return None
+        stride = len(self._source) / len(self)
+        cells = self._take((stride * (np.arange(len(self)) + 0.5)).astype(int)).list_cells(signal)
+        return cells and cells._replace(counts=stride * cells.counts)
 
     @cached_property
     def _copy(self) -> PlayerSet:
         stored = (LANES * self._listed[:, None] + np.arange(LANES)).ravel()
-        stored = stored[stored < len(self._source)]
+        return self._take(stored[stored < len(self._source)])
+
+    def _take(self, stored: Array) -> PlayerSet:
         order = getattr(self._source, "order", None)
         return self._source.take(stored if order is None else np.sort(order[stored]))
 

@@ -35,10 +35,12 @@ def main():
         for kind, verdict in pool.map(partial(run, options.family), seeds, chunksize=8):
             by_kind[kind].append(verdict)
     verdicts = by_kind["all"] = [verdict for own in by_kind.values() for verdict in own]
-    print("| Kind | Games | Failed | Median passes | 99 % | Worst |\n|---|---|---|---|---|---|")
+    print("| Kind | Games | Failed | Median passes | 99 % | 99.9 % | Worst | Over 200 |")
+    print("|---" * 8 + "|")
     for kind, own in by_kind.items():
-        passes = [verdict.passes for verdict in own if verdict]
-        figures = len(own), len(own) - len(passes), *np.percentile(passes, [50, 99, 100])
+        passes = np.array([verdict.passes for verdict in own if verdict])
+        quantiles = np.percentile(passes, [50, 99, 99.9, 100])
+        figures = len(own), len(own) - len(passes), *quantiles, (passes > 200).sum()
         print(f"| {kind} |", *(f"{figure:,.0f} |" for figure in figures))
     compared = [
         verdict.compared for verdict in verdicts if verdict and verdict.compared is not None

@@ -54,7 +54,6 @@ def at_floor(evaluate: Evaluator, slope: Array, floor: float, gap: float) -> Ite
         first = evaluate(stage._replace(around=end[1], curves=kept), end[0])
         if not sampled or first.mismatch < settings.corrected_within:
             break
-        own = smaller.players.respond(first.signal, problem.form).load
-        smaller.base = problem.base + first.response.load - own
+        smaller.base = smaller.base + problem.base + first.response.load - end[1]
     # The path ends inside the bounds. A Newton step makes that exact, and must not be skipped.
     return first and first._replace(mismatch=max(first.mismatch, gap))

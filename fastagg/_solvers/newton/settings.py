@@ -65,9 +65,9 @@ class Settings:
     widest_band: float = 1000.0  # multiplications in a step, for each cell and slot
     most_path_cells: int = 10_000_000  # each takes a hundred bytes
     path_cells: int = 500_000  # with few slots and more cells, it takes a sample,
-    sampled_cells: int = 150_000  # of so many,
-    corrections: int = 3  # and is followed at most so often,
-    corrected_within: float = 3e-3  # until the mismatch is this
+    sampled_cells: int = 250_000  # of so many,
+    corrections: int = 4  # and is followed at most so often,
+    corrected_within: float = 1e-3  # until the mismatch is this
     path_floor: float = 1e-3  # of the first floor, where it cannot go to the last one
     least_path_floor: float = 1e-10  # of the first floor
     path_cut: float = 0.25  # of the barrier parameter, in each step
