@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -76,3 +78,15 @@ class ConvergenceError(RuntimeError):
     def __init__(self, message: str, equilibrium: Any = None) -> None:
         super().__init__(message)
         self.equilibrium = equilibrium
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Lets Ctrl-C be itself. Numba wraps it in a SystemError while it returns several arrays."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException = error
+        while isinstance(cause, SystemError) and cause.__cause__:
+            cause = cause.__cause__
+        raise cause from None

@@ -81,6 +81,25 @@ def test_ctrl_c_stops_a_solve_and_the_next_one_works(python):
     assert done.stdout == "True\n"
 
 
+def test_ctrl_c_is_a_keyboard_interrupt_in_whichever_kernel_it_falls(python):
+    done = python("""
+        import signal, fastagg as fa
+        game = fa.scenarios.paper(200)
+        calls = lambda: fa.solve(game), lambda: fa.min_capacity(game)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        for call in calls:
+            call()
+            for turn in range(200):
+                try:
+                    signal.setitimer(signal.ITIMER_REAL, 1e-3 + turn * 1e-5)
+                    for _ in range(100):
+                        call()
+                except KeyboardInterrupt:
+                    pass
+    """)
+    assert "SystemError" not in done.stderr
+
+
 @pytest.fixture
 def copied_kernels(tmp_path):
     source = Path(fastagg_kernels.__file__).parent

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastagg_kernels.response import layout
 
-from .._errors import InputError
+from .._errors import InputError, interruptible
 from .._model.arrays import Array, numeric, read_only, require, require_finite
 from .._model.game import Game, data_of, require_game
 from .._model.prices import BlockPrices
@@ -160,6 +160,7 @@ class Sensitivity:
         return tuple(reason for reason, applies in reasons.items() if applies)
 
 
+@interruptible()
 def sensitivity(eq: Equilibrium) -> Sensitivity:
     """Exact derivatives of the equilibrium load, for one pass and no further solves.
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
+from .._errors import InputError, interruptible
 from .._model.arrays import CELL, Array, numeric, one_of, per_slot, positive, require_finite
 from .._model.custom import CustomGame
 from .._model.game import Game, data_of
@@ -68,6 +68,7 @@ class Verification(Stored):
         return self.ok
 
 
+@interruptible()
 def verify(
     game: Game | CustomGame,
     actions: Any,

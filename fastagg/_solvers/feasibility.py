@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from .._errors import ConvergenceError, InfeasibleError
+from .._errors import ConvergenceError, InfeasibleError, interruptible
 from .._model.arrays import Array
 from .._model.constraints import Capacity
 from .._model.game import Game, data_of, require_game
@@ -51,6 +51,7 @@ def _least_capacity(game: Game, monitor: Monitor) -> tuple[float, Array]:
     return float(last.total_load[-1]), run.hint(last).multipliers[:n_slots]
 
 
+@interruptible()
 def min_capacity(game: Game) -> float:
     """The least uniform capacity under which every player gets its energy.
 

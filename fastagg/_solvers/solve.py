@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from .._errors import ConvergenceError, InputError
+from .._errors import ConvergenceError, InputError, interruptible
 from .._model.arrays import one_of, positive, tolerance, whole
 from .._model.custom import CustomGame
 from .._model.game import Game, data_of
@@ -101,6 +101,7 @@ def solve(
         progress,
     )
     with (
+        interruptible(),
         contextlib.closing(monitor),
         limit_threads(None if threads is None else whole("threads", threads)),
     ):

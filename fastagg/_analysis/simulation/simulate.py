@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._errors import ConvergenceError, InfeasibleError
+from ..._errors import ConvergenceError, InfeasibleError, interruptible
 from ..._model.arrays import Array, one_of, read_only, tolerance
 from ..._model.game import Data, Game, require_game
 from ..._model.network import Congestion
@@ -84,6 +84,7 @@ class _Planner:
         return present
 
 
+@interruptible()
 def simulate(
     game: Game, concept: str = "nash", *, tol: float = 1e-8, progress: bool | None = None
 ) -> Simulation:
