@@ -62,6 +62,11 @@ class StorageSet(BoxSet):
         super().pack(columns | {"energy": least + share * (most - least)}, given, tolerance)
         put_column(self.rows, layout.ENERGY, columns["energy"], len(self))
         put_column(self.rows, layout.ROOM, room[:, 0], len(self))
+        # Its energy does not pin a player that can burn some: any slot with a range lets it move.
+        widest = np.broadcast_to(ends[1] - ends[0], (len(self), self.shape.n_slots)).max(axis=1)
+        weights = np.where(widest > 0, columns["weight"], np.inf)
+        farthest = max(self.extent.reach, float(widest.max()))
+        self.extent = self.extent._replace(reach=farthest, least_weight=float(weights.min()))
 
     def sweep(
         self, signal: Signal, wanted: int, hints: Array, listed: Array = ALL_BLOCKS

@@ -21,6 +21,7 @@ def shrinkage(data: Data, load: Array, windows: Iterable[Window]) -> float:
     Only `lower` can dwarf them: with no negative power, the energy bounds every action.
     """
     extent, base = data.players.extent, 1e-5 * float(np.abs(data.base).sum())
+    base += data.players.shape.shortfall * abs(float(extent.centre.sum()))  # what is asked for
     if extent.least_power.min() >= 0 or _ROOMY * (np.abs(load).sum() + base) >= extent.sizes:
         return 1.0
     gross = base + sum(float(w.table.counts @ np.abs(w.actions).sum(axis=1)) for w in windows)

@@ -108,7 +108,9 @@ def check_with_losses(eq, tol):
         return False
     ours, _, status = optimum(eq.game, eq.concept, eq.actions)
     assert "Infeasible" not in status, "the actions are not feasible"
-    players, prices = eq.game.players, np.abs(eq.price).max() + np.abs(eq.shadow_price).max()
+    # Batteries that burn energy can cancel a negative intercept, so the price alone is no scale.
+    own = max(np.abs(eq.price).max(), np.abs(eq.game.tariff.intercept).max())
+    players, prices = eq.game.players, own + np.abs(eq.shadow_price).max()
     scale = (
         (prices + players.weight.max())
         * players.count

@@ -48,6 +48,13 @@ def test_a_negative_price_burns_energy_and_the_result_says_so():
     assert "1 of its rows charge and discharge at once" in repr(eq) and fa.verify(game, eq)
 
 
+@pytest.mark.parametrize("price, power", [(0.2, -1.0), (-0.2, 0.5)])
+def test_a_battery_with_one_free_slot_still_chooses_whether_to_burn(price, power):
+    # It must lose 2 kWh: by delivering 1, or by drawing 2 and delivering 1.5.
+    own = fa.Storage(-2, [0, -5], [0, 2], 0, 0, -9, 9, efficiency=(0.5, 0.5))
+    np.testing.assert_allclose(fa.solve(fa.Game(own, fa.Tariff([0, price], 0))).load, [0, power])
+
+
 @pytest.mark.parametrize("concept", ["nash", "wardrop"])
 @pytest.mark.parametrize("players", [batteries, vehicles])
 @pytest.mark.parametrize("lowest", [0, -0.3])

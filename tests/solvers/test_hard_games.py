@@ -13,7 +13,8 @@ from tests.hard_games.judge import MOST_UNCOMPARED, check_optimality, check_pote
 ONCE_HARD = [1034, 4845, 8172, 8253, 9661, 59533, 504_415, 608_762]
 ONCE_HARD += [1711, 2507, 3130, 4404, 5290]  # they stall after a start from the central path
 GAMES = {"days": [*range(360), *ONCE_HARD], "fleets": [*range(100), 10_082], "grids": [*range(140)]}
-GAMES["losses"] = range(110)
+# Prices of zero, batteries that can only move by burning, and a vehicle that takes nothing.
+GAMES["losses"] = [*range(110), 700_565, 701_269, 702_683]
 GAMES["grids"] += [501_308, 501_606]  # zigzags, if the damping is relaxed too soon
 
 
