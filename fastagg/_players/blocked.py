@@ -139,7 +139,7 @@ class Blocked(PlayerSet):
 
     def sweep_sparse(self, signal: Signal, wanted: int, recall: Any) -> Response:
         room = (self.shape.cells + len(self)) * bool(wanted & layout.JACOBIAN)
-        n_groups = room // 2 if self.shape.storage else len(self)
+        n_groups = room if self.shape.storage else len(self)
         out = groups.allocate(signal.prices.shape[1], n_groups, room, wanted)
         value = self.fill_groups(signal, self._offsets(signal.offsets), wanted, recall, out)
         sums, starts, places, factors, products = out

@@ -15,6 +15,7 @@ ONCE_HARD += [1711, 2507, 3130, 4404, 5290]  # they stall after a start from the
 GAMES = {"days": [*range(360), *ONCE_HARD], "fleets": [*range(100), 10_082], "grids": [*range(140)]}
 # Prices of zero, batteries that can only move by burning, and a vehicle that takes nothing.
 GAMES["losses"] = [*range(110), 700_565, 701_269, 702_683]
+GAMES["losses"] += [700_508, 702_076]  # they stall, unless smoothing also softens the levels
 GAMES["grids"] += [501_308, 501_606]  # zigzags, if the damping is relaxed too soon
 
 

@@ -11,7 +11,7 @@ from numba import prange
 from ..compiler import Array, inline, inner, kernel, twin_kernels
 from ..simd.lanes import LANES
 from . import battery, strip_search
-from .battery import ACTION, AWAY, EFFECT, FREE, HIGH, LOW, LOWER, PREFERRED, PRICE, UPPER
+from .battery import ACTION, AWAY, EFFECT, FREE, GIVE, HIGH, LOW, LOWER, PREFERRED, PRICE, UPPER
 from .groups import BY_FLOOR, BY_PRICE, BY_SLOPE, LOAD, Output, Position, offsets_of, place_of
 from .layout import COUNT, ENERGY, JACOBIAN, PREDICTOR, SLOPE_JACOBIAN, WEIGHT
 from .sweep import Terms
@@ -107,16 +107,18 @@ def respond(
 
 
 @inline
-def _add_run(out: Output, run: Array, position: Position, count: float, wanted: int) -> None:
+def _add_run(
+    out: Output, run: Array, position: Position, count: float, give: float, wanted: int
+) -> None:
     sums, starts, places, factors, products = out
     slope, pull, n_free = 0.0, 0.0, 0
     for k in range(len(run)):
         stores = run[k, FREE] * abs(run[k, EFFECT])
         slope, pull = slope + stores * abs(run[k, EFFECT]), pull + stores * run[k, AWAY]
         n_free += run[k, FREE] > 0.0
-    if n_free + (slope == 0.0) < 2:  # a lone free cell is held by the sum
+    if n_free + (slope == 0.0 or give > 0.0) < 2:  # a lone free cell is held by the sum
         return
-    norm, mean = (np.sqrt(count / slope), pull / slope) if slope else (0.0, 0.0)
+    norm, mean = (np.sqrt(count / (slope + give)), pull / slope) if slope else (0.0, 0.0)
     at = starts[starts[0] + 1]
     for k in range(len(run)):
         if run[k, FREE] > 0.0:
@@ -151,6 +153,7 @@ def add_up(players: Players, results: Results, terms: Terms, wanted: int, out: O
             out[0][LOAD, place_of(position, k)] += count * own[k, ACTION]
             if wanted & JACOBIAN and np.signbit(own[k, EFFECT]):
                 flags = wanted if raised else wanted & ~PREDICTOR
-                _add_run(out, own[begin : k + 1], (offset, first + begin, n_slots), count, flags)
+                run, give = own[begin : k + 1], own[k, GIVE] + own[begin - 1, GIVE]  # the last is 0
+                _add_run(out, run, (offset, first + begin, n_slots), count, give, flags)
                 begin = k + 1
     return total

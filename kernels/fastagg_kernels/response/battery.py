@@ -22,8 +22,9 @@ _DRAWS, _DELIVERS, _EMPTY, _FULL = range(8, 16, 2)
 _PER_Q, FIELDS = 16, 17  # q is the curvature of the slot's cost
 # What is returned for a slot: its power; d = -d power / d price, if mu stood still; the energy that
 # a unit of power stores, 0 where mu cannot move, and with a minus where mu changes after the slot;
-# and the distance from the anchor.
-ACTION, FREE, EFFECT, AWAY, RESULTS = range(5)
+# the distance from the anchor; and, with smoothing, the d of a level that nearly leaves its limit.
+ACTION, FREE, EFFECT, AWAY, GIVE, RESULTS = range(6)
+_GIVES = 0.1  # of a cell's: more would also resist prices that all move together
 KNOTS_PER_SLOT = 2 * 11 * KNOT  # five ramps and a clipping, on either side
 
 Losses = tuple[float, float, float]  # a, b and the wear
@@ -144,7 +145,7 @@ def backward(
     plain = a == b and wear == 0.0
     value, cost, level, capped = (cap, 0.0), 0.0, 0.0, cap < np.inf
     for t in range(len(slots) - 1, -1, -1):
-        slot, last = slots[t], t == len(slots) - 1
+        slot, last, after = slots[t], t == len(slots) - 1, value
         if apart(value, (slot[_EMPTY], slot[_EMPTY + 1])) < 0.0:
             value, last, capped = (slot[_EMPTY], slot[_EMPTY + 1]), True, False
         if apart(value, (slot[_FULL], slot[_FULL + 1])) > 0.0:
@@ -168,6 +169,9 @@ def backward(
             delivering = _freedom(burning * box[1] - wishes[1], box[2], box[3], smoothing)
         effect = 0.0 if capped or 0.0 < burning < 1.0 else a if drawing >= delivering else b
         out[t, ACTION], out[t, FREE] = x, max(drawing, delivering) * per_q
+        span = smoothing * min(slot[UPPER] - slot[LOWER], slot[HIGH] - slot[LOW])
+        yields, jump = last and span > 0.0 and t < len(slots) - 1, abs(apart(value, after))
+        out[t, GIVE] = _GIVES / (1.0 / per_q + jump / span) if yields else 0.0
         out[t, EFFECT] = -effect if last else effect
         out[t, AWAY] = x - _clipped(slot[PREFERRED], slot[LOWER], slot[UPPER])
         cost += weight * (x - slot[PREFERRED]) ** 2 + 0.5 * slot[SLOPE] * x * x + wear * d
