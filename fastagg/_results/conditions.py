@@ -13,7 +13,7 @@ from .._model.table import Table, Window
 from .deviation import Deviations, largest_gains
 from .lossy_deviation import lossy_gains
 from .on_grid import grid_violations
-from .scale import shrinkage
+from .scale import asked_for, shrinkage
 from .shadow import limit_violations
 
 NAMES = ("bound_violation", "energy_violation", "limit_violation", "price_violation", "max_gain")
@@ -61,7 +61,8 @@ def check_game(data: Data, windows: Callable[[], Iterator[Window]], worst: Worst
             np.array([np.abs(x).sum(axis=1), span, 2 * table.weight * span, span**0]) @ table.counts
         )
     shrink, total = shrinkage(data, load, windows()), load + data.base
-    load_scale = max(spans[0], shrink * spans[1]) / n_slots + 1e-5 * np.abs(data.base).max() or 1.0
+    gross = max(spans[0], shrink * spans[1], asked_for(data))
+    load_scale = gross / n_slots + 1e-5 * np.abs(data.base).max() or 1.0
     price = _price(data, total)
     tariff_scale = max(np.abs(price).max(), np.abs(_price(data, total + load_scale) - price).max())
     price_scale = max(

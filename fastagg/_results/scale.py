@@ -15,13 +15,18 @@ _LOST = 1e-7  # actions below this share of their bounds have too few digits lef
 _SENTINEL = 1e6  # smaller bounds are taken to be real, even where no one acts
 
 
+def asked_for(data: Data) -> float:
+    """Where players may go short, the load that they ask for, summed over the slots; else 0."""
+    return abs(float(data.players.extent.centre.sum())) * data.players.shape.shortfall
+
+
 def shrinkage(data: Data, load: Array, windows: Iterable[Window]) -> float:
     """The factor that brings the players' sizes down to their actions, or 1.
 
     Only `lower` can dwarf them: with no negative power, the energy bounds every action.
     """
     extent, base = data.players.extent, 1e-5 * float(np.abs(data.base).sum())
-    base += data.players.shape.shortfall * abs(float(extent.centre.sum()))  # what is asked for
+    base += asked_for(data)
     if extent.least_power.min() >= 0 or _ROOMY * (np.abs(load).sum() + base) >= extent.sizes:
         return 1.0
     gross = base + sum(float(w.table.counts @ np.abs(w.actions).sum(axis=1)) for w in windows)

@@ -95,7 +95,8 @@ def verify(
     concept : {"nash", "wardrop"}, optional
         By default the equilibrium's own, or else Nash.
     tol : float
-        Relative to a player's size, the mean load, and the largest price.
+        Relative to a player's size, the mean load, and the largest price. Where players may go
+        short, the load is the one that they ask for, as it is for the solver's `tol`.
     node_price : (B, T) array_like, optional
         On a grid. By default the equilibrium's own, or else the same at every node. Where a voltage
         binds, its multipliers are needed too: give the `Equilibrium` itself.

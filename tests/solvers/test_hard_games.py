@@ -6,6 +6,7 @@ import pytest
 
 import fastagg as fa
 from fastagg._model.tariff import with_surcharge
+from fastagg._solvers.linear.system import DenseSystem
 from tests.hard_games import FAMILIES
 from tests.hard_games.judge import MOST_UNCOMPARED, check_optimality, check_potential, judge
 
@@ -17,6 +18,8 @@ GAMES = {"days": [*range(360), *ONCE_HARD], "fleets": [*range(100), 10_082], "gr
 GAMES["losses"] = [*range(110), 700_565, 701_269, 702_683]
 GAMES["losses"] += [700_508, 702_076]  # they stall, unless smoothing also softens the levels
 GAMES["grids"] += [501_308, 501_606]  # zigzags, if the damping is relaxed too soon
+GAMES["grids"] += [806_592]  # a factorisation overflows
+GAMES["fleets"] += [801_492, 803_944]  # vehicles take a small part of what they ask for
 
 
 @functools.cache
@@ -27,6 +30,16 @@ def verdict(family, seed):
 @pytest.mark.parametrize("family, seed", [(name, seed) for name in GAMES for seed in GAMES[name]])
 def test_generated_game(family, seed):
     assert verdict(family, seed).passes >= 1
+
+
+def test_prices_that_are_not_numbers_are_never_a_solution(monkeypatch):
+    def advance(self, model, change, first):
+        return np.nan * model.dual, model.total_load, True
+
+    monkeypatch.setattr(DenseSystem, "advance", advance)
+    with pytest.raises(fa.ConvergenceError, match="lost to rounding") as raised:
+        fa.solve(fa.scenarios.paper(2000))
+    assert np.isfinite(raised.value.equilibrium.shadow_price).all()
 
 
 @pytest.mark.parametrize("family", GAMES)

@@ -6,6 +6,7 @@ always works. An iterate's `mismatch` is its error within the stage; its two bia
 stage is from the game.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from fastagg_kernels.response import layout
 from ..._model.arrays import Array
 from ..._model.response import Response, Signal
 from ..linear.system import Model, Step
-from ..monitor import Monitor
+from ..monitor import Monitor, Stopped
 from .problem import Curves, Problem
 
 _ROUNDING = float(np.finfo(np.float64).eps)  # no load is known better than this
@@ -107,7 +108,15 @@ class Evaluator:
         return model._replace(total_load=total)
 
     def step(self, model: Model) -> Step:
-        return self.problem.system.solve(model, self.monitor.check_time)
+        """Among many dependent limits, too little damping can let a factorisation overflow."""
+        for _ in range(self.problem.settings.most_retries):
+            step = self.problem.system.solve(model, self.monitor.check_time)
+            if math.isfinite(step.dual.sum()):
+                return step
+            model = model._replace(damping=10 * model.damping)
+        raise Stopped(
+            "a step was lost to rounding; loosen tol, or remove limits that repeat others"
+        )
 
     def locate(
         self, shape: Curves, dual: Array, total: Array, slots: bool = True
@@ -127,6 +136,8 @@ class Evaluator:
             raised = stage.floor - problem.own_floor
             floor_bias = 2 * raised * problem.reach / problem.prices_at(dual, signal)
         mismatch = max(distance / problem.load_scale, _ROUNDING)
+        if not math.isfinite(dual.sum()):  # the kernels' comparisons would pass it by
+            mismatch = math.inf
         if len(problem.peak_rows):
             mismatch = max(
                 mismatch, np.abs(problem.unpaid(dual) / problem.limits.peaks.prices).max()

@@ -9,6 +9,7 @@ class Settings:
     damping: float = 1.0
     relaxation: float = 0.3  # of the damping, after a full step
     least_damping: float = 0.01
+    most_retries: int = 12  # of a step that is not finite, each with ten times the damping
     warm_damping: float = 1e-3
     warm_within: float = 0.01  # the mismatch up to which a start counts as warm
     usual_spread: float = 2.0  # that scale, in mean absolute deviations of the prices
