@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+from tqdm import tqdm
 
 import fastagg as fa
 
@@ -32,7 +33,8 @@ def main():
     seeds = range(options.first_seed, options.first_seed + options.games)
     by_kind = defaultdict(list)
     with ProcessPoolExecutor() as pool:
-        for kind, verdict in pool.map(partial(run, options.family), seeds, chunksize=8):
+        judged = pool.map(partial(run, options.family), seeds, chunksize=8)
+        for kind, verdict in tqdm(judged, total=len(seeds), mininterval=30, maxinterval=60):
             by_kind[kind].append(verdict)
     verdicts = by_kind["all"] = [verdict for own in by_kind.values() for verdict in own]
     print("| Kind | Games | Failed | Median passes | 99 % | 99.9 % | Worst | Over 200 |")

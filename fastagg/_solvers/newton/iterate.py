@@ -171,8 +171,8 @@ class Evaluator:
             price, slope = prices.evaluate(load)[:2]
             secant, told = problem.secant(load, price), dual[0, : problem.n_slots]
             spread = max(float(np.ptp(price)), 1e-3 * float(np.abs(price).max()), secant * scale)
-            # A root, as a price or a slope, is not Lipschitz in the load: allow for its rounding.
-            low, high = (prices.evaluate(load + side * scale)[:2] for side in (-1e-12, 1e-12))
+            # A root is not Lipschitz in the load: allow for the finest step of its polyline.
+            low, high = (prices.evaluate(load + side * scale)[:2] for side in (-1e-11, 1e-11))
             apart = float(np.maximum(low[0] - told, told - high[0]).max())
             bias = max(bias, apart / (spread or problem.price_scale))
             steepest, near = np.maximum(slope, secant or 1.0), np.array([low[1], slope, high[1]])

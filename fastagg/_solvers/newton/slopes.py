@@ -54,7 +54,8 @@ class Slopes:
                 max(4 * self.proximal, settings.least_proximal), settings.most_proximal
             )
         else:
-            self.proximal *= 0.5
+            # Fading at one rate, it can end a cycle of rises and fades where it began.
+            self.proximal *= 0.5 if self._stalls < settings.long_stall else 0.8
         self._last = gap
         return step, points
 
