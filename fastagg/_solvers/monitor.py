@@ -10,7 +10,7 @@ import numpy as np
 
 from .._model.arrays import Array
 
-MAX_PASSES = 5000  # of the exact solver; about twice the most that a generated game has taken
+MAX_PASSES = 5000  # of the exact solver; docs/solver.md has what hard games take
 _BAR_AFTER = 1.0  # seconds: quick solves stay silent
 
 

@@ -223,7 +223,7 @@ def _common_slope(eq, marginal, least, most, size, own):
 
 def check_potential(eq):
     """No outside solver finds a lower Wardrop potential. Returns whether it found an optimum."""
-    power = 1 / (np.abs(eq.actions).max() or 1.0)
+    power = 1 / (np.abs(eq.actions).max() or _load_scale(eq.game))
     game = in_units(eq.game, power, power / _price_scale(eq))
     players, ours, scale = game.players, eq.actions * power, _load_scale(game) * game.n_slots
     total = players.count @ ours + twins.base_load(game)
