@@ -77,7 +77,7 @@ def check_game(data: Data, windows: Callable[[], Iterator[Window]], worst: Worst
         for (excess, unexplained), scale in zip(found, (load_scale, 1.0), strict=False):
             worst.note("limit_violation", excess, scale)
             worst.note("price_violation", unexplained, price_scale)
-    bill = _bill_pieces(data, total, price + worst.shadow, worst.nash)
+    bill = _bill_pieces(data, total, price + worst.shadow, worst.nash, load_scale)
     for window in windows():
         table, x = window.table, window.actions
         size = (
@@ -129,14 +129,19 @@ def _price(data: Data, total: Array) -> Array:
     return prices.intercept + (prices.slopes * inside).sum(axis=1)
 
 
-def _bill_pieces(data: Data, total: Array, price: Array, nash: bool) -> Array:
+def _bill_pieces(data: Data, total: Array, price: Array, nash: bool, scale: float) -> Array:
     """(5, K, T): for a change d of an action x between two ends, the bill's marginal cost is
     level + slope * x + curvature * d."""
     endless, nothing = np.full(len(total), np.inf), np.zeros(len(total))
-    if not (nash and isinstance(data.prices, BlockPrices)):
-        # A Nash player's bill is convex, so its tangent overstates the gain.
-        slope = data.prices.evaluate(total)[2] if nash else nothing
-        return np.array([-endless, endless, price, slope, nothing])[:, None]
+    if not nash:
+        return np.array([-endless, endless, price, nothing, nothing])[:, None]
+    if not isinstance(data.prices, BlockPrices):
+        # A Nash player's bill is convex, so tangents overstate the gain. One alone does so grossly
+        # where a root's price leaves zero load, so there are two more to each side.
+        steps = scale * np.array([-1e-4, -1e-7, 0.0, 1e-7, 1e-4])[:, None] + nothing
+        at, _, slopes = np.stack([data.prices.evaluate(total + d)[:3] for d in steps], axis=1)
+        ends = np.array([-endless, *steps[:2], *steps[3:], endless])
+        return np.array([ends[:-1], ends[1:], price + at - at[2] + slopes * steps, slopes, 0 * at])
     first, last, slopes = (values.T for values in (*data.prices.blocks(), data.prices.slopes))
     near = np.clip(total, first, last)
     offset = (

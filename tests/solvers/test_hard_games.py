@@ -14,6 +14,7 @@ from tests.hard_games.judge import MOST_UNCOMPARED, check_optimality, check_pote
 ONCE_HARD = [1034, 4845, 8172, 8253, 9661, 59533, 504_415, 608_762]
 ONCE_HARD += [1711, 2507, 3130, 4404, 5290]  # they stall after a start from the central path
 ONCE_HARD += [900_951, 910_073, 909_725]  # roots at zero load, and a proximal term that cycles
+ONCE_HARD += [1_020_250, 1_026_420]  # one tangent of a root says little about what Nash can gain
 GAMES = {"days": [*range(360), *ONCE_HARD], "fleets": [*range(100), 10_082], "grids": [*range(140)]}
 # Prices of zero, batteries that can only move by burning, and a vehicle that takes nothing.
 GAMES["losses"] = [*range(110), 700_565, 701_269, 702_683]

@@ -46,6 +46,16 @@ def test_a_nash_gain_across_breakpoints_is_an_outside_solvers():
     ) and report.worst_player == np.argmax(gains)
 
 
+@pytest.mark.parametrize("exponent", [0.5, 2])
+@pytest.mark.parametrize("first", [0, 1e-9, 1e-5, 0.01, 1, 3])
+def test_a_nash_gain_under_a_curved_tariff_is_never_understated(exponent, first):
+    tariff = fa.PowerTariff(1, exponent, [2.9, 0])
+    game = fa.Game(fa.Players(4, 0, [4, 4], preferred=0, weight=0), tariff)
+    tried = np.concatenate([[first], np.geomspace(1e-12, 4, 20_000)])
+    bills = 2.9 * tried + tried ** (1 + exponent) + (4 - tried) ** (1 + exponent)
+    assert fa.verify(game, [[first, 4 - first]], 0).max_gain >= bills[0] - bills.min() > 0
+
+
 def test_a_storages_gain_is_a_linear_programmes():
     price = np.random.default_rng(0).random(12)
     battery = fa.Storage(0, -2, np.full(12, 3), 0, 0, -1, 2, slot_hours=0.5)
