@@ -54,7 +54,9 @@ def master():
     eq, problem = fa.solve(GAME, "wardrop"), Problem(data_of(GAME), False)
     curves, dual = problem.curves(eq.load, np.zeros(24), np.ones(24), None), np.zeros((2, 49))
     point = dual, 3 * eq.load, state_of(eq).response.curvature.by_price
-    return lambda: solve_master(*curves, problem.rows, *point, 1.0, np.zeros(49))
+    return lambda: solve_master(
+        *curves, problem.rows, *point, 1.0, problem.load_scale, np.zeros(49)
+    )
 
 
 def tariff():

@@ -111,11 +111,8 @@ def check_with_losses(eq, tol):
     # Batteries that burn energy can cancel a negative intercept, so the price alone is no scale.
     own = max(np.abs(eq.price).max(), np.abs(eq.game.tariff.intercept).max())
     players, prices = eq.game.players, own + np.abs(eq.shadow_price).max()
-    scale = (
-        (prices + players.weight.max())
-        * players.count
-        @ (players.upper - players.lower).sum(axis=1)
-    )
+    ranges, sizes = (players.count @ np.abs(players.upper - at) for at in (players.lower, 0))
+    scale = (prices + players.weight.max()) * (ranges.sum() or sizes.sum())
     assert status != "Solved" or ours - best <= tol * scale, (
         f"the potential is {(ours - best) / scale:.1e} too high"
     )

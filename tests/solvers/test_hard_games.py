@@ -15,10 +15,12 @@ ONCE_HARD = [1034, 4845, 8172, 8253, 9661, 59533, 504_415, 608_762]
 ONCE_HARD += [1711, 2507, 3130, 4404, 5290]  # they stall after a start from the central path
 ONCE_HARD += [900_951, 910_073, 909_725]  # roots at zero load, and a proximal term that cycles
 ONCE_HARD += [1_020_250, 1_026_420]  # one tangent of a root says little about what Nash can gain
+ONCE_HARD += [2_015_501]  # slopes cycle while no player is free to move
 GAMES = {"days": [*range(360), *ONCE_HARD], "fleets": [*range(100), 10_082], "grids": [*range(140)]}
 # Prices of zero, batteries that can only move by burning, and a vehicle that takes nothing.
 GAMES["losses"] = [*range(110), 700_565, 701_269, 702_683]
 GAMES["losses"] += [700_508, 702_076]  # they stall, unless smoothing also softens the levels
+GAMES["losses"] += [2_000_665]  # no one has a choice
 GAMES["grids"] += [501_308, 501_606]  # zigzags, if the damping is relaxed too soon
 GAMES["grids"] += [806_592]  # a factorisation overflows
 GAMES["fleets"] += [801_492, 803_944]  # vehicles take a small part of what they ask for
@@ -42,6 +44,16 @@ def test_prices_that_are_not_numbers_are_never_a_solution(monkeypatch):
     with pytest.raises(fa.ConvergenceError, match="lost to rounding") as raised:
         fa.solve(fa.scenarios.paper(2000))
     assert np.isfinite(raised.value.equilibrium.shadow_price).all()
+
+
+def test_a_step_does_not_chase_rounding_where_no_one_draws_power(monkeypatch):
+    def advance(*arguments, original=DenseSystem.advance):
+        *_, ended = result = original(*arguments)
+        assert ended
+        return result
+
+    monkeypatch.setattr(DenseSystem, "advance", advance)
+    assert not fa.solve(FAMILIES["days"].generate(2_006_287).game).load.any()
 
 
 @pytest.mark.parametrize("family", GAMES)

@@ -60,9 +60,13 @@ class NewtonSystem(ABC):
 class DenseSystem(NewtonSystem):
     """For few rows and many players, whose Jacobians are summed into one T x T array."""
 
+    def __init__(self, rows: Rows, load_scale: float) -> None:
+        super().__init__(rows)
+        self._load_scale = load_scale
+
     def advance(self, model: Model, change: Array, first: bool) -> tuple[Array, Array, bool]:
-        point = model.dual, model.total_load, model.curvature.matrix()
-        return dense.solve_master(*model.curves, self.rows, *point, model.damping, change)
+        point = model.dual, model.total_load, model.curvature.matrix(), model.damping
+        return dense.solve_master(*model.curves, self.rows, *point, self._load_scale, change)
 
 
 class SparseSystem(NewtonSystem):

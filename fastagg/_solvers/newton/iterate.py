@@ -154,7 +154,8 @@ class Evaluator:
             known = (by_price > 0) & (by_slope > 0)
             typical = np.divide(by_slope, by_price, out=typical.copy(), where=known)
             if stage.proximal:
-                tilt = stage.proximal * np.maximum(by_price, 0.1 * by_price.mean())
+                usual = by_price.mean() or self.problem.load_scale / self.problem.price_scale
+                tilt = stage.proximal * np.maximum(by_price, 0.1 * usual)
         shape = self.problem.curves(stage.around, stage.slope, typical, tilt)
         return stage._replace(typical=typical, tilt=tilt, curves=shape)
 

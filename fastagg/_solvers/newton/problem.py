@@ -94,7 +94,7 @@ class Problem:
         self.low, self.high = (side[self.kept] * self.row_scale for side in limits[1:3])
         slots = Rows.banded(np.arange(n_slots)).in_every_zone(self.n_zones, n_slots)
         rows = Rows.stacked([slots, own.scaled(self.row_scale)])
-        self.system: NewtonSystem = DenseSystem(rows)
+        self.system: NewtonSystem = DenseSystem(rows, self.load_scale)
         if self.sparse or len(peaks.prices):
             keys, live = rows.last_columns(), np.ones(n_slots + len(self.kept), bool)
             if zones.keys is not None:

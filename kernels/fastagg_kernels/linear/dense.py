@@ -163,9 +163,13 @@ def solve_master(
     load: Array,
     jacobian: Array,
     damping: float,
+    size: float,
     taken: Array,
 ) -> tuple[Array, Array, bool]:
-    """Goes on from the step `taken`, in place. Returns the dual, its load, and whether it ended."""
+    """Goes on from the step `taken`, in place. Returns the dual, its load, and whether it ended.
+
+    `size` is the game's scale of load. It says what is rounding, even where all loads are zero.
+    """
     n, n_slots = dual.shape[1], len(load)
     padded, wide = n_slots - n_slots % -LANES, n - n % -LANES
     levels, state = np.empty((knots.shape[1], knots.shape[2])), np.zeros((8, n))
@@ -175,7 +179,6 @@ def solve_master(
     fill_levels(knots, dual, levels)
     curves, step = (knots[LOAD], levels, ends), state[_STEP]
     _fill_pull(rows, jacobian, damping, pull, state[_EXTRA])
-    size = 0.0
     for i in range(n):
         state[_START, i] = row_times(rows, i, load)
         size = max(size, abs(state[_START, i]))
