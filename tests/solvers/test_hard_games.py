@@ -24,6 +24,7 @@ GAMES["losses"] += [2_000_665]  # no one has a choice
 GAMES["grids"] += [501_308, 501_606]  # zigzags, if the damping is relaxed too soon
 GAMES["grids"] += [806_592]  # a factorisation overflows
 GAMES["fleets"] += [801_492, 803_944]  # vehicles take a small part of what they ask for
+GAMES["fleets"] += [3_000_413, 3_001_134]  # slopes that cycle through three stages
 
 
 @functools.cache

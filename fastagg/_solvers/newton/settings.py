@@ -45,7 +45,8 @@ class Settings:
     slope_usable: float = 1e-2
     least_proximal: float = 1e-3
     most_proximal: float = 1e6
-    long_stall: int = 30  # updates without progress, after which the proximal term fades slowly
+    long_stall: int = 30  # updates without progress, after which the proximal term fades slowly,
+    cycle: int = 5  # and rises once in so many
 
     # The Farkas test: after this many steps in which the mismatch does not halve.
     stall: int = 4

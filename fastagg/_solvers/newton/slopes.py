@@ -4,9 +4,9 @@ On a breakpoint the load is fixed and the slope is the unknown. A stage's curves
 slope as it affects one typical action; the Jacobian G gives its true effect, and feeding the
 difference back into the master makes the update a Newton step.
 
-Nash is not a monotone problem, and those steps can cycle. When they turn back without progress,
-the next stages let a resting load leave its breakpoint in proportion to its slope's change: a
-proximal term (Rockafellar, 1976), which fades again as the slopes settle.
+Nash is not a monotone problem, and those steps can cycle. When they turn back without progress, or
+make none for long, the next stages let a resting load leave its breakpoint in proportion to its
+slope's change: a proximal term (Rockafellar, 1976), which fades again as the slopes settle.
 """
 
 import numpy as np
@@ -49,7 +49,10 @@ class Slopes:
             self._stalls += 1
         if size and at.response.curvature.by_slope.size and settings.slope_rounds:
             error, step, points = self._correct(at, model, gap, (1.0, step, points))
-        if error > settings.slope_usable or (self._stalls > 1 and (gap * self._last).sum() < 0):
+        turned = self._stalls > 1 and (gap * self._last).sum() < 0
+        # A cycle of three or more stages need not turn back in any one of them.
+        circling = self._stalls >= settings.long_stall and self._stalls % settings.cycle == 0
+        if error > settings.slope_usable or turned or circling:
             self.proximal = min(
                 max(4 * self.proximal, settings.least_proximal), settings.most_proximal
             )
