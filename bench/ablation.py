@@ -62,7 +62,7 @@ def seconds(changes, game):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(WITHOUT))
-    parser.add_argument("--games", type=int, default=400, help="of each family")
+    parser.add_argument("--games", type=int, default=250, help="of each family")
     options = parser.parse_args()
     hard = [(family, seed) for family in FAMILIES for seed in range(options.games)]
     with ProcessPoolExecutor() as pool:
