@@ -178,10 +178,10 @@ def sensitivity(eq: Equilibrium) -> Sensitivity:
     >>> fa.sensitivity(fa.solve(fa.scenarios.paper())).intercept.shape
     (24, 24)
     """
-    exact = isinstance(eq, Equilibrium) and isinstance(eq.game, Game) and eq.method == "newton"
+    exact = isinstance(eq, Equilibrium) and isinstance(eq.game, Game) and eq.method != "projection"
     if not (exact and eq.converged and eq.concept in CONCEPTS):
         raise InputError(
-            f"eq is {eq!r:.90}: sensitivity needs a converged equilibrium from method='newton'"
+            f"eq is {eq!r:.90}: sensitivity needs a converged equilibrium from an exact method"
         )
     require_game(eq.game, "sensitivity", grid=False)
     return Sensitivity(eq)

@@ -68,15 +68,22 @@ class Shape(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Players whose sets are a box with a sum, cell by cell. Each has whole lanes of cells."""
+    """Some players, cell by cell. Energies and levels are divided by the slot's length."""
 
+    # For each player.
+    rows: Array  # its number in the set
     first: Array  # slot
-    width: Array
-    target: Array  # the sum of its powers
+    length: Array
+    node: Array
+    target: Array  # its last level
     weight: Array
     counts: Array
     shortfall_price: Array
-    values: Array  # (3, cells): the lower bound, the range above it, and the preferred power
+    losses: Array | None  # (3, players): see `Losses`
+    # For each cell, player by player.
+    bounds: Array  # (2, cells)
+    preferred: Array
+    levels: Array | None  # (2, cells): the floor and the ceiling of storage
 
 
 class Responder(ABC):
@@ -97,9 +104,9 @@ class Responder(ABC):
         """(2, places) the least and the most load that the players can bring to each."""
         return np.full((2, n_places), [[-np.inf], [np.inf]])
 
-    def list_cells(self, signal: Signal) -> Cells | None:
-        """With the signal's weights; None for players of another kind, or in another process."""
-        return None
+    @abstractmethod
+    def list_cells(self) -> list[Cells]:
+        """Every row once, in this process."""
 
     def sample(self, stride: int) -> "Responder":
         """About one row in `stride`, with counts that make up for the rest; or else all rows."""
@@ -149,12 +156,14 @@ class PlayerSet(Responder):
             for window in part.own_windows(signal):
                 yield window._replace(rows=window.rows + rows.start)
 
-    def chunks(self, size: int | None = None) -> Iterator[tuple[slice, "PlayerSet"]]:
+    def slices(self, size: int | None = None) -> Iterator[slice]:
         size = size or max(CHUNK_CELLS // self.shape.n_slots, 1)
-        for start in range(0, len(self), size):
-            stop = min(start + size, len(self))
-            part = self if size >= len(self) else self.take(np.arange(start, stop))
-            yield slice(start, stop), part
+        return (slice(start, min(start + size, len(self))) for start in range(0, len(self), size))
+
+    def chunks(self, size: int | None = None) -> Iterator[tuple[slice, "PlayerSet"]]:
+        for rows in self.slices(size):
+            whole = rows.stop - rows.start == len(self)
+            yield rows, self if whole else self.take(np.arange(rows.start, rows.stop))
 
 
 class BasePlayers:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .arrays import Array, numeric, owned, require
 from .least_distance import project_small
-from .standard_form import StandardForm
+from .polyhedral_form import PolyhedralForm
 from .stored import Stored
 
 _SMALL = 100  # slots
@@ -138,15 +138,15 @@ class Polyhedron(Stored):
         return found
 
 
-def _prepared(polyhedron: Any, shape: tuple[int, ...]) -> tuple[StandardForm, deque[Any]]:
+def _prepared(polyhedron: Any, shape: tuple[int, ...]) -> tuple[PolyhedralForm, deque[Any]]:
     """For points of this shape: the standard form, and the last points with their multipliers."""
     if shape not in polyhedron._forms:
-        form = StandardForm.of(*polyhedron._parts(shape))
+        form = PolyhedralForm.of(*polyhedron._parts(shape))
         polyhedron._forms[shape] = form, deque(maxlen=_RECALLED)
     return polyhedron._forms[shape]
 
 
-def standard_form(project: Any, shape: tuple[int, ...]) -> StandardForm | None:
+def polyhedral_form(project: Any, shape: tuple[int, ...]) -> PolyhedralForm | None:
     """Of a game's `project`, if that is a `Polyhedron`."""
     return _prepared(project, shape)[0] if type(project) is Polyhedron else None
 

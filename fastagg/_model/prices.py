@@ -12,6 +12,9 @@ from .._errors import InputError
 from .arrays import Array
 from .player_set import Extent
 
+# In the players' whole energy. A knot beyond any load that they can reach would cost digits.
+_REACH = 4
+
 
 class Polyline(NamedTuple):
     """A tariff as the solver sees it: (T, K) knots, continued at the end knots' slopes.
@@ -36,6 +39,10 @@ class Prices(ABC):
 
     @abstractmethod
     def polyline(self, around: Array, scale: float) -> Polyline: ...
+
+    def steepest(self, around: Array, scale: float) -> float:
+        """The largest slope; for a curved tariff, that of a rise by `scale` from these loads."""
+        return float((self.evaluate(around + scale)[0] - self.evaluate(around)[0]).max()) / scale
 
     @abstractmethod
     def check_nash(self, extent: Extent, base: Array) -> None:
@@ -70,12 +77,17 @@ class BlockPrices(Prices):
     def evaluate(self, load: Array) -> Array:
         return kernels.evaluate(self.intercept, self.slopes, self.breakpoints, load)
 
+    def steepest(self, around: Array, scale: float) -> float:
+        reach = _REACH * len(around) * scale
+        if self.is_affine or np.abs(self.breakpoints - around[:, None]).max() <= reach:
+            return float(self.slopes.max())
+        return float(self.polyline(around, scale).slope.max())
+
     def polyline(self, around: Array, scale: float) -> Polyline:
         if self.is_affine:
             columns: Any = np.zeros(len(around)), self.intercept, self.slopes[:, 0]
             return Polyline(*(np.repeat(column[:, None], 2, axis=1) for column in columns))
-        # A knot far beyond any load that the players can reach would cost the price its digits.
-        reach = 4 * len(around) * scale
+        reach = _REACH * len(around) * scale
         return Polyline(
             *kernels.knots(self.intercept, self.slopes, self.breakpoints, around, reach)
         )

@@ -47,19 +47,6 @@ class DenseCurvature(NamedTuple):
     def diagonals(self) -> tuple[Array, Array]:
         return self.by_price.diagonal(), self.by_slope.diagonal()
 
-    def effect(self, price: Array, slope: Array) -> Array:
-        """H price + G slope."""
-        return np.einsum("tu,u->t", self.by_price, price) + np.einsum(
-            "tu,u->t", self.by_slope, slope
-        )
-
-    def at_least(self, other: "DenseCurvature") -> "DenseCurvature":
-        """Off its diagonal, H is minus the load that moves between two slots: take the larger."""
-        extra = np.minimum(other.by_price - np.minimum(self.by_price, 0.0), 0.0)
-        np.fill_diagonal(extra, 0.0)
-        np.fill_diagonal(extra, -extra.sum(axis=1))
-        return self._replace(by_price=self.by_price + extra)
-
     def matrix(self) -> Array:
         return self.by_price
 
@@ -97,16 +84,6 @@ class SparseCurvature(NamedTuple):
             self.by_price - np.bincount(places, factors * factors, n),
             self.by_slope - np.bincount(places, factors * self.products, n),
         )
-
-    def effect(self, price: Array, slope: Array) -> Array:
-        shared = self.groups.times(price) + self.groups._replace(values=self.products).times(slope)
-        own = self.by_price * price + self.by_slope * slope
-        return own - self.groups.transposed_times(shared, len(price))
-
-    def at_least(self, other: "SparseCurvature") -> "SparseCurvature":
-        """In H, the sum of the two."""
-        groups = Rows.stacked([self.groups, other.groups])
-        return self._replace(by_price=self.by_price + other.by_price, groups=groups)
 
     def matrix(self) -> Array:
         """H as a T x T array."""

@@ -7,6 +7,7 @@ MAX_DENSE_SLOTS = 2100  # a week of 5-minute slots: beyond it, nothing is T x T 
 MAX_DENSE_BYTES = 4 * 2**30  # of one N x T array that is made on request
 MAX_NODES = 1_000_000
 MAX_GRID_CELLS = 50_000_000  # nodes x slots, and entries in the rows of a grid's limits
+MAX_HELD_CELLS = 8_000_000  # for the interior-point method, which takes about 400 bytes for each
 CHUNK_CELLS = 2**20  # players x slots that are unpacked at a time
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from .._errors import InputError
 
-FORMAT_VERSION = 2  # adds arguments that have defaults, so version 1 needs no migration
+FORMAT_VERSION = 3  # each version adds arguments that have defaults, so none needs a migration
 
 # Version 1 pickled a few results as plain objects, under the names that their modules had.
 _MOVED = {

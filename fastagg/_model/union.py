@@ -31,6 +31,16 @@ def split_rows(rows: Array, lengths: Sequence[int]) -> list[tuple[int, Array]]:
     return [(i, piece - starts[i]) for i, piece in enumerate(pieces) if len(piece)]
 
 
+def join_cells(sets: Sequence[list[Cells]]) -> list[Cells]:
+    """Of several sets, whose rows are numbered on from one to the next."""
+    firsts = np.cumsum([0, *(sum(len(part.rows) for part in own) for own in sets)])
+    return [
+        part._replace(rows=part.rows + first)
+        for first, own in zip(firsts, sets, strict=False)
+        for part in own
+    ]
+
+
 class Union(PlayerSet):
     def __init__(self, parts: Sequence[Any]) -> None:
         self.parts: Any = tuple(parts)
@@ -43,9 +53,8 @@ class Union(PlayerSet):
     def load_range(self, offsets: Array, n_places: int) -> Array:
         return total(part.load_range(offsets, n_places) for part in self.parts)
 
-    def list_cells(self, signal: Signal) -> Cells | None:
-        parts = [part.list_cells(signal) for part in self.parts]
-        return Cells._make(map(np.hstack, zip(*parts, strict=True))) if all(parts) else None
+    def list_cells(self) -> list[Cells]:
+        return join_cells([part.list_cells() for part in self.parts])
 
     def node_loads(self, signal: Signal, n_nodes: int) -> Array:
         return total(part.node_loads(signal, n_nodes) for part in self.parts)

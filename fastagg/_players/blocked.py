@@ -111,7 +111,7 @@ class Blocked(PlayerSet):
     def respond(self, signal: Signal, wanted: int, memory: Memory | None = None) -> Response:
         if wanted & layout.SPARSE:
             if memory is not None and id(self) not in memory:
-                recalls = memory.get("screening", True) and not self.shape.storage
+                recalls = not self.shape.storage
                 room = 2 * (self.shape.cells + LANES * len(self)) * recalls
                 memory[id(self)] = Recall(len(self), np.empty(room))
             return self.sweep_sparse(signal, wanted, memory and memory[id(self)])
@@ -119,8 +119,6 @@ class Blocked(PlayerSet):
             return self.sweep(signal, wanted, NOTHING)
         if id(self) not in memory:
             memory[id(self)] = Screen(len(self.rows), self.shape.n_slots)
-        if not memory.get("screening", True):
-            return self.sweep(signal, wanted, memory[id(self)].hints)
         return memory[id(self)].respond(self.sweep, signal, wanted)
 
     def sweep(
@@ -173,17 +171,18 @@ class Blocked(PlayerSet):
         """Of each stored row: its first slot, and how many slots it touches."""
         return np.zeros(len(self), np.int64), np.full(len(self), self.shape.n_slots)
 
-    def list_cells(self, signal: Signal) -> Cells | None:
-        if self.shape.storage:
-            return None
-        (first, length), caps = self.stored_windows(), self.caps(signal)
-        width, terms = length - length % -LANES, self.terms(signal)[:3]
-        values = np.zeros((3, width.sum()))
-        ranges.list_cells((self.rows, self.cells), terms, width.cumsum() - width, values)
-        energy, weight, count = self.rows[:, :3].transpose(1, 0, 2).reshape(3, -1)[:, : len(self)]
-        weight = np.maximum(terms[1] * weight, terms[2])
-        caps = caps if len(caps) else np.inf * count
-        return Cells(first, width, energy / terms[0], weight, count, caps, values)
+    def list_cells(self) -> list[Cells]:
+        n, h, values = len(self), self.shape.slot_hours, np.empty((3, self.shape.cells))
+        ranges.list_cells(self.rows, self.cells, n, h, values)
+        energy, weight, count = self.rows[:, :3].transpose(1, 0, 2).reshape(3, -1)[:, :n]
+        node = self.held.get("node", np.zeros(n, int))
+        price = self.held.get("shortfall_price", np.full(n, np.inf))
+        own = np.arange(n), *self.stored_windows(), node, energy / h, weight, count, price, None
+        return [self.complete(Cells(*own, values[:2], values[2], None))]
+
+    def complete(self, cells: Cells) -> Cells:
+        """Adds what this kind of set has beyond a box with a sum."""
+        return cells
 
     def load_range(self, offsets: Array, n_places: int) -> Array:
         out, depths = np.zeros((2, n_places)), self.held.get("depth", NOTHING)
@@ -234,13 +233,11 @@ class _Sample(Responder):
             return self._copy.respond(signal, wanted).scaled(self._factor)
         return self._source.sweep(signal, wanted, NOTHING, self._listed).scaled(self._factor)
 
-    def list_cells(self, signal: Signal) -> Cells | None:
+    def list_cells(self) -> list[Cells]:
         """Of as many single rows: a fleet's blocks are alike within, and show too few stays."""
-        if self.shape.storage:
-            return None
         stride = len(self._source) / len(self)
-        cells = self._take((stride * (np.arange(len(self)) + 0.5)).astype(int)).list_cells(signal)
-        return cells and cells._replace(counts=stride * cells.counts)
+        parts = self._take((stride * (np.arange(len(self)) + 0.5)).astype(int)).list_cells()
+        return [part._replace(counts=stride * part.counts) for part in parts]
 
     @cached_property
     def _copy(self) -> PlayerSet:

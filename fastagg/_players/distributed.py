@@ -14,10 +14,10 @@ import numpy as np
 
 from .._errors import InputError
 from .._model.arrays import Array
-from .._model.player_set import BasePlayers, Extent, Memory, PlayerSet, Responder, set_of
+from .._model.player_set import BasePlayers, Cells, Extent, Memory, PlayerSet, Responder, set_of
 from .._model.response import Response, Signal
 from .._model.table import Table
-from .._model.union import Union, common_shape, split_rows
+from .._model.union import Union, common_shape, join_cells, split_rows
 from .._optional import optional
 from .threads import limit_threads
 
@@ -115,6 +115,9 @@ class ClusterSet(PlayerSet):
 
     def load_range(self, offsets: Array, n_places: int) -> Array:
         return np.sum(self._gather(_call, "load_range", offsets, n_places), axis=0)
+
+    def list_cells(self) -> list[Cells]:
+        return join_cells(self._gather(_call, "list_cells"))
 
     def node_loads(self, signal: Signal, n_nodes: int) -> Array:
         return np.sum(self._gather(_call, "node_loads", signal, n_nodes), axis=0)

@@ -12,7 +12,7 @@ from fastagg_kernels.simd.lanes import LANES
 from .._errors import InputError
 from .._model.arrays import Array, owned, read_only
 from .._model.losses import LOSSLESS, Losses
-from .._model.player_set import Extent, Shape
+from .._model.player_set import Cells, Extent, Shape
 from .._model.response import Signal
 from .._model.sizes import check_dense_size
 from .._model.table import Table, Window
@@ -126,6 +126,15 @@ class StaySet(Blocked):
         if self.shape.storage:
             return self._batteries.fill_groups(self, signal, offsets, wanted, recall, out)
         return super().fill_groups(signal, offsets, wanted, recall, out)
+
+    def complete(self, cells: Cells) -> Cells:
+        if not self.shape.storage:
+            return cells._replace(rows=self.order)
+        (losses, depth), (lower, upper) = self._as_storage(slice(None)), cells.bounds
+        lower -= upper * (depth > 0).repeat(cells.length)
+        levels = np.array([-depth / self.shape.slot_hours, cells.target]).repeat(cells.length, 1)
+        levels[0, cells.length.cumsum() - 1] = 0.0  # no one leaves with less than it came
+        return cells._replace(rows=self.order, losses=np.hstack(Losses.of(losses)).T, levels=levels)
 
     def _table(self, stored: Array, upper: Array, preferred: Array, staying: Any) -> Table:
         """`staying` marks the cells before a stay's last. No one leaves with less than it came."""

@@ -15,6 +15,7 @@ from fastagg_kernels.simd.lanes import LANES
 from .._errors import InputError
 from .._model.arrays import CELL, Array, positive, require
 from .._model.losses import Losses, reach
+from .._model.player_set import Cells
 from .._model.response import Response, Signal
 from .._model.table import Table
 from .batteries import Batteries, loss_argument, loss_columns
@@ -81,6 +82,11 @@ class StorageSet(BoxSet):
         self, signal: Signal, offsets: Array, wanted: int, recall: Any, out: groups.Output
     ) -> float:
         return self._batteries.fill_groups(self, signal, offsets, wanted, recall, out)
+
+    def complete(self, cells: Cells) -> Cells:
+        levels = np.array([self.argument(name).ravel() for name in _RUNNING])
+        losses = np.hstack(Losses.of(self.held)).T if self.shape.lossy else None
+        return cells._replace(losses=losses, levels=levels / self.shape.slot_hours)
 
     @cached_property
     def _batteries(self) -> Batteries:

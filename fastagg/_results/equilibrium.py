@@ -16,6 +16,7 @@ from .._model.custom import CustomGame
 from .._model.game import data_of, require_game
 from .._model.losses import Course, levels_of
 from .._model.network import Congestion
+from .._model.plan import Plan
 from .._model.response import Response, Signal
 from .._model.sizes import CHUNK_CELLS, MAX_DENSE_SLOTS, check_dense_size
 from .._model.stored import Stored
@@ -30,13 +31,14 @@ CONCEPTS = ("nash", "wardrop")
 
 
 class State(NamedTuple):
-    """The exact solver keeps the signal that players responded to; the others keep the actions."""
+    """The players' powers are the `actions` or the `plan`, or else their response to the `signal`."""
 
     signal: Signal | None = None
     actions: Array | None = None
     response: Response | None = None
     congestion: Congestion = Congestion()
     ac: tuple[Array, Array] | None = None  # the loading and the voltage of an AC power flow
+    plan: Plan | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +56,7 @@ class Equilibrium(Outcome, Stored):
     residual : float
         The largest relative violation of the equilibrium conditions.
     passes : int
-        Sweeps over all the players, rejected steps included.
+        Sweeps over all the players: Newton steps, rejected ones too, and interior-point steps.
     converged : bool
         Whether `residual` is within the tolerance that was asked for.
 
@@ -87,18 +89,20 @@ class Equilibrium(Outcome, Stored):
 
     def _arguments(self) -> dict[str, Any]:
         arguments = {name: value for name, value in super()._arguments().items() if name[0] != "_"}
-        signal, actions, _, congestion, ac = self._state
+        signal, actions, _, congestion, ac, plan = self._state
         arguments |= {"signal": signal and (signal.prices, signal.floor), "actions": actions}
-        return arguments | {"grid": signal and (signal.offsets, *congestion, ac)}
+        arguments |= {"grid": signal and (signal.offsets, *congestion, ac)}
+        return arguments | {"plan": plan and tuple(plan)}
 
     @classmethod
     def _restore(cls, **arguments: Any) -> Equilibrium:
-        signal, actions, grid = (arguments.pop(n, None) for n in ("signal", "actions", "grid"))
+        names = "signal", "actions", "grid", "plan"
+        signal, actions, grid, plan = (arguments.pop(name, None) for name in names)
         state = State(signal and Signal(np.array(signal[0]), signal[1]), actions)
         if grid and state.signal:
             signal = state.signal._replace(offsets=np.array(grid[0]))
             state = State(signal, None, None, Congestion(*grid[1:3]), grid[3])
-        return cls(**arguments, _state=state)
+        return cls(**arguments, _state=state._replace(plan=plan and Plan(*plan)))
 
     @cached_property
     def shadow_price(self) -> Array:
@@ -172,8 +176,7 @@ class Equilibrium(Outcome, Stored):
         return self._unserved(self.shortfall, by)
 
     def _node_loads(self) -> Array:
-        signal: Any = self._state.signal
-        return data_of(self.game).players.node_loads(signal, len(self.game.grid))
+        return node_loads_of(self)
 
     @cached_property
     def node_price(self) -> Array:
@@ -225,9 +228,12 @@ class Equilibrium(Outcome, Stored):
         signal = self._state.signal
         if isinstance(self.game, CustomGame):
             return iter([(slice(0, len(self.actions)), self.actions)])
+        players, plan = data_of(self.game).players, self._state.plan
+        if plan is not None:
+            return ((rows, plan.actions(np.r_[rows])) for rows in players.slices(size))
         return (
-            (rows, self.actions[rows] if signal is None else players.actions(signal))
-            for rows, players in data_of(self.game).players.chunks(size)
+            (rows, self.actions[rows] if signal is None else part.actions(signal))
+            for rows, part in players.chunks(size)
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -281,6 +287,15 @@ def state_of(eq: Equilibrium) -> State:
     return eq._state
 
 
+def node_loads_of(eq: Equilibrium) -> Array:
+    """(B, T) the players' load at each node."""
+    players, state = data_of(eq.game).players, eq._state
+    if state.plan is not None:
+        return state.plan.node_loads(players, len(eq.game.grid))
+    assert state.signal is not None
+    return players.node_loads(state.signal, len(eq.game.grid))
+
+
 def missed_energy(needed: Array, delivered: Array) -> Array:
     """A difference that is mere rounding is none."""
     return np.where(needed - delivered > 1e-9 * np.abs(needed), needed - delivered, 0.0)
@@ -295,8 +310,11 @@ def multipliers_for(game: Any, eq: Equilibrium) -> Array:
 
 
 def windows_of(eq: Equilibrium, cells: int = CHUNK_CELLS) -> Iterator[Window]:
-    for window in data_of(eq.game).players.windows(eq._state.signal, cells):
-        if eq._state.signal is None:
+    signal, plan = eq._state.signal, eq._state.plan
+    for window in data_of(eq.game).players.windows(None if plan else signal, cells):
+        if plan is not None:
+            window = window._replace(actions=plan.actions(window.rows, window.slots))
+        elif signal is None:
             rows = window.rows if window.slots is None else (window.rows[:, None], window.slots)
             window = window._replace(actions=eq.actions[rows])
         yield window

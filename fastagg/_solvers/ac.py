@@ -17,7 +17,7 @@ from .._model.game import Game, data_of
 from .._model.grid import Grid, no_load_squares
 from .._model.network import DROP, FLOW
 from .._optional import optional
-from .._results.equilibrium import Equilibrium, state_of
+from .._results.equilibrium import Equilibrium, node_loads_of, state_of
 
 _AIM, _FULL, _MOST = 0.998, 0.992, 1.0005  # loadings: aimed at; least if binding; most
 _VOLTAGE_ERROR = 3e-4  # per unit
@@ -149,12 +149,9 @@ def under_ac(
             raise
         if not start.converged:
             return start, stopped
-        signal: Any = (state := state_of(start)).signal
-        loading, voltage, better = _corrections(
-            game, data_of(game).players.node_loads(signal, len(grid))
-        )
+        loading, voltage, better = _corrections(game, node_loads_of(start))
         if _holds(start, loading, voltage):
-            return replace(start, _state=state._replace(ac=(loading, voltage))), None
+            return replace(start, _state=state_of(start)._replace(ac=(loading, voltage))), None
         limits = better if turn < _PLAIN_ROUNDS else 0.5 * (limits + better)
     raise ConvergenceError(
         f"The AC corrections did not settle in {_MOST_ROUNDS} rounds, with a branch at "

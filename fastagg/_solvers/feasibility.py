@@ -10,17 +10,17 @@ from .._model.arrays import Array
 from .._model.constraints import Capacity
 from .._model.game import Game, data_of, require_game
 from .._model.limits import Limits, Peaks
-from .._model.network import Congestion
 from .._model.rows import Rows
 from .._model.tariff import Tariff, fitted
 from .._players.players import Players
+from .choice import find
 from .conflict import infeasible, name_slots
-from .monitor import MAX_PASSES, Monitor, NoSolution, Stopped
-from .newton.farkas import farkas_gap
-from .newton.run import Run
+from .farkas import pruned
+from .monitor import MAX_PASSES, Monitor
+from .solution import NoSolution, Stopped, Task
 
 _TOL = 1e-9  # tighter than a solve's default, so that the capacity found is one that solves
-_NEGLIGIBLE = 1e-6  # of the largest multiplier: such rows are left out of a proof if it still holds
+_NEGLIGIBLE = 1e-6  # of the largest multiplier: such slots are no part of the worst stretch
 
 
 def _least_capacity(game: Game, monitor: Monitor) -> tuple[float, Array]:
@@ -39,16 +39,16 @@ def _least_capacity(game: Game, monitor: Monitor) -> tuple[float, Array]:
         Peaks(slots, slots[:1], np.ones(1)),
     )
     data = data._replace(prices=fitted(Tariff(0, 0), n_slots), limits=limits)
-    run = Run(data, False, monitor, weightless=True)
+    task = Task.of(data, False, weightless=True)
     try:
-        last = run.solve()
+        least = find(task, monitor)
     except NoSolution as proof:
-        found, congestion = _pruned(run, proof.multipliers)
+        found, congestion = pruned(task, proof)
         multipliers = np.zeros(len(others))
         multipliers[others] = found[n_slots:]
         remedy = " No capacity is enough." + _other_way(game)
         raise infeasible(game, multipliers, remedy, congestion) from None
-    return float(last.total_load[-1]), run.hint(last).multipliers[:n_slots]
+    return float((least.load + data.base).max()), least.multipliers[:n_slots]
 
 
 @interruptible()
@@ -84,9 +84,9 @@ def min_capacity(game: Game) -> float:
             raise ConvergenceError(f"min_capacity did not converge: {reason}") from None
 
 
-def explain(game: Game, run: Run, proof: Array, monitor: Monitor) -> InfeasibleError:
-    """The error for a game that a run has proved infeasible."""
-    (multipliers, congestion), data = _pruned(run, proof), data_of(game)
+def explain(game: Game, task: Task, proof: NoSolution, monitor: Monitor) -> InfeasibleError:
+    """The error for a game that was proved infeasible."""
+    (multipliers, congestion), data = pruned(task, proof), data_of(game)
     parts, remedy = data.limits.split(multipliers.copy()), " Loosen one of them."
     capacities = [
         p for c, p in zip(game.constraints, parts, strict=True) if isinstance(c, Capacity)
@@ -115,9 +115,3 @@ def _other_way(game: Game) -> str:
     if data_of(game).players.shape.shortfall or all(isinstance(own, Players) for own in sets):
         return ""
     return " To let vehicles leave short instead, and see who does, give shortfall_price=1."
-
-
-def _pruned(run: Run, proof: Array) -> tuple[Array, Congestion]:
-    sizes = np.abs(proof) * np.maximum(run.problem.limits.rows.lengths(), 1e-300)
-    pruned = np.where(sizes >= _NEGLIGIBLE * sizes.max(), proof, 0.0)
-    return run.split(pruned if farkas_gap(run.problem, pruned) > 0 else proof)

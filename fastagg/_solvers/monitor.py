@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._model.arrays import Array
+from .solution import Stopped
 
 MAX_PASSES = 5000  # of the exact solver; docs/solver.md has what hard games take
 _BAR_AFTER = 1.0  # seconds: quick solves stay silent
@@ -41,17 +42,6 @@ class Progress:
     seconds: float
 
 
-class Stopped(Exception):
-    """A limit was reached. The text says which, and what to try."""
-
-
-class NoSolution(Exception):
-    """With multipliers that prove it."""
-
-    def __init__(self, multipliers: Array) -> None:
-        self.multipliers = multipliers
-
-
 class Monitor:
     def __init__(
         self,
@@ -81,13 +71,21 @@ class Monitor:
         if self._time_limit and self._seconds() > self._time_limit:
             raise Stopped(f"time_limit={self._time_limit:g} s was reached; raise it, or loosen tol")
 
-    def record(self, residual: float, load: Array, passes: int = 1) -> None:
+    @property
+    def is_watched(self) -> bool:
+        """Whether anyone looks at the residual of a pass."""
+        return self.callback is not None or self._shows_bar()
+
+    def _shows_bar(self) -> bool:
+        return bool(self._progress or (self._progress is None and self._seconds() > _BAR_AFTER))
+
+    def record(self, residual: float, load: Callable[[], Array], passes: int = 1) -> None:
         """Call after a pass."""
         self.passes += passes
         if self.callback is not None:
-            stop = self.callback(Progress(self.passes, residual, load.copy(), self._seconds()))
+            stop = self.callback(Progress(self.passes, residual, load().copy(), self._seconds()))
             self._wanted_stop = stop is True or stop is np.True_
-        if self._progress or (self._progress is None and self._seconds() > _BAR_AFTER):
+        if self._shows_bar():
             self._draw(residual)
 
     def successor(self, tol: float, max_passes: int = MAX_PASSES) -> "Monitor":

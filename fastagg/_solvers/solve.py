@@ -12,11 +12,12 @@ from .._model.game import Game, data_of
 from .._players.threads import limit_threads
 from .._results.equilibrium import CONCEPTS, Equilibrium
 from .ac import under_ac
-from .exact import by_newton
+from .exact import exactly
 from .first_order.run import by_first_order
 from .monitor import MAX_PASSES, Monitor, Progress
 
-_MAX_PASSES = {"newton": MAX_PASSES, "projection": 1_000_000, "splitting": 200_000}
+_EXACT = "auto", "newton", "interior"
+_MAX_PASSES = {"projection": 1_000_000, "splitting": 200_000}
 
 
 def solve(
@@ -42,14 +43,17 @@ def solve(
     game : Game or CustomGame
     concept : {"nash", "wardrop"}
         The paper's VNE, or its SVWE.
-    method : {"auto", "newton", "projection"}
-        "auto" is "newton", the exact solver, for a `Game`, and an adaptive splitting method for a
-        `CustomGame`. "projection" is the paper's algorithm.
+    method : {"auto", "newton", "interior", "projection"}
+        For a `Game`, "auto" picks one of the two exact methods from the game's shape. "newton"
+        begins with the Newton method, which hands over if it stalls, and "interior" uses the
+        interior-point method alone. For a `CustomGame`, "auto" is an adaptive splitting method.
+        "projection" is the paper's algorithm.
     tol : float
         The largest relative residual to accept.
     start : Equilibrium, optional
-        Of a similar game, to start from.
+        Of a similar game, to start the Newton method from.
     max_passes : int, optional
+        A step of the interior-point method counts as a pass.
     time_limit : float, optional
         In seconds.
     callback : callable, optional
@@ -95,7 +99,9 @@ def solve(
         )
     monitor = Monitor(
         tol,
-        _MAX_PASSES[method] if max_passes is None else whole("max_passes", max_passes),
+        _MAX_PASSES.get(method, MAX_PASSES)
+        if max_passes is None
+        else whole("max_passes", max_passes),
         None if time_limit is None else positive("time_limit", time_limit),
         callback,
         progress,
@@ -107,13 +113,13 @@ def solve(
     ):
         if ac and method != "projection":
             eq, stopped = under_ac(
-                game, start, lambda *own: by_newton(own[0], concept, own[1], monitor)
+                game, start, lambda *own: exactly(own[0], concept, method, own[1], monitor)
             )
         elif ac:
             raise InputError("method='projection' cannot take ac=True: use method='auto'")
-        elif method == "newton":
+        elif method in _EXACT:
             assert isinstance(game, Game)
-            eq, stopped = by_newton(game, concept, start, monitor)
+            eq, stopped = exactly(game, concept, method, start, monitor)
         else:
             rule = (
                 step if callable(step) else positive("step", step),
@@ -135,13 +141,13 @@ def solve(
 
 def _choose_method(game: Any, concept: str, method: str) -> str:
     one_of("concept", concept, CONCEPTS)
-    one_of("method", method, ("auto", "newton", "projection"))
+    one_of("method", method, (*_EXACT, "projection"))
     if isinstance(game, CustomGame):
-        if method == "newton":
-            raise InputError("method='newton' needs a Game: for a CustomGame, use method='auto'")
+        if method in _EXACT[1:]:
+            raise InputError(f"method={method!r} needs a Game: for a CustomGame, use method='auto'")
         return "splitting" if method == "auto" else method
     if not isinstance(game, Game):
         raise InputError(f"game is a {type(game).__name__}: solve takes a Game or a CustomGame")
     if concept == "nash":
         data_of(game).check_nash()
-    return "newton" if method == "auto" else method
+    return method

@@ -15,7 +15,6 @@ from .._model.arrays import Array
 from .._model.game import Data
 from .._model.limits import Limits
 from .._model.network import DROP, FLOW, Network
-from .._model.response import Signal
 from .._model.rows import Rows
 from .._model.sizes import MAX_GRID_CELLS
 
@@ -46,9 +45,9 @@ def _patterns(network: Network, kind: Array, node: Array) -> tuple[Array, Any, A
     heads[node[kind == DROP]] = 1.0
     network.below(heads)[node] = 1.0  # a drop tells apart all the branches on its way
     heads = network.order[heads[network.order, 0] > 0]
-    zone, zones = np.zeros(len(network.parent), np.int64), np.arange(len(heads) + 1)
-    zone[heads] = zones[1:]
-    tree.inherit(network.parent, network.order, zone)
+    labels, zones = np.full((len(network.parent) + 1, 1), -1, np.int32), np.arange(len(heads) + 1)
+    labels[np.append(-1, heads), 0] = zones
+    zone = tree.inherit(network.parent, network.order, labels)[:-1, 0].astype(np.int64)
     above = np.append(-1, np.append(zone, 0)[network.parent[heads]])
     small = Network(above, zones, (), np.append(0.0, network.resistance[heads])[:, None])
     small.parent.flags.writeable = small.order.flags.writeable = False
@@ -107,11 +106,13 @@ def make_zones(data: Data, watched: Array) -> Zones:
     return Zones(limits, offsets, watched, cells, ranges, sizes, keys)
 
 
-def broken_limits(data: Data, signal: Signal, watched: Array, tol: float) -> tuple[Array, float]:
-    """The limits to watch next, and the largest relative excess over one that is not watched."""
-    if (network := data.network) is None:
-        return watched, 0.0
-    parts = network.parts(data.players.node_loads(signal, n := len(network.parent)))
+def broken_limits(data: Data, loads: Array, watched: Array, tol: float) -> tuple[Array, float]:
+    """The limits to watch next, and the largest relative excess over one that is not watched.
+
+    `loads` is the players' at each node, (B, T), and is overwritten.
+    """
+    network: Any = data.network
+    parts, n = network.parts(loads), len(network.parent)
     excess = np.concatenate(
         [tree.worst_excess(own, *band) for own, band in zip(parts, network.bands, strict=True)]
     )

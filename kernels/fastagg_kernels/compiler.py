@@ -52,6 +52,11 @@ def inner(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function)
 
 
+def allocating(function: Callable[..., Any]) -> Any:
+    """An inner function that makes arrays."""
+    return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """An inner function on the hot path, merged into its callers."""
     return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_FLAGS)(function)

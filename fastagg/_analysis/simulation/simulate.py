@@ -13,10 +13,10 @@ from ..._progress import progress_bar
 from ..._results.equilibrium import CONCEPTS
 from ..._results.shadow import limit_violations
 from ..._results.simulation import Simulation
+from ..._solvers.choice import find
 from ..._solvers.conflict import name_slots
-from ..._solvers.monitor import MAX_PASSES, Monitor, NoSolution, Stopped
-from ..._solvers.newton.run import Run
-from ..._solvers.newton.start import Hint
+from ..._solvers.monitor import MAX_PASSES, Monitor
+from ..._solvers.solution import NoSolution, Solution, Stopped, Task
 from .record import Record
 from .remainder import Remainder, prices_during
 
@@ -39,7 +39,7 @@ class _Planner:
         dearest = max(costs, caps.max(where=caps < np.inf, initial=0), *data.limits.peaks.prices)
         self.last_resort = _LAST_RESORT * (dearest or 1.0)
 
-    def _hint(self, slots: slice, multipliers: Array) -> Hint:
+    def _hint(self, slots: slice, multipliers: Array) -> Solution:
         earlier, (watched, values) = self.congestion
         moved = np.zeros((len(watched), slots.stop - slots.start))
         kept = values[:, slots.start - earlier.start :]
@@ -47,7 +47,7 @@ class _Planner:
         signal = self.signal._replace(prices=self.signal.prices[:, slots])
         binding = moved.any(axis=1)
         congestion = Congestion(watched[binding], moved[binding])
-        return Hint(signal, self.load[slots], multipliers, congestion, None)
+        return Solution(signal, self.load[slots], multipliers, congestion)
 
     def replan(self, present: Array, now: int) -> Array:
         """Returns those who are not yet done."""
@@ -68,15 +68,17 @@ class _Planner:
         hint, cap = self._hint(slots, multipliers), np.inf
         while True:
             players = record.players(present, got, at, cap)
-            run = Run(Data(players, *rest), self.nash, Monitor(self.tol, MAX_PASSES))
+            task = Task.of(Data(players, *rest), self.nash)
             try:
-                signal, load, multipliers, congestion, _ = run.hint(run.solve(hint))
+                found = find(task, Monitor(self.tol, MAX_PASSES), hint)
                 break
             except NoSolution:
                 if cap < np.inf:
                     raise
                 cap = self.last_resort
-        record.plan(players, at, players.actions(signal))
+        signal, load, multipliers, congestion, _, plan, _ = found
+        actions = plan.actions(np.arange(len(players))) if plan else players.actions(signal)
+        record.plan(players, at, actions)
         self.load[slots], self.shadow[slots] = load, limits.price(multipliers)
         self.signal.prices[:, slots] = signal.prices[:, : len(load)]
         self.signal, self.congestion = self.signal._replace(floor=signal.floor), (slots, congestion)

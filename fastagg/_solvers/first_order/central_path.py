@@ -5,13 +5,14 @@ on that slot's load. Both derivatives then take one more call each. The steps ar
 with Gondzio's (1996) correctors. What it finds is judged by the same residual as any other point.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..._model.arrays import Array
-from ..._model.standard_form import StandardForm, factorise
+from ..._model.polyhedral_form import PolyhedralForm, factorise
 from ..monitor import Monitor
 from .inequality import Inequality, Outcome, Scales, measure_scales, natural_residual
 
@@ -44,7 +45,7 @@ class _Point(NamedTuple):
 class _Path:
     """The conditions: count * gradient = E' y + B' price, E v = level, B v - slack = bound."""
 
-    def __init__(self, problem: Inequality, form: StandardForm, scales: Scales) -> None:
+    def __init__(self, problem: Inequality, form: PolyhedralForm, scales: Scales) -> None:
         self.problem, self.form, self.scales = problem, form, scales
         (n_rows, width), self.share = form.lower.shape, problem.counts / problem.counts.mean()
         lower, upper = (own.ravel() / scales.action for own in (form.lower, form.upper))
@@ -145,7 +146,7 @@ class _Path:
 
 
 def follow_path(
-    problem: Inequality, form: StandardForm, best: Outcome, monitor: Monitor
+    problem: Inequality, form: PolyhedralForm, best: Outcome, monitor: Monitor
 ) -> Outcome:
     """A better point than `best`, if the path leads to one."""
     if form.n_slots > _MOST_SLOTS:
@@ -165,5 +166,5 @@ def follow_path(
             if residual <= monitor.tol or (not residual < last and mean < 1e-20):
                 break
             last = residual
-        monitor.record(best.residual, problem.load(x))
+        monitor.record(best.residual, partial(problem.load, x))
     return best

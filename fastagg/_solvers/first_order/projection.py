@@ -16,7 +16,8 @@ from ..._model.prices import BlockPrices
 from ..._players.convert import from_table
 from ..._players.players import BoxSet
 from ..._players.threads import count_chunks, dispatch
-from ..monitor import Monitor, Stopped
+from ..monitor import Monitor
+from ..solution import Stopped
 from .inequality import Inequality, Outcome, natural_residual
 
 _CELLS_PER_CALL = 2e7  # of a kernel: then Python sees Ctrl-C and the time limit
@@ -132,7 +133,7 @@ def projection(
                 if monitor.callback
                 else move * monitor.tol / step_tol
             )
-            monitor.record(residual, iteration.total - problem.base, taken)
+            monitor.record(residual, lambda: iteration.total - problem.base, taken)
     except Stopped as reason:
         stopped = str(reason)
     x, multipliers = iteration.actions(), iteration.multipliers

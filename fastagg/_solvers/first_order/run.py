@@ -7,12 +7,13 @@ import numpy as np
 from ..._errors import InputError
 from ..._model.custom import CustomGame
 from ..._model.game import Game, data_of, require_game
-from ..._model.polyhedron import standard_form
+from ..._model.polyhedron import polyhedral_form
 from ..._model.sizes import check_dense_size
 from ..._results.equilibrium import Equilibrium, State, multipliers_for
 from ..conflict import infeasible
-from ..exact import by_newton
-from ..monitor import Monitor, NoSolution
+from ..exact import exactly
+from ..monitor import Monitor
+from ..solution import NoSolution
 from .inequality import Inequality
 from .projection import projection
 from .splitting import splitting
@@ -36,7 +37,7 @@ def by_first_order(
             len(data_of(game).players), game.n_slots, "method='projection'", "use method='auto'"
         )
         if game.constraints:  # the paper's method cannot tell that limits are infeasible
-            by_newton(game, "wardrop", None, monitor.successor(1e-8))
+            exactly(game, "wardrop", "auto", None, monitor.successor(1e-8))
     nash = concept == "nash"
     problem = Inequality(game, nash)
     x, multipliers = problem.start, np.zeros(len(problem.bound))
@@ -51,7 +52,7 @@ def by_first_order(
         if method == "projection":
             outcome = projection(game, problem, (x, multipliers), nash, *rule, monitor)
         else:
-            form = standard_form(getattr(game, "project", None), x.shape)
+            form = polyhedral_form(getattr(game, "project", None), x.shape)
             outcome = splitting(problem, (x, multipliers), form, monitor)
     except NoSolution as proof:
         raise infeasible(game, problem.signed(proof.multipliers), " Loosen one of them.") from None

@@ -13,9 +13,10 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model.arrays import Array
-from ..._model.standard_form import StandardForm
-from ..anderson import Anderson
-from ..monitor import Monitor, NoSolution, Stopped
+from ..._model.polyhedral_form import PolyhedralForm
+from ..monitor import Monitor
+from ..solution import NoSolution, Stopped
+from .anderson import Anderson
 from .central_path import follow_path
 from .inequality import Inequality, Outcome, measure_scales, natural_residual
 
@@ -76,7 +77,7 @@ class _Extragradient:
         total = problem.load(x) + problem.base
         with np.errstate(all="ignore"):  # a trial may leave the gradient's domain
             gradient = problem.marginal(x, total, multipliers) + problem.shadow_price(multipliers)
-        self.monitor.record(self.residual, self.load)
+        self.monitor.record(self.residual, lambda: self.load)
         return np.concatenate(
             [(gradient * self._root).ravel(), (problem.bound - problem.rows(total)) * self._unit]
         )
@@ -104,7 +105,7 @@ class _Extragradient:
 
 
 def splitting(
-    problem: Inequality, start: tuple[Array, Array], form: StandardForm | None, monitor: Monitor
+    problem: Inequality, start: tuple[Array, Array], form: PolyhedralForm | None, monitor: Monitor
 ) -> Outcome:
     """`form` describes the action sets, if they are known to be polyhedra."""
     best = Outcome(*start, natural_residual(problem, *start), None)

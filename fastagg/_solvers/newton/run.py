@@ -1,70 +1,80 @@
-"""One run of the Newton method on a game's data: its start, and on a grid, its rounds."""
-
-from typing import Any
+"""One run of the Newton method: on a grid its rounds, and what it does when it stalls."""
 
 import numpy as np
 
-from ..._model.arrays import Array
-from ..._model.game import Data
-from ..._model.network import Congestion
+from ..farkas import farkas_gap, without_peaks
 from ..monitor import Monitor
+from ..solution import NoSolution, Solution, Stalled, Stopped, Task
 from ..zones import broken_limits, make_zones
-from . import settings
-from .iterate import Evaluator, Iterate
-from .loop import newton
+from .passes import Passes
 from .problem import Problem
-from .start import Hint, cold_start, first_guess, second_start, warm_start
+
+_ROUGH = 1e-2  # the tolerance on a grid, for as long as more limits are found broken
+_MOST_ASTRAY = 0.15  # of a timeline's load: with more after the first pass, kinks are everywhere
+_PROOF = 0.01  # of the tolerance: the least gap that proves limits infeasible
 
 
-class Run:
-    """`options` are those of `Problem`. After any exception, `problem` is the one in hand."""
-
-    def __init__(self, data: Data, nash: bool, monitor: Monitor, **options: Any) -> None:
-        self.data, self._nash, self._monitor, self._options = data, nash, monitor, options
-
-    def solve(self, hint: Hint | None = None) -> Iterate:
-        """Solves with the grid's limits that are known to matter, until no other is broken."""
-        data, monitor, tol = self.data, self._monitor, self._monitor.tol
-        watched = (hint.congestion if hint and data.network else Congestion()).watched
-        rough = settings.SETTINGS.rough_tolerance * bool(data.network)
+def by_newton(
+    task: Task, monitor: Monitor, start: Solution | None, warm: bool, stalls: float
+) -> Solution:
+    """Raises `Stalled` after so many `stalls`. It adds a grid's limits as it finds them broken."""
+    data, tol = task.data, monitor.tol
+    watched = start.congestion.watched if start and data.network else np.zeros(0, np.int64)
+    while True:
+        passes = Passes(Problem(task, make_zones(data, watched)), monitor)
+        if start:
+            passes.start_from(start, warm)
         try:
-            while True:
-                monitor.tol = max(tol, rough)
-                zones = make_zones(data, watched)
-                self.problem = Problem(data, self._nash, zones, **self._options)
-                self._evaluate = evaluate = Evaluator(self.problem, monitor)
-                last = warm_start(evaluate, hint) if hint else cold_start(evaluate)
-                last, hint = newton(evaluate, last, self.problem.settings.patience), None
-                if not last.residual <= monitor.tol:
-                    last = newton(evaluate, second_start(evaluate, last))
-                more = broken_limits(data, last.signal, watched, tol)[0]
-                if len(more) == len(watched) and not last.residual <= tol:
-                    monitor.tol = tol
-                    last = newton(evaluate, last)
-                    more = broken_limits(data, last.signal, watched, tol)[0]
-                if len(more) == len(watched):
-                    return last
-                watched, hint = more, self.hint(last)._replace(response=None)
-                del last, evaluate, self._evaluate  # they are as large as the next ones
-        finally:
-            monitor.tol = tol
+            for goal in (max(tol, _ROUGH), tol) if data.network else (tol,):
+                found = _solve(passes, goal, stalls)
+                if data.network is None:
+                    return found
+                more = broken_limits(data, found.node_loads(data), watched, tol)[0]
+                if len(more) > len(watched):
+                    break
+                if found.residual <= tol:
+                    return found
+        except Stopped as reason:
+            reason.best = _best(passes)
+            raise
+        watched, start, warm = more, found._replace(response=None), True
+        del passes, found  # they are as large as the next ones
 
-    def split(self, multipliers: Array) -> tuple[Array, Congestion]:
-        """The multipliers of the game's own rows, and those of the grid."""
-        zones, n_own = self.problem.zones, len(self.data.limits.high)
-        of_grid = np.zeros((len(zones.watched), self.problem.n_slots))
-        of_grid.flat[zones.cells] = multipliers[n_own:]
-        return multipliers[:n_own], Congestion(zones.watched, of_grid)
 
-    def hint(self, last: Iterate) -> Hint:
-        """All that is known of an iterate, in the game's own terms."""
-        own, congestion = self.split(self.problem.multipliers(last.dual[0]))
-        load = self.problem.by_slot(last.response.load)
-        return Hint(last.signal, load, own, congestion, last.response)
+def _solve(passes: Passes, tol: float, stalls: float) -> Solution:
+    problem, monitor = passes.problem, passes.monitor
+    timeline = problem.sparse and stalls < np.inf and problem.task.data.network is None
+    most_astray, earlier = _MOST_ASTRAY if timeline else np.inf, passes.at[0][0]
+    while (found := passes.run(tol, most_astray)) is None:
+        if (stalls := stalls - 1) <= 0 or passes.astray > most_astray:
+            raise Stalled(problem.zones.watched)
+        if not np.isfinite(passes.at[0]).all():
+            if stalls < np.inf:
+                raise Stalled(problem.zones.watched)
+            raise Stopped(
+                "a step was lost to rounding; loosen tol, or remove limits that repeat others"
+            )
+        # Where there is no solution, multipliers soar along a proof. The last step shows it best if
+        # steps run straight, and the way since the last stall if they zigzag.
+        for ray in passes.search.step, passes.at[0][0] - earlier:
+            rows, congestion = problem.split(ray)
+            if without_peaks(problem.task, rows).any() or congestion.multipliers.any():
+                monitor.check_time()
+                if farkas_gap(problem.task, rows, congestion) > _PROOF * monitor.tol:
+                    raise NoSolution(rows, congestion)
+        most_astray, earlier = np.inf, passes.at[0][0]
+    return found
 
-    def best(self) -> Iterate:
-        """What to show for a run that was stopped, with a residual that counts every limit."""
-        spare = Evaluator(self.problem, Monitor(self._monitor.tol, 1))
-        best = self._evaluate.best or first_guess(spare)
-        excess = broken_limits(self.data, best.signal, self.problem.zones.watched, np.inf)[1]
-        return best._replace(mismatch=max(best.mismatch, excess))
+
+def _best(passes: Passes) -> Solution:
+    """What to show for a run that was stopped, with a residual that counts every limit."""
+    problem, data = passes.problem, passes.problem.task.data
+    if passes.best is None:
+        passes.monitor = Monitor(np.inf, 1)
+        passes.run(np.inf)
+    assert passes.best is not None
+    best = passes.solution(passes.best)
+    if data.network is None:
+        return best
+    excess = broken_limits(data, best.node_loads(data), problem.zones.watched, np.inf)[1]
+    return best._replace(residual=max(best.residual, excess))

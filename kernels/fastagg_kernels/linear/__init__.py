@@ -1,1 +1,1 @@
-"""The Newton system: the master problem, dense and sparse."""
+"""Factorisations, orders of elimination, and sums along a tree."""

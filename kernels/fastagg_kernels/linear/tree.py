@@ -48,10 +48,11 @@ def sum_above(parent: Array, order: Array, values: Array) -> Array:
 
 @kernel
 def inherit(parent: Array, order: Array, labels: Array) -> Array:
-    """In place: a node whose label is 0 takes its parent's."""
+    """In place: where a node's label is -1, it takes its parent's. The last row is above the roots."""
     for node in order:
-        if labels[node] == 0 and parent[node] >= 0:
-            labels[node] = labels[parent[node]]
+        own, above = labels[node], labels[parent[node]]
+        for t in range(len(own)):
+            own[t] = above[t] if own[t] < 0 else own[t]
     return labels
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from ..compiler import Array, kernel
 from ..simd.lanes import LANES
 from .groups import offsets_of, place_of
-from .layout import COUNT, WEIGHT
-from .strip_search import LOWER, PREFERRED, PRICE, UPPER
-from .timeline import anchor, fetch_cells, field_of
+from .layout import COUNT
+from .strip_search import LOWER, PRICE, UPPER
+from .timeline import fetch_cells, field_of
 
 
 @kernel
@@ -29,18 +29,33 @@ def add_ranges(
 
 
 @kernel
-def list_cells(
-    players: tuple[Array, Array], terms: tuple[float, float, float], starts: Array, out: Array
-) -> None:
-    """Writes each player's lower bounds, ranges and preferred powers to `out`, at its start."""
-    (rows, cells), (slot_hours, scale, floor) = players, terms
-    work = np.empty(PRICE * (cells.shape[1] + LANES))
-    for n in range(len(starts)):
-        room, _, length = fetch_cells(rows, cells, n, slot_hours, work)
-        width, own = length - length % -LANES, scale * field_of(rows, n, WEIGHT)
-        if own < floor and len(cells):
-            anchor(work, width, room, own / floor)
-        for k in range(length):
-            out[0, starts[n] + k] = lower = work[LOWER * width + k]
-            out[1, starts[n] + k] = min(work[UPPER * width + k] - lower, 2.0 * room)
-            out[2, starts[n] + k] = work[PREFERRED * width + k]
+def list_cells(rows: Array, cells: Array, n_rows: int, slot_hours: float, out: Array) -> None:
+    """Writes the lower bounds, upper bounds and preferred powers to `out`, player by player."""
+    work, at = np.empty(PRICE * (cells.shape[1] + LANES)), 0
+    for n in range(n_rows):
+        length = fetch_cells(rows, cells, n, slot_hours, work)[2]
+        width = length - length % -LANES
+        for field in range(3):
+            for k in range(length):
+                out[field, at + k] = work[(LOWER + field) * width + k]
+        at += length
+
+
+@kernel
+def reach_levels(starts: Array, steps: Array, limits: Array) -> Array:
+    """(2, cells) the least and the most level that can be reached, before a slot's own `limits`.
+
+    `steps` is the least and the most that each slot adds. A limit that is out of reach, as by
+    rounding, is moved to where it can be met.
+    """
+    reached = np.empty(steps.shape)
+    for n in range(len(starts) - 1):
+        least = most = 0.0
+        for k in range(starts[n], starts[n + 1]):
+            reached[0, k], reached[1, k] = least + steps[0, k], most + steps[1, k]
+            limits[0, k], limits[1, k] = (
+                min(limits[0, k], reached[1, k]),
+                max(limits[1, k], reached[0, k]),
+            )
+            least, most = max(reached[0, k], limits[0, k]), min(reached[1, k], limits[1, k])
+    return reached

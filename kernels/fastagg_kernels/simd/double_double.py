@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler import Array, inline, kernel
+from ..compiler import Array, allocating, inline
 from .lanes import scalar_fma
 
 
@@ -32,7 +32,7 @@ def add(high: float, low: float, more: float) -> tuple[float, float]:
     return two_sum(high, low + error)
 
 
-@kernel
+@allocating
 def advance(dual: Array, step: Array, length: float) -> Array:
     """dual + length * step."""
     result = np.empty(dual.shape)

@@ -1,0 +1,1 @@
+"""The standard form of a game: unknowns between bounds, and equations among them."""

@@ -1,0 +1,122 @@
+"""Collects unknowns, equations and limits. Each feature of a game adds a few of them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastagg_kernels.interior import strips
+from fastagg_kernels.interior.form import COST, CURVATURE, RANGE, RIGHT
+from fastagg_kernels.simd.lanes import LANES
+
+from ..arrays import Array
+
+_MARGIN = 0.1  # of a range: how far beyond it a bound is put that must never bind
+_INSET = 0.02  # of a range: the least distance of a start from a bound
+_ROUNDING = 1e-14  # of the load
+NO_RANGE = 1e-30  # of the load: the range of an unknown that is there, and cannot move
+
+
+class Span(NamedTuple):
+    """The least and the most that something can be, and a value between them to start from."""
+
+    least: Array
+    most: Array
+    start: Array
+
+    def at(self, chosen: Any) -> "Span":
+        return Span(self.least[chosen], self.most[chosen], self.start[chosen])
+
+
+class Packed(NamedTuple):
+    """All that was added, without the unknowns that are fixed."""
+
+    number: Array  # the new one of each unknown that was added, or -1
+    unknowns: Array  # as in the kernels' `Form`; the row of weights holds the start
+    equations: Array
+    matrix: strips.Strips
+    degree: Array  # each unknown's number of entries
+    slots: Array  # of each equation
+
+
+class Builder:
+    """`load` is the game's scale of load. Arguments broadcast; an equation of -1 stands for none."""
+
+    def __init__(self, load: float) -> None:
+        self.load, self.n_unknowns, self.n_equations = load, 0, 0
+        self.rounding = _ROUNDING * load
+        self._unknowns: list[tuple[Any, ...]] = []
+        self._equations: list[tuple[Any, ...]] = []
+        self._entries: list[tuple[Any, ...]] = []
+        #: Unknowns whose bounds are a game's limits: see `limited`.
+        self.limits: list[tuple[Any, ...]] = []
+
+    def unknowns(
+        self, span: Span, cost: Any = 0.0, curvature: Any = 0.0, kept: Any = False
+    ) -> Array:
+        """Each has the gradient cost + curvature * (its value - span.least).
+
+        Those that are fixed are left out, unless they are `kept` for the sake of their multipliers.
+        """
+        width = span.most - span.least + kept * (NO_RANGE * self.load)
+        self._unknowns.append((span.least, width, cost, curvature, span.start))
+        self.n_unknowns += len(span.least)
+        return np.arange(self.n_unknowns - len(span.least), self.n_unknowns, dtype=np.int32)
+
+    def equations(self, slots: Array, size: Any, right: Any = 0.0) -> Array:
+        """`slots` says when each one ends, and `size` is what its error is measured against."""
+        self._equations.append((slots, right, size))
+        self.n_equations += len(slots)
+        return np.arange(self.n_equations - len(slots), self.n_equations, dtype=np.int32)
+
+    def link(self, equations: Array, unknowns: Array, values: Any) -> None:
+        """Adds entries. Runs of consecutive unknowns are the quickest."""
+        self._entries.append((equations, unknowns, values))
+
+    def around(self, span: Span, low: Any = -np.inf, high: Any = np.inf) -> Span:
+        """Bounds for what is known to lie within `span`, and must lie between `low` and `high`.
+
+        What cannot move stays fixed, unless it breaks those limits.
+        """
+        broken = np.maximum(span.least - high, low - span.most) > self.rounding
+        margin = _MARGIN * (span.most - span.least + self.load * broken)
+        least = np.maximum(np.minimum(span.least, high) - margin, low)
+        most = np.minimum(np.maximum(span.most, low) + margin, high)
+        inset = _MARGIN * (most - least)
+        return Span(least, most, np.clip(span.start, least + inset, most - inset))
+
+    def limited(self, span: Span, low: Any, high: Any, names: Array, factor: Any = 1.0) -> Array:
+        """Unknowns for the limits with these `names`, whose multipliers are `factor` times theirs."""
+        box = self.around(span, low, high)
+        unknowns = self.unknowns(box, kept=low == high)
+        self.limits.append((unknowns, names, factor, box.least == low, box.most == high))
+        return unknowns
+
+    def pack(self) -> Packed:
+        lower, *added = stack(self._unknowns, [float] * 5)
+        slots, *by_equation = stack(self._equations, [np.int32, float, float])
+        moves, equations = added[0] > 0, np.array(by_equation)
+        number = np.where(moves, moves.cumsum(dtype=np.int32) - 1, -1)
+        count = int(np.count_nonzero(moves))
+        # Spare unknowns have no entries, and next to no range.
+        width = max(count, self.n_equations) // LANES * LANES + 2 * LANES
+        unknowns, degree = np.empty((4, width)), np.zeros(width, np.int32)
+        unknowns[:, count:] = np.array([NO_RANGE, 0.0, 0.0, 0.0])[:, None] * self.load
+        for row, values in zip((RANGE, COST, CURVATURE, -1), added, strict=True):
+            unknowns[row, :count] = values[moves]
+        unknowns[-1, :count] -= lower[moves]
+        unknowns[-1].clip(
+            _INSET * unknowns[RANGE], (1 - _INSET) * unknowns[RANGE], out=unknowns[-1]
+        )
+        entries = tuple(stack(self._entries, [np.int32, np.int32, float]))
+        matrix = strips.compress(entries, number, lower, equations[RIGHT], degree)
+        return Packed(number, unknowns, equations, matrix, degree, slots)
+
+
+def stack(parts: list[tuple[Any, ...]], kinds: list[Any]) -> list[Array]:
+    """The columns of several parts, end to end. A part's first column gives its length."""
+    columns, at = [np.empty(sum(len(part[0]) for part in parts), kind) for kind in kinds], 0
+    for part in parts:
+        own = slice(at, at := at + len(part[0]))
+        for column, values in zip(columns, part, strict=True):
+            column[own] = values
+    return columns

@@ -1,0 +1,138 @@
+"""The total load in the standard form: its tariff, its limits and its peak charges.
+
+A slot's load is an unknown only where it matters, and the slot's *place* is the equation that makes
+it the sum of the cells. A limit on one slot is that unknown's bound; any other is a row of its own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..game import Data
+from ..limits import Limits
+from ..prices import BlockPrices
+from ..rows import Rows
+from .builder import Builder, Span
+
+
+class Loads(NamedTuple):
+    """The first six have an entry for each slot."""
+
+    places: Array  # -1 for none
+    unknowns: Array
+    lower: Array  # the unknown's bound
+    price: Array  # what the cells pay themselves; the unknown's gradient is the rest
+    slope: Array  # at the lower bound
+    curved: Array  # whether a smooth tariff must be followed there
+    # For each breakpoint that a load can cross.
+    kink_slots: Array
+    kinks: Array  # its unknown
+    bends: Array  # (2, kinks): as in the kernels' `Tariff`
+
+
+def add_loads(builder: Builder, data: Data, total: Span) -> Loads:
+    """`total` is the span of each slot's total load."""
+    limits, n_slots = data.limits, len(data.base)
+    binds = _can_bind(limits, total)
+    ceiling, names, factor = _ceilings(limits, binds, n_slots)
+    rows = limits.rows.take(chosen := np.flatnonzero(binds))
+    box, top = builder.around(total, high=ceiling), np.minimum(total.most, ceiling)
+    if data.prices.curved:  # a root must not be asked for a load below the least
+        box = box._replace(least=np.where(box.start > total.least, total.least, box.least))
+        price, slope = data.prices.evaluate(np.zeros(n_slots))[0], np.zeros(n_slots)
+        slot, bends, matters = chosen[:0], np.zeros((2, 0)), total.most > total.least
+    else:
+        assert isinstance(data.prices, BlockPrices)
+        price, _, slope = data.prices.evaluate(total.least)[:3]
+        edges, changes = data.prices.breakpoints, np.diff(data.prices.slopes)
+        slot, k = np.nonzero(
+            (edges > total.least[:, None]) & (edges < top[:, None]) & (changes != 0)
+        )
+        bends = np.array([changes[slot, k], edges[slot, k] - box.least[slot]])
+        matters = (slope > 0) & (total.most > total.least)
+    curved = matters & data.prices.curved
+    matters[slot] = matters[rows.columns] = matters[names >= 0] = True
+    slots, (places, unknowns) = np.flatnonzero(matters), np.full((2, n_slots), -1, np.int32)
+    places[slots] = builder.equations(slots, builder.load, -data.base[slots])
+    unknowns[slots] = builder.unknowns(
+        box.at(slots), (slope * (box.least - total.least))[slots], slope[slots]
+    )
+    builder.link(places[slots], unknowns[slots], -1.0)
+    held = names >= 0
+    builder.limits.append((unknowns[held], names[held], factor[held], False, True))
+    _add_rows(builder, limits, chosen, rows, unknowns, total._replace(start=box.start))
+    widths = (box.most - box.least)[slot]
+    kinks = builder.unknowns(Span(0 * widths, widths, 0.5 * widths))
+    return Loads(places, unknowns, box.least, price, slope, curved, slot, kinks, bends)
+
+
+def _can_bind(limits: Limits, total: Span) -> Array:
+    """Of a peak's rows, only those can that may rise above all the others."""
+    binds, peaks = limits.can_bind(total.least, total.most), limits.peaks
+    if len(peaks.prices):
+        least, most, _ = _spans(limits.rows.take(peaks.rows), total) - limits.high[peaks.rows]
+        lowest = np.maximum.reduceat(least, peaks.starts)[peaks.owners]
+        binds[peaks.rows] = most > lowest
+        binds[peaks.rows[np.lexsort((-least, peaks.owners))[peaks.starts]]] = True
+    return binds
+
+
+def _ceilings(limits: Limits, binds: Array, n_slots: int) -> tuple[Array, Array, Array]:
+    """Takes the upper limits on single slots out of `binds`.
+
+    Returns each slot's lowest, the number of that limit or -1, and the factor of its multiplier.
+    """
+    single = binds & (limits.rows.counts == 1) & (limits.low == -np.inf)
+    single[limits.peaks.rows] = False
+    single[single] = limits.rows.values[limits.rows.starts[:-1][single]] > 0
+    chosen, binds[single] = np.flatnonzero(single), False
+    slots, values = (own[limits.rows.starts[chosen]] for own in limits.rows[1:])
+    ceiling, names, factor = np.full(n_slots, np.inf), np.full(n_slots, -1), np.ones(n_slots)
+    np.minimum.at(ceiling, slots, bounds := limits.high[chosen] / values)
+    lowest = np.flatnonzero(bounds == ceiling[slots])[::-1]
+    names[slots[lowest]], factor[slots[lowest]] = chosen[lowest], 1 / values[lowest]
+    return ceiling, names, factor
+
+
+def _spans(rows: Rows, total: Span) -> Array:
+    """(3, rows) as a `Span`."""
+    ends = rows.values * total.least[rows.columns], rows.values * total.most[rows.columns]
+    return np.array(
+        [rows.sums(np.minimum(*ends)), rows.sums(np.maximum(*ends)), rows.times(total.start)]
+    )
+
+
+def _add_rows(
+    builder: Builder, limits: Limits, chosen: Array, rows: Rows, loads: Array, total: Span
+) -> None:
+    """A row, scaled to unit length, is its slack unknown plus its peak, if it has one."""
+    if not len(chosen):
+        return
+    lengths, peaks, peak = rows.lengths(), limits.peaks, np.full(len(limits.high), -1)
+    peak[peaks.rows] = peaks.owners
+    paying = np.flatnonzero((peak := peak[chosen]) >= 0)
+    lengths[lengths == 0] = 1.0
+    rows, low, high = (
+        rows.scaled(1 / lengths),
+        limits.low[chosen] / lengths,
+        limits.high[chosen] / lengths,
+    )
+    spans, equations = _spans(rows, total), builder.equations(rows.last_columns(), builder.load)
+    builder.link(equations[rows.owners], loads[rows.columns], rows.values)
+    if len(paying):
+        heights = np.full((3, len(peaks.prices)), -np.inf)
+        for height, own in zip(heights, (spans - high)[:, paying] * lengths[paying], strict=True):
+            np.maximum.at(height, peak[paying], own)
+        heights[1] += 0.1 * builder.load
+        heights[2] += 0.2 * (heights[1] - heights[0])
+        box = builder.around(Span(*heights))
+        builder.link(
+            equations[paying],
+            builder.unknowns(box, peaks.prices)[peak[paying]],
+            -1 / lengths[paying],
+        )
+        spans[:, paying] -= (
+            np.array([box.most, box.least, box.start])[:, peak[paying]] / lengths[paying]
+        )
+    builder.link(equations, builder.limited(Span(*spans), low, high, chosen, 1 / lengths), -1.0)

@@ -1,0 +1,44 @@
+"""The sizes of a game's loads and prices, against which every tolerance is measured."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .game import Data
+
+_SPREAD = 2.0  # a typical difference of prices, in their mean absolute deviations
+
+
+class Scales(NamedTuple):
+    load: float  # the players' mean load
+    width: float  # a typical player's range of power
+    reach: float  # the largest one
+    price: float  # the spread of the tariff's prices
+    usual: float  # a typical difference of prices, which one spike in a year does not change
+    strain: float  # the difference that moves a typical player across its range, by its weight
+    slope: float  # the steepest
+    guess: Array  # (3, T): a first guess of the total load, with its price and slope
+
+    @classmethod
+    def of(cls, data: Data, weightless: bool = False, shrink: float = 1.0) -> "Scales":
+        """`shrink` scales the players' sizes."""
+        extent, n_slots, prices = data.players.extent, len(data.base), data.prices
+        # Prices that rise with the load flatten it, so the first guess is half way to flat.
+        guess = 0.5 * (extent.centre + extent.centre.sum() / n_slots) + data.base
+        # The base load only adds rounding.
+        own = max(float(np.abs(extent.centre).sum()), shrink * extent.sizes) / n_slots
+        load = own + 1e-5 * float(np.abs(data.base).max()) or 1.0
+        width = shrink * extent.widths / extent.heads if extent.heads else load
+        price, _, slope = prices.evaluate(guess)[:3]
+        steepest = prices.steepest(guess, load)
+        low, high = float(price.min()), float(price.max())
+        spread = max(high - low, steepest * load, 1e-3 * max(high, -low))
+        strain = 2 * shrink * extent.strains / (extent.heads or 1.0) * (not weightless)
+        apart = _SPREAD * float(np.abs(price - price.sum() / n_slots).sum()) / n_slots
+        usual = max(min(max(apart, 0.01 * spread), spread), steepest * load)
+        spread = spread or strain or 1.0
+        sizes = load, width, shrink * extent.reach or width
+        return cls(
+            *sizes, spread, usual or spread, strain, steepest, np.array([guess, price, slope])
+        )

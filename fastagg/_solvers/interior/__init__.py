@@ -1,0 +1,1 @@
+"""The interior-point method: what Python does around its kernels."""

@@ -1,0 +1,156 @@
+"""One run of the interior-point method: its start, the slices of its loop, and its result."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastagg_kernels.interior import form, loop
+from fastagg_kernels.interior.form import HIGH, LOW, PUSH_HIGH, PUSH_LOW, RANGE, WEIGHT
+
+from ..._model.arrays import Array
+from ..._model.form.standard_form import StandardForm
+from ..._model.player_set import Cells
+from ..._model.response import Signal
+from ..farkas import without_peaks
+from ..monitor import Monitor
+from ..solution import NoSolution, Solution, Stopped, Task
+from ..zones import broken_limits
+from .system import make_system
+
+_FIRST_POLISH = 1e-8  # of the price: the mu at which the polish is first tried
+_LOOSEST = 1e-8  # the path's last steps cost so little that a looser tolerance is not used
+_SLICE = 5e6  # unknowns times steps in one call of the kernel: about a tenth of a second
+_ALL_LIMITS = 100_000  # nodes x slots; a larger grid gets rows only for limits that are broken
+_FLOOR = (
+    1e-9  # in price over range: the least weight with which others repeat the players' response
+)
+
+
+class _Path(NamedTuple):
+    first_mu: float  # in typical prices
+    kinks: float  # a factor on the weight of the breakpoints' barrier
+    overshoot: float
+    dual: float  # regularisation
+
+
+# Nash with breakpoints is not monotone, and limits with no room strain the arithmetic, so a path
+# can be lost. Other weights give another path, which is followed in shorter steps.
+_PATHS = (
+    _Path(3, 1, 0.05, 1e-9),
+    _Path(0.3, 0.1, 3e-3, 1e-10),
+    _Path(30, 10, 1e-2, 1e-8),
+    _Path(1, 1e-3, 1e-4, 1e-11),
+)
+
+
+def by_interior(task: Task, monitor: Monitor, watched: Array | None = None) -> Solution:
+    """On a large grid, it begins with the limits that are `watched`, and adds those that it breaks."""
+    data = task.data
+    if data.network is None or len(data.network.parent) * len(data.base) <= _ALL_LIMITS:
+        return _Run(task, monitor, None).solve()
+    watched = np.zeros(0, np.int64) if watched is None else watched
+    while True:
+        found = _Run(task, monitor, watched).solve()
+        more = broken_limits(data, found.node_loads(data), watched, monitor.tol)[0]
+        if len(more) == len(watched):
+            return found
+        watched = more
+
+
+def _without_weights(cells: Cells) -> Cells:
+    losses = None if cells.losses is None else cells.losses * [[1], [1], [0]]
+    return cells._replace(
+        weight=0 * cells.weight, shortfall_price=np.inf + cells.weight, losses=losses
+    )
+
+
+class _Run:
+    def __init__(self, task: Task, monitor: Monitor, watched: Array | None) -> None:
+        self.task, self.monitor, cells = task, monitor, task.data.players.list_cells()
+        cells = list(map(_without_weights, cells)) if task.weightless else cells
+        self.standard = StandardForm(task.data, cells, task.nash, task.scales, watched)
+        self.form, self.system = self.standard.form, make_system(self.standard)
+        self._first = self.form.unknowns[WEIGHT].copy()
+        width = len(self._first)
+        self.points, self.work = np.zeros((2, 5, width)), np.zeros((form.WORK, width))
+        self.state = np.zeros(loop.STATE)
+
+    @property
+    def point(self) -> Array:
+        return self.points[int(self.state[loop.ROUND] > 0)]
+
+    def solve(self) -> Solution:
+        try:
+            for path in _PATHS:
+                self._start(path)
+                if (status := self._follow()) == loop.SOLVED:
+                    return self._solution()
+                if status == loop.INFEASIBLE:
+                    rows, congestion = self.standard.multipliers(self.work[form.STEP_PULL], None)
+                    raise NoSolution(without_peaks(self.task, rows), congestion)
+            raise Stopped(
+                "rounding hides any further progress; loosen tol, or limits that leave no room"
+            )
+        except Stopped as reason:
+            self.state[loop.ROUND] *= self.state[loop.RESIDUAL] < self.state[loop.MU] ** 0.5
+            self._run(0)
+            reason.best = self._solution()
+            raise
+
+    def _start(self, path: _Path) -> None:
+        """At the form's own start, with multipliers that put it on the path."""
+        unknowns, tariff, price = self.form.unknowns, self.form.tariff, self.form.price
+        weight, point, kinks = unknowns[WEIGHT], self.points[0], tariff.kinks[0]
+        np.minimum(unknowns[RANGE], self.standard.width, out=weight)
+        weight[kinks] = path.kinks * unknowns[RANGE, kinks] ** 2 * np.abs(tariff.bends[0]) / price
+        # A peak charge can dwarf the tariff, and the first mu must outweigh it too.
+        charges = self.task.data.limits.peaks.prices.sum() * unknowns[RANGE].max() / weight.sum()
+        mu = path.first_mu * max(price, charges)
+        point[LOW], point[form.Y], self.work[form.PULL] = self._first, 0.0, 0.0
+        np.subtract(unknowns[RANGE], self._first, out=point[HIGH])
+        np.divide(mu * weight, point[LOW : HIGH + 1], out=point[PUSH_LOW : PUSH_HIGH + 1])
+        state = self.state
+        state[loop.RESIDUAL :] = 0.0
+        state[: loop.DUAL + 1] = 2 * weight.sum(), path.overshoot, path.dual
+        state[loop.MU], state[loop.PRICE], state[loop.LENGTH] = mu, price, 1.0
+        state[loop.MARK], state[loop.POLISH_AT] = np.inf, _FIRST_POLISH * price
+
+    def _run(self, steps: int) -> int:
+        if self.task.data.prices.curved and not steps:
+            self.standard.follow_curve(self.point)
+        tol = min(self.monitor.tol, _LOOSEST)
+        return int(loop.run(self.form, self.system, self.points, self.work, self.state, tol, steps))
+
+    def _follow(self) -> int:
+        """Runs the kernel in slices. A callback, and a tariff that only Python knows, need every step."""
+        monitor, state, status = self.monitor, self.state, loop.GOING
+        curved = self.task.data.prices.curved
+        most = 1 if curved or monitor.callback else max(int(_SLICE / self.work.shape[1]), 1)
+        if curved:
+            self._run(0)
+        while status == loop.GOING:
+            monitor.check()
+            before = state[loop.STEPS]
+            status = self._run(min(most, monitor.max_passes - monitor.passes))
+            if status == loop.GOING and (curved or monitor.is_watched):
+                status = self._run(0)
+            if steps := int(state[loop.STEPS] - before):
+                monitor.record(
+                    float(state[loop.RESIDUAL]), lambda: self.standard.plan(self.point).load, steps
+                )
+        return status
+
+    def _solution(self) -> Solution:
+        (data, _, scales, weightless), point, unknowns = self.task, self.point, self.form.unknowns
+        pull = self.work[form.PULL] - unknowns[form.COST] - unknowns[form.CURVATURE] * point[LOW]
+        polished, plan = self.state[loop.ROUND] > 0, self.standard.plan(point)
+        multipliers, congestion = self.standard.multipliers(pull, point if polished else None)
+        total = plan.load + data.base
+        slope, floor = self.standard.slope(total), _FLOOR * self.form.price / scales.reach
+        floor *= weightless or data.players.extent.least_weight + 0.5 * slope.min() < floor
+        price = data.prices.evaluate(total)[0] + data.limits.price(multipliers)
+        # A point on the path is near an equilibrium, but its bounds are not exact.
+        residual = max(float(self.state[loop.RESIDUAL]), 0.0 if polished else 2 * self.monitor.tol)
+        return Solution(
+            Signal.of(price, slope, floor), plan.load, multipliers, congestion, None, plan, residual
+        )

@@ -1,0 +1,119 @@
+"""A long-step path-following method (Wright, 1997), which ends with a polish on the active set.
+
+Each step is a Newton step towards the point of the central path at a lower mu. It is as long as it
+can be while the pairs that overshoot their bounds stay few; those are held back one by one, so that
+the weeks of a long timeline need not wait for each other.
+"""
+
+import numpy as np
+
+from ..compiler import Array, inner, kernel
+from . import polish, step, system, tariff
+from .form import PULL, STEP_PULL, STEP_Y, Form, Y
+from .residuals import farkas_gap, price_scale, residual
+from .strips import transposed_product
+from .system import System
+
+GOING, SOLVED, INFEASIBLE, LOST = range(4)
+
+# The entries of the state. Given: the sum of all the barrier's WEIGHTS; the OVERSHOOT that a step
+# may have, as a share of the sum of s z; and the path's DUAL regularisation.
+WEIGHTS, OVERSHOOT, DUAL = range(3)
+# Of the path: its MU and PRICE scale; the last step's LENGTH; whether rounding made it LAG; and the
+# step by which mu must be below MARK. PROXIMAL is two entries, for the path and for the polish.
+STEPS, RESIDUAL, MU, PRICE, LENGTH, LAG, DEADLINE, MARK, PROXIMAL = range(3, 12)
+# Of the polish: the mu at which it is next tried; its ROUND, or 0 on the path; the EARLIER residual.
+POLISH_AT, ROUND, EARLIER, STATE = range(13, 17)
+
+_CUT, _MILDEST_CUT = 0.2, 0.8  # of mu: after a full step, and after short ones
+_KEPT = 0.5  # of that cut: the least share of an s or a z that a step leaves
+_PATIENCE = 30  # steps, in which mu must fall tenfold
+_LEAST_MU = 1e-24  # of the price
+_EXACT = 0.01  # of the tolerance: a smaller error ends the polish at once, or is no proof
+_FREE_ROUNDS = 4  # of the polish; further ones must lower the residual
+_RETRY = 0.01  # of mu: where a polish that failed is tried again
+# Regularisation, in price over range or its inverse. An unknown with no curvature gets the first two.
+_PATH_PRIMAL, _POLISH_PRIMAL, _POLISH_DUAL = 1e-10, 1e-6, 1e-7
+_LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-13, 1e-2
+
+
+@inner
+def _newton_step(
+    form: Form, matrix: System, point: Array, work: Array, state: Array, goal: float, tol: float
+) -> None:
+    """The step towards `goal`, which is 0 in the polish.
+
+    Where limits leave next to no room, rounding hides the few stiff unknowns among the many that
+    move freely. So the proximal term rises for as long as rounding spoils the equations.
+    """
+    scale, own = state[PRICE] / form.price, PROXIMAL + (goal == 0.0)
+    least = max(state[own], _LEAST_PROXIMAL)
+    linear = max(least, scale * (_PATH_PRIMAL if goal else _POLISH_PRIMAL))
+    tariff.linearise(form, point, goal, linear, False)
+    step.linearise(form, point, work, goal, least, linear)
+    lost = system.solve(form, matrix, point, work, (state[DUAL] if goal else _POLISH_DUAL) / scale)
+    excess = lost / max(_EXACT * tol, 50.0 * goal / form.price)
+    state[own] = min(
+        (linear if excess > 1.0 else least) * min(max(excess, 0.1), 100.0), scale * _MOST_PROXIMAL
+    )
+    state[LAG] = excess > 1.0 if goal else state[LAG]
+
+
+@inner
+def _move(form: Form, path: Array, work: Array, state: Array, goal: float) -> None:
+    length, allowed = 1.0, state[OVERSHOOT] * state[MU] * state[WEIGHTS]
+    while True:
+        overshoot = step.overshoot(form, path, work, goal, length)
+        if not overshoot > allowed or length < 1e-12:
+            break
+        length *= max(min(0.7, np.sqrt(np.sqrt(allowed / overshoot))), 0.1)
+    gap = step.advance(form, path, work, goal, length, _KEPT * goal / state[MU])
+    state[MU], state[LENGTH], state[PRICE] = gap / state[WEIGHTS], length, price_scale(form, path)
+    if state[MU] < state[MARK]:
+        state[MARK], state[DEADLINE] = 0.1 * state[MU], state[STEPS] + _PATIENCE
+
+
+@kernel
+def run(
+    form: Form, matrix: System, points: Array, work: Array, state: Array, tol: float, steps: int
+) -> int:
+    """Takes at most so many steps, or measures the RESIDUAL if none. `points` holds the point on
+    the path, and the polished one. A proof of infeasibility is left in the step of y."""
+    path, polished = points[0], points[1]
+    for _ in range(max(steps, 1)):
+        polishing = state[ROUND] > 0
+        point = polished if polishing else path
+        if polishing or steps == 0:
+            error = state[RESIDUAL] = residual(form, point, work, polishing)
+            if polishing and error <= (tol if error > 0.3 * state[EARLIER] else _EXACT * tol):
+                return SOLVED
+            if state[ROUND] > _FREE_ROUNDS and not error < 0.7 * state[EARLIER] and steps:
+                state[ROUND] = 0
+                transposed_product(form.matrix, path[Y], work[PULL])
+                continue
+        if steps == 0:
+            break
+        state[STEPS] += 1
+        cut = min(max(_CUT / state[LENGTH], _MILDEST_CUT * state[LAG]), _MILDEST_CUT)
+        goal = 0.0 if polishing else cut * state[MU]
+        if polishing:
+            polish.hold(form, polished, work)
+        _newton_step(form, matrix, point, work, state, goal, tol)
+        if polishing:
+            polish.advance(form, polished, work)
+            state[ROUND], state[EARLIER], state[DEADLINE] = (
+                state[ROUND] + 1,
+                state[RESIDUAL],
+                state[DEADLINE] + 1,
+            )
+            continue
+        if farkas_gap(form, work[STEP_Y], work[STEP_PULL]) > _EXACT * tol:
+            return INFEASIBLE
+        _move(form, path, work, state, goal)
+        if not state[MU] > _LEAST_MU * form.price or state[STEPS] > state[DEADLINE]:
+            return LOST
+        if state[MU] < state[POLISH_AT] and state[LENGTH] > 0.5:
+            polish.guess(form, path, polished)
+            state[ROUND], state[POLISH_AT], state[EARLIER] = 1, _RETRY * state[MU], np.inf
+            state[PROXIMAL + 1] = state[PROXIMAL]
+    return GOING
