@@ -10,6 +10,7 @@ from .._model.game import Data
 from .._model.losses import Course, Losses
 from .._model.prices import BlockPrices
 from .._model.table import Table, Window
+from .curved_bills import CurvedBills, may_not_be_convex
 from .deviation import Deviations, largest_gains
 from .lossy_deviation import lossy_gains
 from .on_grid import grid_violations
@@ -29,6 +30,7 @@ class Worst:
         # On a grid, (B, T): the nodes' prices, if given, and the multipliers of the voltage drops.
         self.node_price: Any = None
         self.by_drop: Any = 0.0
+        self.undecided: list[int] = []  # rows whose cost is not convex, and may gain or may not
         self.excused: Array | None = None  # (N,) kWh that a simulation says were not delivered
 
     def note(self, name: str, violations: Array, scale: Any, rows: Any = None) -> None:
@@ -78,6 +80,7 @@ def check_game(data: Data, windows: Callable[[], Iterator[Window]], worst: Worst
             worst.note("limit_violation", excess, scale)
             worst.note("price_violation", unexplained, price_scale)
     bill = _bill_pieces(data, total, price + worst.shadow, worst.nash, load_scale)
+    curved = CurvedBills(data, total) if worst.nash and may_not_be_convex(data, total) else None
     for window in windows():
         table, x = window.table, window.actions
         size = (
@@ -92,14 +95,45 @@ def check_game(data: Data, windows: Callable[[], Iterator[Window]], worst: Worst
         excused = None if worst.excused is None else worst.excused[window.rows]
         if table.charge is None:
             missed = _missed_energy(table, h * np.cumsum(x, axis=1), excused)
-            gains = largest_gains(pieces, 1e-4 * worst.tol * scale)
         else:
             course = Course.of(table, x, h, None if excused is None else excused > 0)
             lacking = 0.0 if excused is None else table.energy - course.levels[:, -1] - excused
             missed = np.maximum(course.violation, np.abs(lacking))
-            gains = lossy_gains(pieces, table, x, course, h) if excused is None else 0 * size
         worst.note("energy_violation", missed, h * size)
-        worst.note("max_gain", h * gains, h * scale, window.rows)
+        if table.charge is None or excused is None:
+            gains = _gains(window, pieces, h, worst.tol * scale)
+            if curved is not None and excused is None:
+                gains = _beyond_tangents(curved, window, pieces, h, gains, worst.tol * scale, worst)
+            worst.note("max_gain", h * gains, h * scale, window.rows)
+
+
+def _gains(window: Window, pieces: Deviations, h: float, allowed: Array) -> Array:
+    if window.table.charge is None:
+        return largest_gains(pieces, 1e-4 * allowed)
+    table, x = window.table, window.actions
+    return lossy_gains(pieces, table, x, Course.of(table, x, h), h)
+
+
+def _beyond_tangents(
+    curved: CurvedBills,
+    window: Window,
+    pieces: Deviations,
+    h: float,
+    gains: Array,
+    allowed: Array,
+    worst: Worst,
+) -> Array:
+    """Where a cost is not convex, only a deviation that was found counts against a row."""
+    chords, bent = curved.bounded(window, pieces)
+    if bent.any():
+        gains = np.where(bent, _gains(window, chords, h, allowed), gains)
+    for row in np.flatnonzero(bent & (gains > allowed)):
+        gains[row], most = curved.search(window, pieces, row)
+        if gains[row] > allowed[row]:
+            break
+        if most > allowed[row]:
+            worst.undecided.append(int(window.rows[row]))
+    return gains
 
 
 def _missed_energy(table: Table, stored: Array, excused: Array | None) -> Array:

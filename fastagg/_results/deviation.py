@@ -60,11 +60,11 @@ def largest_gains(deviations: Deviations, negligible: Array) -> Array:
     open_rows = np.flatnonzero(gains > negligible)
     if len(open_rows):
         rest = deviations.of_players(open_rows)
-        gains[open_rows] = np.minimum(gains[open_rows], rest.bound(_bisect(rest)))
+        gains[open_rows] = np.minimum(gains[open_rows], rest.bound(find_multipliers(rest)))
     return np.maximum(gains, 0.0)
 
 
-def _bisect(deviations: Deviations) -> Array:
+def find_multipliers(deviations: Deviations) -> Array:
     shape = deviations.marginal.shape[1:]
     low = (deviations.marginal + deviations.curvature * deviations.start).min(axis=(0, 2))
     high = (deviations.marginal + deviations.curvature * deviations.stop).max(axis=(0, 2))

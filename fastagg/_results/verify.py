@@ -16,10 +16,12 @@ from .._model.game import Game, data_of
 from .._model.stored import Stored
 from .._model.table import Window
 from .conditions import NAMES, Worst, check_game
+from .curved_bills import may_not_be_convex, not_convex
 from .custom_conditions import check_custom
 from .equilibrium import CONCEPTS, Equilibrium, multipliers_for, windows_of
 from .simulation import Simulation
 
+_TOL = 1e-7
 _CHUNK_CELLS = 2**16  # small enough for NumPy's temporaries to stay in the cache
 
 
@@ -75,7 +77,7 @@ def verify(
     shadow_price: ArrayLike | None = None,
     concept: str | None = None,
     *,
-    tol: float = 1e-7,
+    tol: float = _TOL,
     node_price: ArrayLike | None = None,
 ) -> Verification:
     """Checks that actions and a shadow price are an equilibrium, wherever they came from.
@@ -104,6 +106,11 @@ def verify(
     Returns
     -------
     Verification
+
+    Raises
+    ------
+    InputError
+        If a Nash player's cost is not convex, unless the answer is certain all the same.
 
     Examples
     --------
@@ -150,7 +157,21 @@ def verify(
         else:
             check_game(data, lambda: _given_windows(game, actions, worst), worst)
     failures = tuple(name for name in NAMES[: 3 if run else None] if name in worst.failed)
+    if worst.undecided and not failures:
+        row, finding = worst.undecided[0], "it cannot be told whether that player could gain"
+        raise not_convex(row, data.players.counts_and_energy()[0, row], finding)
     return Verification(not failures, failures, **worst.values, worst_player=worst.player)
+
+
+def require_best_responses(eq: Equilibrium, tol: float) -> None:
+    """A solver finds a stationary point. Where a cost may not be convex, that is not enough."""
+    data = data_of(eq.game)
+    if eq.concept == "nash" and may_not_be_convex(data, eq.total_load):
+        report = verify(eq.game, eq, tol=max(10 * tol, _TOL))
+        count = data.players.counts_and_energy()[0, report.worst_player]
+        if "max_gain" in report.failures and count < 1:
+            finding = "it gains by leaving the stationary point that was found"
+            raise not_convex(report.worst_player, count, finding)
 
 
 def _note_node_prices(worst: Worst, shape: Any, given: Any, eq: Equilibrium | None) -> None:

@@ -11,6 +11,7 @@ from .._model.custom import CustomGame
 from .._model.game import Game, data_of
 from .._players.threads import limit_threads
 from .._results.equilibrium import CONCEPTS, Equilibrium
+from .._results.verify import require_best_responses
 from .ac import under_ac
 from .exact import exactly
 from .first_order.run import by_first_order
@@ -80,6 +81,8 @@ def solve(
         If no schedules meet the limits, with a proof.
     ConvergenceError
         If a limit is reached first, with the best iterate.
+    InputError
+        If a Nash player's cost is not convex, unless the result is an equilibrium all the same.
 
     Examples
     --------
@@ -126,6 +129,8 @@ def solve(
                 positive("step_tol", step_tol),
             )
             eq, stopped = by_first_order(game, concept, method, start, rule, monitor)
+        if eq.converged and isinstance(game, Game):
+            require_best_responses(eq, tol)
     if not eq.converged:
         report = f"residual {eq.residual:.1e} after {eq.passes:,} passes, above tol={tol:g}"
         if stopped:

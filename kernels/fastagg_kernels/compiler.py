@@ -11,11 +11,14 @@ import numba
 import numpy as np
 from numba.core import event
 
+from .pipeline import LinkedOnly
+
 Array = np.ndarray
 
 # No fastmath: double-double prices need IEEE rounding, and serial and parallel kernels must agree
 # to the bit. Vector code comes from `lanes`, not from the licence to reorder sums.
 _FLAGS = {"error_model": "numpy", "fastmath": False, "nogil": True, "no_cfunc_wrapper": True}
+_LINKED = {"no_cpython_wrapper": True, "pipeline_class": LinkedOnly, **_FLAGS}
 
 # Numba's cache watches only a kernel's own file. Naming each entry after all the sources makes
 # an edit to a callee, or to these flags, a cache miss too.
@@ -49,17 +52,17 @@ def twin_kernels(function: Callable[..., Any]) -> tuple[Any, Any]:
 
 def inner(function: Callable[..., Any]) -> Any:
     """A function that only kernels call. It allocates nothing, so it counts no references."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function)
+    return numba.njit(_nrt=False, **_LINKED)(function)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
     """An inner function that makes arrays."""
-    return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)
+    return numba.njit(**_LINKED)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """An inner function on the hot path, merged into its callers."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_FLAGS)(function)
+    return numba.njit(_nrt=False, forceinline=True, **_LINKED)(function)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The long run: prints every failure, then the passes by kind of game."""
+"""The long run: prints every failure, then the passes and times by kind of game."""
 
 import argparse
 import sys
@@ -15,35 +15,36 @@ from . import FAMILIES
 from .judge import MOST_UNCOMPARED, judge
 
 
-def run(family, seed):
+def run(family, method, seed):
     case = FAMILIES[family].generate(seed)
     try:
-        return case.kind, judge(case)
+        return case.kind, judge(case, method)
     except (AssertionError, fa.ConvergenceError) as error:
-        print(f"seed {seed} ({case.kind}, {case.concept}): {error!r:.200}", flush=True)
+        print(f"{family} {seed} ({case.kind}, {case.concept}): {error!r:.200}", flush=True)
         return case.kind, None
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--family", choices=FAMILIES, default="days")
+    parser.add_argument("--method", choices=["auto", "newton", "interior"], default="auto")
     parser.add_argument("--games", type=int, default=10_000)
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.games)
-    by_kind = defaultdict(list)
+    by_kind, one = defaultdict(list), partial(run, options.family, options.method)
     with ProcessPoolExecutor() as pool:
-        judged = pool.map(partial(run, options.family), seeds, chunksize=8)
+        judged = pool.map(one, seeds, chunksize=8)
         for kind, verdict in tqdm(judged, total=len(seeds), mininterval=30, maxinterval=60):
             by_kind[kind].append(verdict)
     verdicts = by_kind["all"] = [verdict for own in by_kind.values() for verdict in own]
-    print("| Kind | Games | Failed | Median passes | 99 % | 99.9 % | Worst | Over 200 |")
-    print("|---" * 8 + "|")
+    print("| Kind | Games | Failed | Refused | Ended by Newton | Median passes | 99 % | Worst | Longest, s |")
+    print("|---" * 9 + "|")
     for kind, own in by_kind.items():
-        passes = np.array([verdict.passes for verdict in own if verdict])
-        quantiles = np.percentile(passes, [50, 99, 99.9, 100])
-        figures = len(own), len(own) - len(passes), *quantiles, (passes > 200).sum()
-        print(f"| {kind} |", *(f"{figure:,.0f} |" for figure in figures))
+        passes, seconds, methods, _ = zip(*filter(None, own), strict=True)
+        counts = len(own), own.count(None), methods.count(None), methods.count("newton")
+        figures = (f"{figure:,.0f} |" for figure in (*counts, *np.percentile(passes, [50, 99, 100])))
+        print(f"| {kind} |", *figures, f"{max(seconds):.1f} |")
     compared = [
         verdict.compared for verdict in verdicts if verdict and verdict.compared is not None
     ]

@@ -18,9 +18,9 @@ TRAITS = {
 KINDS = (*TRAITS, "one day", "infeasible", "sampled and screened")
 
 
-def draw_fleet(random, n_rows, n_slots, traits, **options):
+def draw_fleet(random, n_rows, n_slots, traits, hours=None, **options):
     """A fleet, and feasible actions for it."""
-    h = random.choice([0.25, 1.0])
+    h = hours or random.choice([0.25, 1.0])
     arrival = h * random.uniform(0, n_slots, n_rows)
     stay = h * np.minimum(random.lognormal(np.log(min(n_slots / 3, 24)), 0.8, n_rows), n_slots)
     if random.random() < 0.3:  # many exact ties

@@ -1,5 +1,6 @@
 """Is this an equilibrium, or a proof that there is none? Raises AssertionError if not."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import fastagg as fa
 from tests import outside, twins
 
 from .generator import in_units
-from .lossy_judge import check_with_losses, has_losses
+from .programme import check_programme, has_losses, sets_of
 
 TOL = 1e-7  # of the optimality conditions: ten times the solver's own
 OUTSIDE_TOL = 1e-6  # of an outside solver's optimal value
@@ -20,26 +21,37 @@ MOST_UNCOMPARED = 0.15  # of the games that they are given, the share that they 
 
 class Verdict(NamedTuple):
     passes: int
+    seconds: float  # of the solve alone
+    method: str | None  # that ended it; None for a game that was refused
     compared: bool | None = None  # whether an outside solver reached an optimum; None if not asked
 
 
-def judge(case):
-    """Solves a case with the defaults and checks the outcome."""
-    passes = []
+def judge(case, method="auto"):
+    """Solves a case and checks the outcome."""
+    passes, started = [0], time.perf_counter()
     try:
-        eq = fa.solve(
-            case.game, case.concept, callback=lambda progress: passes.append(progress.passes)
-        )
+        eq = fa.solve(case.game, case.concept, method, callback=lambda at: passes.append(at.passes))
     except fa.InfeasibleError as error:
+        seconds = time.perf_counter() - started
         assert case.kind == "infeasible", f"a feasible game was refused: {error}"
         check_certificate(case.game, error)
-        return Verdict(passes[-1])
+        return Verdict(passes[-1], seconds, None)
+    except fa.InputError as error:
+        seconds, game = time.perf_counter() - started, case.game
+        bent = getattr(game.tariff, "exponent", 1) != 1 and game.players.count.min() < 1
+        assert case.concept == "nash" and bent and "not convex" in str(error), error
+        return Verdict(passes[-1], seconds, None)
+    return Verdict(eq.passes, time.perf_counter() - started, eq.method, _check(case, eq))
+
+
+def _check(case, eq):
+    """Returns whether an outside solver reached an optimum, or None if none was asked."""
     assert case.kind != "infeasible", "an infeasible game was solved"
     assert eq.converged and eq.residual <= 1e-8
-    if has_losses(case.game.players):
+    if isinstance(case.game.players, tuple) or has_losses(case.game.players):
         assert (report := fa.verify(case.game, eq)), report
-        small = 4 * case.game.players.upper.size <= OUTSIDE_CELLS  # each cell has four variables
-        return Verdict(eq.passes, check_with_losses(eq, OUTSIDE_TOL) if small else None)
+        small = sum(own.upper.size for own in sets_of(case.game)) <= OUTSIDE_CELLS / 2
+        return check_programme(eq, OUTSIDE_TOL) if small else None
     check_optimality(eq)
     if case.game.grid is None and case.game.n_slots <= 672:
         report = fa.verify(case.game, eq.actions, eq.shadow_price, case.concept)
@@ -60,8 +72,8 @@ def judge(case):
         and cells <= OUTSIDE_CELLS
         and isinstance(case.game.tariff, fa.Tariff)
     ):
-        return Verdict(eq.passes, check_potential(eq))
-    return Verdict(eq.passes)
+        return check_potential(eq)
+    return None
 
 
 def _load_scale(game):

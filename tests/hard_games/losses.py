@@ -25,9 +25,9 @@ TRAITS = {
 KINDS = tuple(TRAITS)
 
 
-def _batteries(random, n_rows, n_slots, traits, **options):
+def draw_batteries(random, n_rows, n_slots, traits, hours=None, **options):
     """Storage, and feasible actions for it."""
-    h, shape = random.choice([0.25, 1.0]), (n_rows, n_slots)
+    h, shape = hours or random.choice([0.25, 1.0]), (n_rows, n_slots)
     power = random.uniform(1, 10, (n_rows, 1)) * np.ones(n_slots)
     lower, upper = -power * random.choice([0.5, 1.0], (n_rows, 1)), power
     if "one-sided bounds" in traits:
@@ -72,7 +72,7 @@ def generate(seed):
         depth = random.choice([0, 2, 30], len(players))
         players = replace(players, depth=np.append(5, depth[1:]), **options)
     else:
-        players, x = _batteries(random, n_rows, n_slots, traits, **options)
+        players, x = draw_batteries(random, n_rows, n_slots, traits, **options)
     size = max(players.count @ (players.upper - players.lower).mean(axis=1), 0.1)
     base = size * random.uniform(0, 1, n_slots) * random.choice([0, 1])
     intercept = random.uniform(0.05, 0.4, n_slots).round(random.choice([1, 6]))

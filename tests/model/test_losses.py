@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fastagg as fa
-from tests.hard_games.lossy_judge import optimum
+from tests.hard_games.programme import optimum
 
 PRICE = 0.2 + 0.1 * np.sin(np.arange(12) * np.pi / 3)
 
@@ -61,7 +61,8 @@ def test_a_battery_with_one_free_slot_still_chooses_whether_to_burn(price, power
 def test_against_clarabel_and_verify(players, concept, lowest):
     game = fa.Game(players(), fa.Tariff(PRICE + lowest, 0.004), fa.Capacity(9))
     eq = fa.solve(game, concept)
-    np.testing.assert_allclose(eq.actions, optimum(game, concept)[1], atol=1e-4)
+    slope = game.tariff.slopes.ravel() * (concept == "nash")
+    np.testing.assert_allclose(eq.actions, optimum(game, slope)[1], atol=1e-4)
     assert fa.verify(game, eq.actions, eq.shadow_price, concept) and eq.burnt.any() == (lowest < 0)
     other = fa.solve(replace(game, tariff=fa.Tariff(PRICE[::-1] + lowest, 0.004)), concept)
     assert "max_gain" in fa.verify(game, other.actions, other.shadow_price, concept).failures

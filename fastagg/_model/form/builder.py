@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastagg_kernels.interior import strips
-from fastagg_kernels.interior.form import COST, CURVATURE, RANGE, RIGHT
+from fastagg_kernels.interior.form import COST, CURVATURE, NO_RANGE, RANGE, RIGHT
 from fastagg_kernels.simd.lanes import LANES
 
 from ..arrays import Array
@@ -13,7 +13,6 @@ from ..arrays import Array
 _MARGIN = 0.1  # of a range: how far beyond it a bound is put that must never bind
 _INSET = 0.02  # of a range: the least distance of a start from a bound
 _ROUNDING = 1e-14  # of the load
-NO_RANGE = 1e-30  # of the load: the range of an unknown that is there, and cannot move
 
 
 class Span(NamedTuple):

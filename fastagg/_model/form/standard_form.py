@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastagg_kernels.interior import form, polish, tariff
-from fastagg_kernels.interior.form import COST, CURVATURE, HIGH, LOW
+from fastagg_kernels.interior.form import COST, CURVATURE, HIGH, LOW, NO_RANGE, RANGE
 
 from ..arrays import Array
 from ..game import Data
@@ -12,7 +12,7 @@ from ..plan import Plan
 from ..player_set import Cells
 from ..scales import Scales
 from .branches import add_branches
-from .builder import NO_RANGE, Builder, Span, stack
+from .builder import Builder, Span, stack
 from .loads import add_loads
 from .players import Part
 
@@ -70,9 +70,17 @@ class StandardForm:
             packed.matrix,
             self._tariff(),
             price,
-            2 * NO_RANGE * load,
+            load,
             n_priced,
         )
+        self._near = 2 * NO_RANGE * load
+
+    def stakes(self) -> float:
+        """The sum of |cost| times range, less the level of the price where energy is fixed."""
+        costs, level = self.form.unknowns[COST].copy(), self._loads.price.mean()
+        for part, own in zip(self._parts, self._powers, strict=True):
+            costs[own] -= level * (part.cells.losses is None and not part.short.any())
+        return float(np.abs(costs) @ self.form.unknowns[RANGE])
 
     def _tariff(self) -> form.Tariff:
         loads, number = self._loads, self.packed.number
@@ -131,7 +139,7 @@ class StandardForm:
         pieces = []
         for part, own in zip(self._parts, self._powers, strict=True):
             powers = np.empty(len(own))
-            polish.read_powers(point, own, part.cells.bounds, part.count, self.form.near, powers)
+            polish.read_powers(point, own, part.cells.bounds, part.count, self._near, powers)
             pieces.append((part.cells, part.slots, powers))
         return Plan.of(pieces, len(self._data.base))
 
@@ -157,7 +165,7 @@ class StandardForm:
         )
         if point is not None:
             away = np.where(pull > 0, point[HIGH, own], point[LOW, own])
-            held &= away <= self.form.near
+            held &= away <= self._near
         names, values, of_rows = names[held], (pull * factor)[held], np.zeros(n_rows)
         of_rows[names[names < n_rows]] = values[names < n_rows]
         limit, slot = np.divmod(names[names >= n_rows] - n_rows, n_slots)

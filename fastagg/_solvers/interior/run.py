@@ -19,11 +19,10 @@ from .system import make_system
 
 _FIRST_POLISH = 1e-8  # of the price: the mu at which the polish is first tried
 _LOOSEST = 1e-8  # the path's last steps cost so little that a looser tolerance is not used
+_ENOUGH = 0.01  # of the tolerance: the polish goes on to this, for as long as it gains
 _SLICE = 5e6  # unknowns times steps in one call of the kernel: about a tenth of a second
 _ALL_LIMITS = 100_000  # nodes x slots; a larger grid gets rows only for limits that are broken
-_FLOOR = (
-    1e-9  # in price over range: the least weight with which others repeat the players' response
-)
+_FLOOR = 1e-9  # in price over range: the least weight at which a pass can repeat the plan
 
 
 class _Path(NamedTuple):
@@ -70,10 +69,10 @@ class _Run:
         cells = list(map(_without_weights, cells)) if task.weightless else cells
         self.standard = StandardForm(task.data, cells, task.nash, task.scales, watched)
         self.form, self.system = self.standard.form, make_system(self.standard)
-        self._first = self.form.unknowns[WEIGHT].copy()
+        self._first, self._stakes = self.form.unknowns[WEIGHT].copy(), self.standard.stakes()
         width = len(self._first)
         self.points, self.work = np.zeros((2, 5, width)), np.zeros((form.WORK, width))
-        self.state = np.zeros(loop.STATE)
+        self.state, self._tol = np.zeros(loop.STATE), min(monitor.tol, _LOOSEST)
 
     @property
     def point(self) -> Array:
@@ -102,24 +101,26 @@ class _Run:
         unknowns, tariff, price = self.form.unknowns, self.form.tariff, self.form.price
         weight, point, kinks = unknowns[WEIGHT], self.points[0], tariff.kinks[0]
         np.minimum(unknowns[RANGE], self.standard.width, out=weight)
-        weight[kinks] = path.kinks * unknowns[RANGE, kinks] ** 2 * np.abs(tariff.bends[0]) / price
-        # A peak charge can dwarf the tariff, and the first mu must outweigh it too.
-        charges = self.task.data.limits.peaks.prices.sum() * unknowns[RANGE].max() / weight.sum()
-        mu = path.first_mu * max(price, charges)
+        weight[kinks] = path.kinks * unknowns[RANGE, kinks] ** 2 / self.form.load
+        # A peak charge, shortfall or wear can dwarf the tariff, and the first mu must outweigh them.
+        mu = path.first_mu * max(price, self._stakes / weight.sum())
         point[LOW], point[form.Y], self.work[form.PULL] = self._first, 0.0, 0.0
         np.subtract(unknowns[RANGE], self._first, out=point[HIGH])
         np.divide(mu * weight, point[LOW : HIGH + 1], out=point[PUSH_LOW : PUSH_HIGH + 1])
         state = self.state
         state[loop.RESIDUAL :] = 0.0
-        state[: loop.DUAL + 1] = 2 * weight.sum(), path.overshoot, path.dual
+        # The smaller a weight is, the further a small residual can leave the load from its place.
+        stiffness = self.task.data.players.extent.least_weight * self.standard.width / price
+        enough = min(_ENOUGH * self._tol, 10 * self._tol * stiffness or np.inf)
+        state[: loop.STEPS] = 2 * weight.sum(), path.overshoot, path.dual, enough
         state[loop.MU], state[loop.PRICE], state[loop.LENGTH] = mu, price, 1.0
         state[loop.MARK], state[loop.POLISH_AT] = np.inf, _FIRST_POLISH * price
 
     def _run(self, steps: int) -> int:
         if self.task.data.prices.curved and not steps:
             self.standard.follow_curve(self.point)
-        tol = min(self.monitor.tol, _LOOSEST)
-        return int(loop.run(self.form, self.system, self.points, self.work, self.state, tol, steps))
+        arrays = self.points, self.work, self.state
+        return int(loop.run(self.form, self.system, *arrays, self._tol, steps))
 
     def _follow(self) -> int:
         """Runs the kernel in slices. A callback, and a tariff that only Python knows, need every step."""

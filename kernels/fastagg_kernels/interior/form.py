@@ -24,6 +24,8 @@ LOW, HIGH, PUSH_LOW, PUSH_HIGH, Y = range(5)
 # A' y, or scratch; and two rows over the equations, the first of which is the step in y.
 PULL, EASE, STEP, STEP_PULL, STEP_Y, SUMS, WORK = range(7)
 
+NO_RANGE = 1e-30  # of the load: the range of an unknown that is there, and cannot move
+
 
 class Tariff(NamedTuple):
     """What is not linear in a tariff: its breakpoints, and Nash slopes that vary with the load.
@@ -45,5 +47,5 @@ class Form(NamedTuple):
     matrix: Strips
     tariff: Tariff
     price: float  # a typical difference of prices
-    near: float  # an unknown with less range than this is on both of its bounds
+    load: float  # a typical load
     n_priced: int  # the first equations, whose y is a price that players face

@@ -17,19 +17,20 @@ from .system import System
 GOING, SOLVED, INFEASIBLE, LOST = range(4)
 
 # The entries of the state. Given: the sum of all the barrier's WEIGHTS; the OVERSHOOT that a step
-# may have, as a share of the sum of s z; and the path's DUAL regularisation.
-WEIGHTS, OVERSHOOT, DUAL = range(3)
+# may have, as a share of the sum of s z; the path's DUAL regularisation; and a residual that is
+# ENOUGH to end the polish at once.
+WEIGHTS, OVERSHOOT, DUAL, ENOUGH = range(4)
 # Of the path: its MU and PRICE scale; the last step's LENGTH; whether rounding made it LAG; and the
 # step by which mu must be below MARK. PROXIMAL is two entries, for the path and for the polish.
-STEPS, RESIDUAL, MU, PRICE, LENGTH, LAG, DEADLINE, MARK, PROXIMAL = range(3, 12)
+STEPS, RESIDUAL, MU, PRICE, LENGTH, LAG, DEADLINE, MARK, PROXIMAL = range(4, 13)
 # Of the polish: the mu at which it is next tried; its ROUND, or 0 on the path; the EARLIER residual.
-POLISH_AT, ROUND, EARLIER, STATE = range(13, 17)
+POLISH_AT, ROUND, EARLIER, STATE = range(14, 18)
 
 _CUT, _MILDEST_CUT = 0.2, 0.8  # of mu: after a full step, and after short ones
 _KEPT = 0.5  # of that cut: the least share of an s or a z that a step leaves
 _PATIENCE = 30  # steps, in which mu must fall tenfold
 _LEAST_MU = 1e-24  # of the price
-_EXACT = 0.01  # of the tolerance: a smaller error ends the polish at once, or is no proof
+_EXACT = 0.01  # of the tolerance: a smaller error does not count, and is no proof
 _FREE_ROUNDS = 4  # of the polish; further ones must lower the residual
 _RETRY = 0.01  # of mu: where a polish that failed is tried again
 # Regularisation, in price over range or its inverse. An unknown with no curvature gets the first two.
@@ -49,7 +50,7 @@ def _newton_step(
     scale, own = state[PRICE] / form.price, PROXIMAL + (goal == 0.0)
     least = max(state[own], _LEAST_PROXIMAL)
     linear = max(least, scale * (_PATH_PRIMAL if goal else _POLISH_PRIMAL))
-    tariff.linearise(form, point, goal, linear, False)
+    tariff.linearise(form, point, goal, linear)
     step.linearise(form, point, work, goal, least, linear)
     lost = system.solve(form, matrix, point, work, (state[DUAL] if goal else _POLISH_DUAL) / scale)
     excess = lost / max(_EXACT * tol, 50.0 * goal / form.price)
@@ -85,7 +86,7 @@ def run(
         point = polished if polishing else path
         if polishing or steps == 0:
             error = state[RESIDUAL] = residual(form, point, work, polishing)
-            if polishing and error <= (tol if error > 0.3 * state[EARLIER] else _EXACT * tol):
+            if polishing and error <= (tol if error > 0.3 * state[EARLIER] else state[ENOUGH]):
                 return SOLVED
             if state[ROUND] > _FREE_ROUNDS and not error < 0.7 * state[EARLIER] and steps:
                 state[ROUND] = 0
@@ -101,11 +102,8 @@ def run(
         _newton_step(form, matrix, point, work, state, goal, tol)
         if polishing:
             polish.advance(form, polished, work)
-            state[ROUND], state[EARLIER], state[DEADLINE] = (
-                state[ROUND] + 1,
-                state[RESIDUAL],
-                state[DEADLINE] + 1,
-            )
+            state[ROUND], state[EARLIER] = state[ROUND] + 1, state[RESIDUAL]
+            state[DEADLINE] += 1
             continue
         if farkas_gap(form, work[STEP_Y], work[STEP_PULL]) > _EXACT * tol:
             return INFEASIBLE

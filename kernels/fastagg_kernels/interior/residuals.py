@@ -15,7 +15,7 @@ from ..simd.lanes import (
     where,
 )
 from . import tariff
-from .form import COST, CURVATURE, HIGH, LOW, PULL, RANGE, RIGHT, SIZE, STEP_Y, SUMS, Form, Y
+from .form import COST, CURVATURE, HIGH, LOW, NO_RANGE, PULL, RANGE, RIGHT, SIZE, STEP_Y, SUMS, Form, Y
 from .strips import add_products, transposed_product
 
 
@@ -58,19 +58,23 @@ def residual(form: Form, point: Array, work: Array, on_bounds: bool) -> float:
     """
     error, price, missing = 0.0, price_scale(form, point), work[STEP_Y]
     transposed_product(form.matrix, point[Y], work[PULL])
-    tariff.linearise(form, point, 0.0, 0.0, True)
+    tariff.linearise(form, point, 0.0, 0.0)
     for e in range(form.equations.shape[1]):
         missing[e] = form.equations[RIGHT, e]
     add_products(form.matrix, point[LOW], point[LOW], missing, work[SUMS])
     for e in range(form.equations.shape[1]):
         error = max(error, abs(missing[e]) / form.equations[SIZE, e])
+    for i in form.tariff.kinks[0]:  # a high shadow price does not excuse a load off its breakpoint
+        off = form.unknowns[COST, i] / form.price
+        share = point[LOW if off > 0.0 else HIGH, i] / form.unknowns[RANGE, i]
+        error = max(error, min(abs(off), share * (1e30 if on_bounds else 1.0)))
     reach, worst, poison = price * (1e30 if on_bounds else 1.0), splat(0.0), splat(0.0)
     for i in range(0, point.shape[1] - LANES, LANES):
-        own = gradient(form.unknowns, point, work, i)
-        away = where(own > 0.0, load(point[LOW], i), load(point[HIGH], i))
+        pull = gradient(form.unknowns, point, work, i)
+        away = where(pull > 0.0, load(point[LOW], i), load(point[HIGH], i))
         span = load(form.unknowns[RANGE], i)
         worst = maximum(
-            where(span > form.near, minimum(absolute(own), away * reach / span), 0.0), worst
+            where(span > 2.0 * NO_RANGE * form.load, minimum(absolute(pull), away * reach / span), 0.0), worst
         )
-        poison = fma(own, 0.0, poison)  # NaN unless every gradient is a number
+        poison = fma(pull, 0.0, poison)  # NaN unless every gradient is a number
     return max(error, lane_max(worst) / price) + lane_sum(poison)

@@ -131,5 +131,5 @@ def solve(form: Form, system: System, point: Array, work: Array, proximal: float
         store(step, i, fma(load(work[EASE], i), load(work[STEP_PULL], i), load(step, i)))
     for k in range(len(shared)):
         step[shared[k]] = vector[pivots[n_equations + k]]
-    tariff.add_steps(form.tariff, work)
+    tariff.add_steps(form, work)
     return RIDGE * lost

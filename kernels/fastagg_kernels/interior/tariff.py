@@ -1,9 +1,9 @@
 """Breakpoints and Nash slopes, as complementarity conditions.
 
 A breakpoint at the load b that adds D to the slope has an unknown theta between 0 and 1, whose
-gradient is |D| (b - L). So theta is 0 below the breakpoint, 1 above it and free on it, and the
-multiplier of its upper bound is |D| max(L - b, 0). The price gains that multiplier, with the sign
-of D, and the slope gains D theta. A Nash cell's gradient gains the slope times its action.
+gradient is k (b - L), where k is a typical price over a typical load. So theta is 0 below the
+breakpoint, 1 above it and free on it, and the multiplier of its upper bound is k max(L - b, 0). The
+price gains D / k times that, and the slope gains D theta. A Nash cell's gradient gains the slope times its action.
 """
 
 from ..compiler import Array, inner
@@ -18,26 +18,25 @@ LEAST, SHARE, RESPONSE = range(2, 5)
 
 
 @inner
-def linearise(form: Form, point: Array, goal: float, proximal: float, exact: bool) -> None:
+def linearise(form: Form, point: Array, goal: float, proximal: float) -> None:
     """Eliminates each theta from the Newton step that aims for `goal`.
 
-    With `exact`, it instead sets the gradients of the tariff itself, with no barrier.
+    With no `proximal` term, it instead sets the gradients of the tariff itself, with no barrier.
     """
     (loads, slots, kinks, bends, cells, terms), unknowns = form.tariff, form.unknowns
     cost, curvature, low = unknowns[COST], unknowns[CURVATURE], point[LOW]
+    steep = form.price / form.load
     for t in range(len(loads)):
         i, own = loads[t], slots[t]
-        cost[i], curvature[i] = (
-            own[GIVEN_COST] + own[GIVEN_CURVATURE] * low[i],
-            own[GIVEN_CURVATURE],
-        )
+        curvature[i] = own[GIVEN_CURVATURE]
+        cost[i] = own[GIVEN_COST] + curvature[i] * low[i]
         own[SLOPE], own[BEND], own[SHIFT] = own[GIVEN_SLOPE], own[GIVEN_BEND], 0.0
     for k in range(kinks.shape[1]):
         i, own, load, bend = kinks[0, k], slots[kinks[1, k]], loads[kinks[1, k]], bends[0, k]
-        cost[i], high = abs(bend) * (bends[1, k] - low[load]), point[HIGH, i]
+        cost[i], high = steep * (bends[1, k] - low[load]), point[HIGH, i]
         rise, per_theta = max(-cost[i], 0.0), bend / (low[i] + high)
         own[SLOPE] += per_theta * low[i]
-        if not exact:
+        if proximal:
             aim, stiffness = goal * unknowns[WEIGHT, i], point[PUSH_HIGH, i] / high
             ease = 1.0 / (
                 proximal * form.price / (low[i] + high) + point[PUSH_LOW, i] / low[i] + stiffness
@@ -45,11 +44,9 @@ def linearise(form: Form, point: Array, goal: float, proximal: float, exact: boo
             step = ease * (aim / low[i] - aim / high - cost[i])
             rise = aim / high + stiffness * step
             curvature[load] += bend * stiffness * ease
-            own[BEND], own[SHIFT] = (
-                own[BEND] + per_theta * ease * abs(bend),
-                own[SHIFT] + per_theta * step,
-            )
-        cost[load] += rise if bend > 0.0 else -rise
+            own[BEND] += per_theta * ease * steep
+            own[SHIFT] += per_theta * step
+        cost[load] += rise * bend / steep
     for i in loads:
         curvature[i] = max(curvature[i], 0.0)  # where slopes fall, so can the smoothed price
         cost[i] -= curvature[i] * low[i]
@@ -73,10 +70,11 @@ def find_responses(tariff: Tariff, point: Array, ease: Array) -> None:
 
 
 @inner
-def add_steps(tariff: Tariff, work: Array) -> None:
+def add_steps(form: Form, work: Array) -> None:
     """Adds what the step in each load does to the thetas, and to the Nash cells."""
-    (loads, _, kinks, bends, cells, terms), step, ease = tariff, work[STEP], work[EASE]
+    (loads, _, kinks, _, cells, terms), step, ease = form.tariff, work[STEP], work[EASE]
+    steep = form.price / form.load
     for k in range(kinks.shape[1]):
-        step[kinks[0, k]] += ease[kinks[0, k]] * abs(bends[0, k]) * step[loads[kinks[1, k]]]
+        step[kinks[0, k]] += ease[kinks[0, k]] * steep * step[loads[kinks[1, k]]]
     for k in range(cells.shape[1]):
         step[cells[0, k]] -= terms[RESPONSE, k] * step[loads[cells[1, k]]]
