@@ -22,6 +22,13 @@ class Peaks(NamedTuple):
     def owners(self) -> Array:
         return np.arange(len(self.prices)).repeat(np.diff(self.starts, append=len(self.rows)))
 
+    def paid(self, shares: Array) -> Array:
+        """Multipliers for the rows, in these proportions, that sum to each peak's price."""
+        if not len(shares):
+            return shares
+        shares = shares + (np.add.reduceat(shares, self.starts) == 0)[self.owners]
+        return shares * (self.prices / np.add.reduceat(shares, self.starts))[self.owners]
+
     def charged(self) -> "Peaks":
         """Without the peaks that cost nothing."""
         owners, paid = self.owners, self.prices > 0

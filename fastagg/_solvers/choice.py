@@ -12,10 +12,11 @@ from .monitor import Monitor
 from .newton.passes import first_floor
 from .newton.run import by_newton
 from .newton.shape import is_crowded
-from .solution import NoSolution, Solution, Stalled, Stopped, Task
+from .solution import Lost, NoSolution, Solution, Stalled, Stopped, Task
 
 _CELLS_PER_STALL = 100_000  # the more cells, the longer the Newton method may try
 _FEW_CELLS = 500_000  # on a crowded day, or a fifth of it on a grid: small weights go by the path
+_LONG = 128  # slots, of a horizon or a stay
 _SAMPLE_FROM = 8000  # rows
 _LOSSY_WORK = 8  # what a row with losses counts for
 _STRIDE, _SAMPLED_CELLS = 12, 250_000  # one row in so many; or with small weights, so many cells
@@ -36,21 +37,28 @@ def find(
             "player in every slot and factorises what joins them: use method='auto'"
         )
     if cells <= MAX_HELD_CELLS:
-        if method == "newton" or not _favours_the_path(task):
+        if method == "newton" or not _favours_the_path(task, start is not None):
             try:
                 return _by_newton(task, monitor, start, 1 + cells // _CELLS_PER_STALL)
             except Stalled as stall:
                 watched = stall.watched
-        with contextlib.suppress(TooLarge):
+        with contextlib.suppress(TooLarge, Lost):
             return by_interior(task, monitor, watched)
     return _by_newton(task, monitor, start, np.inf)
 
 
-def _favours_the_path(task: Task) -> bool:
-    """Small weights do, unless players do not meet, or are so many that cells cost more than kinks."""
+def _favours_the_path(task: Task, warm: bool) -> bool:
+    """Whether Newton steps would be many, or each of them dear, beside steps along the path."""
     (players, prices, limits, _, network), shape = task.data, task.data.players.shape
-    meet = network or task.scales.slope or prices.curved or (limits.high < np.inf).any()
-    if not (meet and first_floor(task)):
+    if not (network or task.scales.slope or prices.curved or (limits.high < np.inf).any()):
+        return False  # players do not meet, so one pass solves the game
+    if shape.n_slots > _LONG and shape.cells <= _FEW_CELLS:
+        # A long stay joins all its slots in a Newton step, and a peak is met one slot at a time.
+        if shape.storage or shape.cells > _LONG * shape.n_rows:
+            return True
+        if len(limits.peaks.prices) and not (warm or network):
+            return True
+    if not first_floor(task):
         return False
     if network:
         return 5 * shape.cells <= _FEW_CELLS or shape.storage

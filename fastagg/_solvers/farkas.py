@@ -14,10 +14,13 @@ from .._model.response import Signal
 from .solution import NoSolution, Task
 
 _TINY_WEIGHT = 1e-13  # beside price / reach: players then buy the cheapest slots and nothing else
-_NEGLIGIBLE = (
-    1e-3,
-    1e-6,
-)  # of the largest multiplier: such are left out of a proof if it still holds
+_NEGLIGIBLE = 1e-3, 1e-6  # of the largest multiplier: such are left out of a proof that still holds
+_PROOF = 0.01  # of the tolerance: the least gap that proves limits infeasible
+
+
+def proves(task: Task, multipliers: Array, congestion: Congestion, tol: float) -> bool:
+    sizes = np.abs(multipliers).sum() + np.abs(congestion.multipliers).sum()
+    return 0 < sizes < np.inf and farkas_gap(task, multipliers, congestion) > _PROOF * tol
 
 
 def farkas_gap(task: Task, multipliers: Array, congestion: Congestion) -> float:

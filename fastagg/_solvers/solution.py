@@ -48,6 +48,10 @@ class Stopped(Exception):
     best: Solution | None = None
 
 
+class Lost(Stopped):
+    """The interior-point method lost each of its paths."""
+
+
 class Stalled(Exception):
     """The Newton method makes no progress. It had rows for these of a grid's limits."""
 

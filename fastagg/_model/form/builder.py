@@ -38,10 +38,10 @@ class Packed(NamedTuple):
 
 
 class Builder:
-    """`load` is the game's scale of load. Arguments broadcast; an equation of -1 stands for none."""
+    """`load` and `price` are typical ones. Arguments broadcast; an equation of -1 stands for none."""
 
-    def __init__(self, load: float) -> None:
-        self.load, self.n_unknowns, self.n_equations = load, 0, 0
+    def __init__(self, load: float, price: float) -> None:
+        self.load, self.price, self.n_unknowns, self.n_equations = load, price, 0, 0
         self.rounding = _ROUNDING * load
         self._unknowns: list[tuple[Any, ...]] = []
         self._equations: list[tuple[Any, ...]] = []

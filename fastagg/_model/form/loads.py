@@ -25,13 +25,13 @@ class Loads(NamedTuple):
     price: Array  # what the cells pay themselves; the unknown's gradient is the rest
     slope: Array  # at the lower bound
     curved: Array  # whether a smooth tariff must be followed there
-    # For each breakpoint that a load can cross.
+    # For each kink of a breakpoint that a load can cross.
     kink_slots: Array
     kinks: Array  # its unknown
-    bends: Array  # (2, kinks): as in the kernels' `Tariff`
+    bends: Array  # (3, kinks): as in the kernels' `Tariff`
 
 
-def add_loads(builder: Builder, data: Data, total: Span) -> Loads:
+def add_loads(builder: Builder, data: Data, total: Span, nash: bool) -> Loads:
     """`total` is the span of each slot's total load."""
     limits, n_slots = data.limits, len(data.base)
     binds = _can_bind(limits, total)
@@ -41,7 +41,7 @@ def add_loads(builder: Builder, data: Data, total: Span) -> Loads:
     if data.prices.curved:  # a root must not be asked for a load below the least
         box = box._replace(least=np.where(box.start > total.least, total.least, box.least))
         price, slope = data.prices.evaluate(np.zeros(n_slots))[0], np.zeros(n_slots)
-        slot, bends, matters = chosen[:0], np.zeros((2, 0)), total.most > total.least
+        slot, edges, changes, matters = chosen[:0], price[:0], price[:0], total.most > total.least
     else:
         assert isinstance(data.prices, BlockPrices)
         price, _, slope = data.prices.evaluate(total.least)[:3]
@@ -49,7 +49,7 @@ def add_loads(builder: Builder, data: Data, total: Span) -> Loads:
         slot, k = np.nonzero(
             (edges > total.least[:, None]) & (edges < top[:, None]) & (changes != 0)
         )
-        bends = np.array([changes[slot, k], edges[slot, k] - box.least[slot]])
+        edges, changes = edges[slot, k], changes[slot, k]
         matters = (slope > 0) & (total.most > total.least)
     curved = matters & data.prices.curved
     matters[slot] = matters[rows.columns] = matters[names >= 0] = True
@@ -62,9 +62,21 @@ def add_loads(builder: Builder, data: Data, total: Span) -> Loads:
     held = names >= 0
     builder.limits.append((unknowns[held], names[held], factor[held], False, True))
     _add_rows(builder, limits, chosen, rows, unknowns, total._replace(start=box.start))
-    widths = (box.most - box.least)[slot]
-    kinks = builder.unknowns(Span(0 * widths, widths, 0.5 * widths))
-    return Loads(places, unknowns, box.least, price, slope, curved, slot, kinks, bends)
+    kinks = _add_kinks(builder, box.at(slot), edges, changes, nash)
+    return Loads(places, unknowns, box.least, price, slope, curved, np.tile(slot, 1 + nash), *kinks)
+
+
+def _add_kinks(
+    builder: Builder, box: Span, edges: Array, changes: Array, nash: bool
+) -> tuple[Array, Array]:
+    """The load above each breakpoint; then, under Nash, how much of its change of slope counts."""
+    widths, none, at = box.most - box.least, 0 * edges, edges - box.least
+    start = np.maximum(box.start - edges, 0.0) + 0.1 * widths
+    kinks = [builder.unknowns(Span(none, 2 * widths, start), 0.0, builder.price / builder.load)]
+    if nash:
+        kinks.append(builder.unknowns(Span(none, widths, 0.5 * widths)))
+    bends = [(at, changes, none), (at, none, changes / widths)]
+    return np.concatenate(kinks), np.hstack(bends[: 1 + nash])
 
 
 def _can_bind(limits: Limits, total: Span) -> Array:

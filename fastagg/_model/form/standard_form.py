@@ -34,7 +34,7 @@ class StandardForm:
         load, price = scales.load, scales.usual + scales.strain
         self._earlier: tuple[Array, ...] = ()
         self._data, self._nash, n_slots = data, nash, len(data.base)
-        self._parts, builder = [Part(own, n_slots) for own in cells], Builder(load)
+        self._parts, builder = [Part(own, n_slots) for own in cells], Builder(load, price)
         n_nodes = len(data.network.parent) if data.network else 1
         spots = [
             p.slots + n_slots * p.each(p.cells.node) if data.network else p.slots
@@ -45,8 +45,8 @@ class StandardForm:
             for summed, own in zip(spans, part.power, strict=True):
                 summed += np.bincount(at, own, len(summed))
         spans, ranges = spans.reshape(3, n_nodes, n_slots), float((spans[1] - spans[0]).sum())
-        self._loads = loads = add_loads(builder, data, Span(*spans.sum(axis=1) + data.base))
-        places = loads.places
+        self._loads = loads = add_loads(builder, data, Span(*spans.sum(axis=1) + data.base), nash)
+        places, rows = loads.places, (int(loads.places.max()) + 1, builder.n_equations)
         if data.network:
             places = add_branches(
                 builder, data.network, Span(*spans), places, len(data.limits.high), watched
@@ -72,6 +72,7 @@ class StandardForm:
             price,
             load,
             n_priced,
+            rows,
         )
         self._near = 2 * NO_RANGE * load
 

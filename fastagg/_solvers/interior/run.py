@@ -6,20 +6,22 @@ import numpy as np
 
 from fastagg_kernels.interior import form, loop
 from fastagg_kernels.interior.form import HIGH, LOW, PUSH_HIGH, PUSH_LOW, RANGE, WEIGHT
+from fastagg_kernels.interior.tariff import TO_SLOPE
 
 from ..._model.arrays import Array
 from ..._model.form.standard_form import StandardForm
 from ..._model.player_set import Cells
 from ..._model.response import Signal
-from ..farkas import without_peaks
+from ..farkas import proves, without_peaks
 from ..monitor import Monitor
-from ..solution import NoSolution, Solution, Stopped, Task
+from ..solution import Lost, NoSolution, Solution, Stopped, Task
 from ..zones import broken_limits
 from .system import make_system
 
 _FIRST_POLISH = 1e-8  # of the price: the mu at which the polish is first tried
 _LOOSEST = 1e-8  # the path's last steps cost so little that a looser tolerance is not used
 _ENOUGH = 0.01  # of the tolerance: the polish goes on to this, for as long as it gains
+_SOFT, _FINEST = 1e-4, 1e-6  # in price over range: smaller weights need finer work, down to this
 _SLICE = 5e6  # unknowns times steps in one call of the kernel: about a tenth of a second
 _ALL_LIMITS = 100_000  # nodes x slots; a larger grid gets rows only for limits that are broken
 _FLOOR = 1e-9  # in price over range: the least weight at which a pass can repeat the plan
@@ -71,7 +73,7 @@ class _Run:
         self.form, self.system = self.standard.form, make_system(self.standard)
         self._first, self._stakes = self.form.unknowns[WEIGHT].copy(), self.standard.stakes()
         width = len(self._first)
-        self.points, self.work = np.zeros((2, 5, width)), np.zeros((form.WORK, width))
+        self.points, self.work = np.zeros((3, 5, width)), np.zeros((form.WORK, width))
         self.state, self._tol = np.zeros(loop.STATE), min(monitor.tol, _LOOSEST)
 
     @property
@@ -82,14 +84,18 @@ class _Run:
         try:
             for path in _PATHS:
                 self._start(path)
-                if (status := self._follow()) == loop.SOLVED:
+                if (status := self._follow()) == loop.SOLVED_BEFORE:
+                    self.points[loop.POLISHED] = self.points[loop.BEST]
+                    self._run(0)
+                if status in (loop.SOLVED, loop.SOLVED_BEFORE):
                     return self._solution()
-                if status == loop.INFEASIBLE:
-                    rows, congestion = self.standard.multipliers(self.work[form.STEP_PULL], None)
-                    raise NoSolution(without_peaks(self.task, rows), congestion)
-            raise Stopped(
-                "rounding hides any further progress; loosen tol, or limits that leave no room"
-            )
+                # Multipliers soar along a proof. If no step has shown it, their sum may.
+                pull = self.work[form.STEP_PULL if status == loop.INFEASIBLE else form.PULL]
+                rows, congestion = self.standard.multipliers(pull, None)
+                proof = without_peaks(self.task, rows), congestion
+                if status == loop.INFEASIBLE or proves(self.task, *proof, self._tol):
+                    raise NoSolution(*proof)
+            raise Lost("rounding hides any further progress; loosen tol, or limits that leave no room")
         except Stopped as reason:
             self.state[loop.ROUND] *= self.state[loop.RESIDUAL] < self.state[loop.MU] ** 0.5
             self._run(0)
@@ -101,7 +107,8 @@ class _Run:
         unknowns, tariff, price = self.form.unknowns, self.form.tariff, self.form.price
         weight, point, kinks = unknowns[WEIGHT], self.points[0], tariff.kinks[0]
         np.minimum(unknowns[RANGE], self.standard.width, out=weight)
-        weight[kinks] = path.kinks * unknowns[RANGE, kinks] ** 2 / self.form.load
+        thetas = kinks[tariff.bends[TO_SLOPE] != 0]
+        weight[thetas] = path.kinks * unknowns[RANGE, thetas] ** 2 / self.form.load
         # A peak charge, shortfall or wear can dwarf the tariff, and the first mu must outweigh them.
         mu = path.first_mu * max(price, self._stakes / weight.sum())
         point[LOW], point[form.Y], self.work[form.PULL] = self._first, 0.0, 0.0
@@ -111,10 +118,12 @@ class _Run:
         state[loop.RESIDUAL :] = 0.0
         # The smaller a weight is, the further a small residual can leave the load from its place.
         stiffness = self.task.data.players.extent.least_weight * self.standard.width / price
-        enough = min(_ENOUGH * self._tol, 10 * self._tol * stiffness or np.inf)
-        state[: loop.STEPS] = 2 * weight.sum(), path.overshoot, path.dual, enough
+        finer = min(max(stiffness / _SOFT, _FINEST), 1.0) if stiffness else 1.0
+        state[: loop.PRIMAL] = 2 * weight.sum(), path.overshoot, path.dual
+        state[loop.PRIMAL], state[loop.ENOUGH] = finer, finer * _ENOUGH * self._tol
         state[loop.MU], state[loop.PRICE], state[loop.LENGTH] = mu, price, 1.0
-        state[loop.MARK], state[loop.POLISH_AT] = np.inf, _FIRST_POLISH * price
+        state[loop.MARK] = state[loop.LEAST] = np.inf
+        state[loop.POLISH_AT] = finer * _FIRST_POLISH * price
 
     def _run(self, steps: int) -> int:
         if self.task.data.prices.curved and not steps:
@@ -146,7 +155,8 @@ class _Run:
         pull = self.work[form.PULL] - unknowns[form.COST] - unknowns[form.CURVATURE] * point[LOW]
         polished, plan = self.state[loop.ROUND] > 0, self.standard.plan(point)
         multipliers, congestion = self.standard.multipliers(pull, point if polished else None)
-        total = plan.load + data.base
+        total, peaks = plan.load + data.base, data.limits.peaks
+        multipliers[peaks.rows] = peaks.paid(multipliers[peaks.rows])
         slope, floor = self.standard.slope(total), _FLOOR * self.form.price / scales.reach
         floor *= weightless or data.players.extent.least_weight + 0.5 * slope.min() < floor
         price = data.prices.evaluate(total)[0] + data.limits.price(multipliers)

@@ -116,13 +116,9 @@ class Problem:
 
     def dual(self, price: Array, multipliers: Any = 0.0) -> Array:
         """Each peak's multipliers are scaled to its price, which they then keep from step to step."""
-        dual, peaks = np.zeros((2, self.n_slots + len(self.kept))), self.limits.peaks
+        dual = np.zeros((2, self.n_slots + len(self.kept)))
         dual[0, : self.n_slots], dual[0, self.n_slots :] = price, multipliers
-        if len(self.peak_rows):
-            shares = dual[0, self.peak_rows]
-            shares += np.add.reduceat(shares, peaks.starts)[peaks.owners] == 0
-            factors = peaks.prices / np.add.reduceat(shares, peaks.starts)
-            dual[0, self.peak_rows] = shares * factors[peaks.owners]
+        dual[0, self.peak_rows] = self.limits.peaks.paid(dual[0, self.peak_rows])
         return dual
 
     def joined(self, multipliers: Array, congestion: Congestion) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..farkas import farkas_gap, without_peaks
+from ..farkas import proves, without_peaks
 from ..monitor import Monitor
 from ..solution import NoSolution, Solution, Stalled, Stopped, Task
 from ..zones import broken_limits, make_zones
@@ -11,7 +11,6 @@ from .problem import Problem
 
 _ROUGH = 1e-2  # the tolerance on a grid, for as long as more limits are found broken
 _MOST_ASTRAY = 0.15  # of a timeline's load: with more after the first pass, kinks are everywhere
-_PROOF = 0.01  # of the tolerance: the least gap that proves limits infeasible
 
 
 def by_newton(
@@ -58,10 +57,9 @@ def _solve(passes: Passes, tol: float, stalls: float) -> Solution:
         # steps run straight, and the way since the last stall if they zigzag.
         for ray in passes.search.step, passes.at[0][0] - earlier:
             rows, congestion = problem.split(ray)
-            if without_peaks(problem.task, rows).any() or congestion.multipliers.any():
-                monitor.check_time()
-                if farkas_gap(problem.task, rows, congestion) > _PROOF * monitor.tol:
-                    raise NoSolution(rows, congestion)
+            monitor.check_time()
+            if proves(problem.task, without_peaks(problem.task, rows), congestion, monitor.tol):
+                raise NoSolution(rows, congestion)
         most_astray, earlier = np.inf, passes.at[0][0]
     return found
 

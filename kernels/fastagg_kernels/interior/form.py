@@ -35,8 +35,8 @@ class Tariff(NamedTuple):
 
     loads: Array  # the unknown that is the total load, for each slot that has any of those
     slots: Array  # (those slots, 7): see `tariff`
-    kinks: Array  # (2, breakpoints): each one's unknown, and its place among `loads`
-    bends: Array  # (2, breakpoints): its change of slope, and its load above the lower bound
+    kinks: Array  # (2, kinks): each one's unknown, and its place among `loads`
+    bends: Array  # (3, kinks): see `tariff`
     cells: Array  # (2, cells that mind a varying slope): likewise the unknown and the place
     terms: Array  # (5, those cells): see `tariff`
 
@@ -49,3 +49,4 @@ class Form(NamedTuple):
     price: float  # a typical difference of prices
     load: float  # a typical load
     n_priced: int  # the first equations, whose y is a price that players face
+    rows: tuple[int, int]  # of those, the first that is a limit's row, and the one after the last

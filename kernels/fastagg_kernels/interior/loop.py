@@ -14,17 +14,20 @@ from .residuals import farkas_gap, price_scale, residual
 from .strips import transposed_product
 from .system import System
 
-GOING, SOLVED, INFEASIBLE, LOST = range(4)
+GOING, SOLVED, SOLVED_BEFORE, INFEASIBLE, LOST = range(5)
+# The points: on the PATH; being POLISHED; and the BEST that the polish has found within tolerance.
+PATH, POLISHED, BEST = range(3)
 
 # The entries of the state. Given: the sum of all the barrier's WEIGHTS; the OVERSHOOT that a step
-# may have, as a share of the sum of s z; the path's DUAL regularisation; and a residual that is
-# ENOUGH to end the polish at once.
-WEIGHTS, OVERSHOOT, DUAL, ENOUGH = range(4)
+# may have, as a share of the sum of s z; the path's DUAL regularisation; a factor on the PRIMAL
+# one; and a residual that is ENOUGH to end the polish at once.
+WEIGHTS, OVERSHOOT, DUAL, PRIMAL, ENOUGH = range(5)
 # Of the path: its MU and PRICE scale; the last step's LENGTH; whether rounding made it LAG; and the
 # step by which mu must be below MARK. PROXIMAL is two entries, for the path and for the polish.
-STEPS, RESIDUAL, MU, PRICE, LENGTH, LAG, DEADLINE, MARK, PROXIMAL = range(4, 13)
-# Of the polish: the mu at which it is next tried; its ROUND, or 0 on the path; the EARLIER residual.
-POLISH_AT, ROUND, EARLIER, STATE = range(14, 18)
+STEPS, RESIDUAL, MU, PRICE, LENGTH, LAG, DEADLINE, MARK, PROXIMAL = range(5, 14)
+# Of the polish: the mu at which it is next tried; its ROUND, or 0 on the path; the EARLIER round's
+# residual; and the LEAST, which is that of the best point.
+POLISH_AT, ROUND, EARLIER, LEAST, STATE = range(15, 20)
 
 _CUT, _MILDEST_CUT = 0.2, 0.8  # of mu: after a full step, and after short ones
 _KEPT = 0.5  # of that cut: the least share of an s or a z that a step leaves
@@ -32,6 +35,7 @@ _PATIENCE = 30  # steps, in which mu must fall tenfold
 _LEAST_MU = 1e-24  # of the price
 _EXACT = 0.01  # of the tolerance: a smaller error does not count, and is no proof
 _FREE_ROUNDS = 4  # of the polish; further ones must lower the residual
+_GAIN = 0.3  # within tolerance, the polish goes on while each round cuts the residual to this
 _RETRY = 0.01  # of mu: where a polish that failed is tried again
 # Regularisation, in price over range or its inverse. An unknown with no curvature gets the first two.
 _PATH_PRIMAL, _POLISH_PRIMAL, _POLISH_DUAL = 1e-10, 1e-6, 1e-7
@@ -49,7 +53,7 @@ def _newton_step(
     """
     scale, own = state[PRICE] / form.price, PROXIMAL + (goal == 0.0)
     least = max(state[own], _LEAST_PROXIMAL)
-    linear = max(least, scale * (_PATH_PRIMAL if goal else _POLISH_PRIMAL))
+    linear = max(least, scale * state[PRIMAL] * (_PATH_PRIMAL if goal else _POLISH_PRIMAL))
     tariff.linearise(form, point, goal, linear)
     step.linearise(form, point, work, goal, least, linear)
     lost = system.solve(form, matrix, point, work, (state[DUAL] if goal else _POLISH_DUAL) / scale)
@@ -69,42 +73,54 @@ def _move(form: Form, path: Array, work: Array, state: Array, goal: float) -> No
             break
         length *= max(min(0.7, np.sqrt(np.sqrt(allowed / overshoot))), 0.1)
     gap = step.advance(form, path, work, goal, length, _KEPT * goal / state[MU])
-    state[MU], state[LENGTH], state[PRICE] = gap / state[WEIGHTS], length, price_scale(form, path)
+    state[MU], state[LENGTH], state[PRICE] = gap / state[WEIGHTS], length, price_scale(form, path, 1.0)
     if state[MU] < state[MARK]:
         state[MARK], state[DEADLINE] = 0.1 * state[MU], state[STEPS] + _PATIENCE
+
+
+@inner
+def _judge(form: Form, points: Array, work: Array, state: Array, tol: float) -> int:
+    """After a round of the polish: ends the method, goes back to the path, or lets it go on."""
+    error = state[RESIDUAL] = residual(form, points[POLISHED], work, state[ROUND] > 0)
+    if error <= state[ENOUGH]:
+        return SOLVED
+    if state[LEAST] <= tol and not error < _GAIN * state[LEAST]:
+        return SOLVED_BEFORE
+    if error <= tol:
+        polish.keep(points[POLISHED], points[BEST])
+        state[LEAST] = error
+    elif state[ROUND] > _FREE_ROUNDS and not error < 0.7 * state[EARLIER]:
+        state[ROUND] = 0
+        transposed_product(form.matrix, points[PATH, Y], work[PULL])
+    state[EARLIER] = error
+    return GOING
 
 
 @kernel
 def run(
     form: Form, matrix: System, points: Array, work: Array, state: Array, tol: float, steps: int
 ) -> int:
-    """Takes at most so many steps, or measures the RESIDUAL if none. `points` holds the point on
-    the path, and the polished one. A proof of infeasibility is left in the step of y."""
-    path, polished = points[0], points[1]
-    for _ in range(max(steps, 1)):
-        polishing = state[ROUND] > 0
-        point = polished if polishing else path
-        if polishing or steps == 0:
-            error = state[RESIDUAL] = residual(form, point, work, polishing)
-            if polishing and error <= (tol if error > 0.3 * state[EARLIER] else state[ENOUGH]):
-                return SOLVED
-            if state[ROUND] > _FREE_ROUNDS and not error < 0.7 * state[EARLIER] and steps:
-                state[ROUND] = 0
-                transposed_product(form.matrix, path[Y], work[PULL])
-                continue
-        if steps == 0:
-            break
+    """Takes at most so many steps, or measures the RESIDUAL if none.
+
+    A proof of infeasibility is left in the step of y.
+    """
+    path, polished = points[PATH], points[POLISHED]
+    if steps == 0:
+        state[RESIDUAL] = residual(form, polished if state[ROUND] else path, work, state[ROUND] > 0)
+        return SOLVED if state[ROUND] and state[RESIDUAL] <= state[ENOUGH] else GOING
+    for _ in range(steps):
+        status = _judge(form, points, work, state, tol) if state[ROUND] else GOING
+        if status != GOING:
+            return status
         state[STEPS] += 1
-        cut = min(max(_CUT / state[LENGTH], _MILDEST_CUT * state[LAG]), _MILDEST_CUT)
-        goal = 0.0 if polishing else cut * state[MU]
-        if polishing:
+        if state[ROUND]:
             polish.hold(form, polished, work)
-        _newton_step(form, matrix, point, work, state, goal, tol)
-        if polishing:
+            _newton_step(form, matrix, polished, work, state, 0.0, tol)
             polish.advance(form, polished, work)
-            state[ROUND], state[EARLIER] = state[ROUND] + 1, state[RESIDUAL]
-            state[DEADLINE] += 1
+            state[ROUND], state[DEADLINE] = state[ROUND] + 1, state[DEADLINE] + 1
             continue
+        goal = state[MU] * min(max(_CUT / state[LENGTH], _MILDEST_CUT * state[LAG]), _MILDEST_CUT)
+        _newton_step(form, matrix, path, work, state, goal, tol)
         if farkas_gap(form, work[STEP_Y], work[STEP_PULL]) > _EXACT * tol:
             return INFEASIBLE
         _move(form, path, work, state, goal)
@@ -112,6 +128,6 @@ def run(
             return LOST
         if state[MU] < state[POLISH_AT] and state[LENGTH] > 0.5:
             polish.guess(form, path, polished)
-            state[ROUND], state[POLISH_AT], state[EARLIER] = 1, _RETRY * state[MU], np.inf
+            state[ROUND], state[POLISH_AT] = 1, _RETRY * state[MU]
             state[PROXIMAL + 1] = state[PROXIMAL]
     return GOING

@@ -67,6 +67,12 @@ def advance(form: Form, point: Array, work: Array) -> None:
         point[Y, e] += work[STEP_Y, e]
 
 
+@inner
+def keep(point: Array, copy: Array) -> None:
+    for at in range(0, point.size, LANES):
+        store(copy, at, load(point, at))
+
+
 @kernel
 def read_powers(
     point: Array, unknowns: Array, bounds: Array, counts: Array, near: float, out: Array

@@ -18,6 +18,8 @@ from . import tariff
 from .form import COST, CURVATURE, HIGH, LOW, NO_RANGE, PULL, RANGE, RIGHT, SIZE, STEP_Y, SUMS, Form, Y
 from .strips import add_products, transposed_product
 
+_CANCELLED = 1e-5  # of multipliers that cancel: the price that their rounding is held against
+
 
 @inline
 def gradient(unknowns: Array, point: Array, work: Array, i: int) -> Lanes:
@@ -26,11 +28,14 @@ def gradient(unknowns: Array, point: Array, work: Array, i: int) -> Lanes:
 
 
 @inner
-def price_scale(form: Form, point: Array) -> float:
-    """The size of prices at a point, where shadow prices may dwarf the tariff."""
+def price_scale(form: Form, point: Array, of_rows: float) -> float:
+    """The size of prices at a point, where shadow prices may dwarf the tariff.
+
+    The multipliers of rows count `of_rows` times, since they may cancel in the prices.
+    """
     price = form.price
     for e in range(form.n_priced):
-        price = max(price, abs(point[Y, e]))
+        price = max(price, abs(point[Y, e]) * (of_rows if form.rows[0] <= e < form.rows[1] else 1.0))
     return price
 
 
@@ -56,7 +61,7 @@ def residual(form: Form, point: Array, work: Array, on_bounds: bool) -> float:
 
     Unless unknowns must be `on_bounds`, the distance to one counts as the error, if that is less.
     """
-    error, price, missing = 0.0, price_scale(form, point), work[STEP_Y]
+    error, price, missing = 0.0, price_scale(form, point, _CANCELLED), work[STEP_Y]
     transposed_product(form.matrix, point[Y], work[PULL])
     tariff.linearise(form, point, 0.0, 0.0)
     for e in range(form.equations.shape[1]):
@@ -65,7 +70,7 @@ def residual(form: Form, point: Array, work: Array, on_bounds: bool) -> float:
     for e in range(form.equations.shape[1]):
         error = max(error, abs(missing[e]) / form.equations[SIZE, e])
     for i in form.tariff.kinks[0]:  # a high shadow price does not excuse a load off its breakpoint
-        off = form.unknowns[COST, i] / form.price
+        off = (form.unknowns[COST, i] + form.unknowns[CURVATURE, i] * point[LOW, i]) / form.price
         share = point[LOW if off > 0.0 else HIGH, i] / form.unknowns[RANGE, i]
         error = max(error, min(abs(off), share * (1e30 if on_bounds else 1.0)))
     reach, worst, poison = price * (1e30 if on_bounds else 1.0), splat(0.0), splat(0.0)

@@ -1,9 +1,10 @@
 """Breakpoints and Nash slopes, as complementarity conditions.
 
-A breakpoint at the load b that adds D to the slope has an unknown theta between 0 and 1, whose
-gradient is k (b - L), where k is a typical price over a typical load. So theta is 0 below the
-breakpoint, 1 above it and free on it, and the multiplier of its upper bound is k max(L - b, 0). The
-price gains D / k times that, and the slope gains D theta. A Nash cell's gradient gains the slope times its action.
+Let a breakpoint at the load b add D to the slope, and let k be a typical price over a typical load.
+It has an unknown e >= 0 whose gradient is k (e + b - L), so that e = max(L - b, 0); the price gains
+D e. Under Nash it also has a theta between 0 and 1, whose gradient is k (b - L). So theta is 0 below
+the breakpoint, 1 above it and free on it; the slope gains D theta. Both kinds are called *kinks*.
+A Nash cell's gradient gains the slope times its action.
 """
 
 from ..compiler import Array, inner
@@ -13,13 +14,16 @@ from .form import COST, CURVATURE, EASE, HIGH, LOW, PUSH_HIGH, PUSH_LOW, STEP, W
 # the slope that varies, and its derivative in the load. Found here: the slope; its derivative along
 # a Newton step; and its step if the load stood still.
 GIVEN_COST, GIVEN_CURVATURE, GIVEN_SLOPE, GIVEN_BEND, SLOPE, BEND, SHIFT = range(7)
+# The rows of `Tariff.bends`: the breakpoint, above the load's lower bound; and what a unit of the
+# kink adds to the price and to the slope.
+EDGE, TO_PRICE, TO_SLOPE = range(3)
 # The rows of `Tariff.terms`, after those first two: one player's action is LEAST + SHARE * v.
 LEAST, SHARE, RESPONSE = range(2, 5)
 
 
 @inner
 def linearise(form: Form, point: Array, goal: float, proximal: float) -> None:
-    """Eliminates each theta from the Newton step that aims for `goal`.
+    """Eliminates each kink from the Newton step that aims for `goal`.
 
     With no `proximal` term, it instead sets the gradients of the tariff itself, with no barrier.
     """
@@ -32,21 +36,18 @@ def linearise(form: Form, point: Array, goal: float, proximal: float) -> None:
         cost[i] = own[GIVEN_COST] + curvature[i] * low[i]
         own[SLOPE], own[BEND], own[SHIFT] = own[GIVEN_SLOPE], own[GIVEN_BEND], 0.0
     for k in range(kinks.shape[1]):
-        i, own, load, bend = kinks[0, k], slots[kinks[1, k]], loads[kinks[1, k]], bends[0, k]
-        cost[i], high = steep * (bends[1, k] - low[load]), point[HIGH, i]
-        rise, per_theta = max(-cost[i], 0.0), bend / (low[i] + high)
-        own[SLOPE] += per_theta * low[i]
+        i, own, load = kinks[0, k], slots[kinks[1, k]], loads[kinks[1, k]]
+        cost[i], high, step, follows = steep * (bends[EDGE, k] - low[load]), point[HIGH, i], 0.0, 0.0
         if proximal:
-            aim, stiffness = goal * unknowns[WEIGHT, i], point[PUSH_HIGH, i] / high
-            ease = 1.0 / (
-                proximal * form.price / (low[i] + high) + point[PUSH_LOW, i] / low[i] + stiffness
-            )
-            step = ease * (aim / low[i] - aim / high - cost[i])
-            rise = aim / high + stiffness * step
-            curvature[load] += bend * stiffness * ease
-            own[BEND] += per_theta * ease * steep
-            own[SHIFT] += per_theta * step
-        cost[load] += rise * bend / steep
+            barrier = point[PUSH_LOW, i] / low[i] + point[PUSH_HIGH, i] / high
+            ease = 1.0 / (barrier + (curvature[i] or proximal * form.price / (low[i] + high)))
+            aims = goal * unknowns[WEIGHT, i] * (1.0 / low[i] - 1.0 / high)
+            step, follows = ease * (aims - cost[i] - curvature[i] * low[i]), ease * steep
+        cost[load] += bends[TO_PRICE, k] * (low[i] + step)
+        curvature[load] += bends[TO_PRICE, k] * follows
+        own[SLOPE] += bends[TO_SLOPE, k] * low[i]
+        own[SHIFT] += bends[TO_SLOPE, k] * step
+        own[BEND] += bends[TO_SLOPE, k] * follows
     for i in loads:
         curvature[i] = max(curvature[i], 0.0)  # where slopes fall, so can the smoothed price
         cost[i] -= curvature[i] * low[i]
@@ -71,7 +72,7 @@ def find_responses(tariff: Tariff, point: Array, ease: Array) -> None:
 
 @inner
 def add_steps(form: Form, work: Array) -> None:
-    """Adds what the step in each load does to the thetas, and to the Nash cells."""
+    """Adds what the step in each load does to the kinks, and to the Nash cells."""
     (loads, _, kinks, _, cells, terms), step, ease = form.tariff, work[STEP], work[EASE]
     steep = form.price / form.load
     for k in range(kinks.shape[1]):
