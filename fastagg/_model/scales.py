@@ -26,9 +26,10 @@ class Scales(NamedTuple):
         extent, n_slots, prices = data.players.extent, len(data.base), data.prices
         # Prices that rise with the load flatten it, so the first guess is half way to flat.
         guess = 0.5 * (extent.centre + extent.centre.sum() / n_slots) + data.base
-        # The base load only adds rounding.
+        # The base load only adds rounding. With no load at all, a limit below zero is broken.
         own = max(float(np.abs(extent.centre).sum()), shrink * extent.sizes) / n_slots
-        load = own + 1e-5 * float(np.abs(data.base).max()) or 1.0
+        load = own + 1e-5 * float(np.abs(data.base).max())
+        load = load or float(np.abs(data.limits.high[data.limits.high < 0]).min(initial=1.0))
         width = shrink * extent.widths / extent.heads if extent.heads else load
         price, _, slope = prices.evaluate(guess)[:3]
         steepest = prices.steepest(guess, load)

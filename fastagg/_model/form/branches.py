@@ -31,10 +31,9 @@ def add_branches(
         sags = network.below(1.0 * (counts[DROP] & _can_bind(network.bands[DROP], drops))) > 0
     at = node, slot = np.nonzero(sags | counts[FLOW] & _can_bind(network.bands[FLOW], flows))
     span, names = flows.at(at), first + node * shape[1] + slot
-    own, unknowns = (
-        builder.equations(slot, builder.load),
-        builder.limited(span, *_room(network.bands[FLOW], at, shape), names),
-    )
+    size = builder.load / np.bincount(slot, minlength=shape[1]).clip(1)  # their errors add up
+    own = builder.equations(slot, size[slot])
+    unknowns = builder.limited(span, *_room(network.bands[FLOW], at, shape), names)
     places = np.full((shape[0] + 1, shape[1]), -1, np.int32)  # a root's parent is the last row
     places[-1], places[at] = top, own
     tree.inherit(parent, network.order, places)
@@ -45,7 +44,7 @@ def add_branches(
         sagging, at = sags[at], np.nonzero(sags)
         low, high = (side / unit for side in _room(network.bands[DROP], at, shape))
         span, names = Span._make(own[at] / unit for own in drops), names[sagging] + sags.size
-        equations, numbers = builder.equations(at[1], builder.load), np.full(places.shape, -1)
+        equations, numbers = builder.equations(at[1], size[at[1]]), np.full(places.shape, -1)
         numbers[at] = own = builder.limited(span, low, high, names, 1 / unit)
         builder.link(equations, own, -1.0)
         builder.link(equations, unknowns[sagging], network.resistance[at[0], 0] / unit)

@@ -107,6 +107,7 @@ class Part:
         count, cap = cells.counts[owner], np.where(self.short, cells.shortfall_price, 0.0)
         box = builder.around(Span._make(count * own for own in reach), *count * limits)
         levels = builder.unknowns(box, -cap[owner] * last)
+        size = size / np.maximum(_OWN_ERROR * np.bincount(owner), 1.0)  # their errors add up
         balances = builder.equations(cells.first[owner] + ends - self.starts[owner], size[owner])
         builder.link(balances, levels, -1.0)
         builder.link(balances[~last] + 1, levels[~last], 1.0)
