@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastagg_kernels.interior import strips
-from fastagg_kernels.interior.form import COST, CURVATURE, NO_RANGE, RANGE, RIGHT
+from fastagg_kernels.interior import packing
+from fastagg_kernels.interior.form import NO_RANGE, RIGHT
+from fastagg_kernels.interior.strips import Strips
 from fastagg_kernels.simd.lanes import LANES
 
 from ..arrays import Array
 
 _MARGIN = 0.1  # of a range: how far beyond it a bound is put that must never bind
-_INSET = 0.02  # of a range: the least distance of a start from a bound
 _ROUNDING = 1e-14  # of the load
 
 
@@ -32,7 +32,7 @@ class Packed(NamedTuple):
     number: Array  # the new one of each unknown that was added, or -1
     unknowns: Array  # as in the kernels' `Form`; the row of weights holds the start
     equations: Array
-    matrix: strips.Strips
+    matrix: Strips
     degree: Array  # each unknown's number of entries
     slots: Array  # of each equation
 
@@ -56,7 +56,9 @@ class Builder:
 
         Those that are fixed are left out, unless they are `kept` for the sake of their multipliers.
         """
-        width = span.most - span.least + kept * (NO_RANGE * self.load)
+        width = span.most - span.least
+        if kept is not False:
+            width += kept * (NO_RANGE * self.load)
         self._unknowns.append((span.least, width, cost, curvature, span.start))
         self.n_unknowns += len(span.least)
         return np.arange(self.n_unknowns - len(span.least), self.n_unknowns, dtype=np.int32)
@@ -91,24 +93,31 @@ class Builder:
         return unknowns
 
     def pack(self) -> Packed:
-        lower, *added = stack(self._unknowns, [float] * 5)
         slots, *by_equation = stack(self._equations, [np.int32, float, float])
-        moves, equations = added[0] > 0, np.array(by_equation)
-        number = np.where(moves, moves.cumsum(dtype=np.int32) - 1, -1)
-        count = int(np.count_nonzero(moves))
         # Spare unknowns have no entries, and next to no range.
-        width = max(count, self.n_equations) // LANES * LANES + 2 * LANES
+        moving = sum(int(np.count_nonzero(part[1] > 0)) for part in self._unknowns)
+        width, equations = max(moving, self.n_equations) // LANES * LANES + 2 * LANES, np.array(by_equation)
         unknowns, degree = np.empty((4, width)), np.zeros(width, np.int32)
-        unknowns[:, count:] = np.array([NO_RANGE, 0.0, 0.0, 0.0])[:, None] * self.load
-        for row, values in zip((RANGE, COST, CURVATURE, -1), added, strict=True):
-            unknowns[row, :count] = values[moves]
-        unknowns[-1, :count] -= lower[moves]
-        unknowns[-1].clip(
-            _INSET * unknowns[RANGE], (1 - _INSET) * unknowns[RANGE], out=unknowns[-1]
-        )
-        entries = tuple(stack(self._entries, [np.int32, np.int32, float]))
-        matrix = strips.compress(entries, number, lower, equations[RIGHT], degree)
+        unknowns[:, moving:] = NO_RANGE * self.load * np.array([[1.0], [0.0], [0.0], [0.5]])
+        number, first, count = np.empty(self.n_unknowns, np.int32), 0, 0
+        for part in self._unknowns:
+            own, first = number[first:], first + len(part[0])
+            count = packing.add_unknowns(tuple(map(_vector, part)), own, unknowns, count)
+        lower = np.concatenate([part[0] for part in self._unknowns])
+        room, count = sum(len(part[0]) for part in self._entries), 0
+        matrix = Strips(np.empty((room, 4), np.int32), np.empty(room))
+        sums = number, lower, equations[RIGHT], degree
+        for rows, columns, values in self._entries:
+            entries = _vector(rows, np.int32), _vector(columns, np.int32), _vector(values)
+            count = packing.add_entries(entries, sums, matrix, count)
+        matrix = Strips(matrix.runs[:count], matrix.values[:count])
         return Packed(number, unknowns, equations, matrix, degree, slots)
+
+
+def _vector(values: Any, kind: Any = float) -> Array:
+    """Of one type for the kernels. A single number stands for all."""
+    values = np.ascontiguousarray(values, kind)
+    return values if values.flags.writeable else values.copy()
 
 
 def stack(parts: list[tuple[Any, ...]], kinds: list[Any]) -> list[Array]:

@@ -2,6 +2,7 @@
 
 A slot's load is an unknown only where it matters, and the slot's *place* is the equation that makes
 it the sum of the cells. A limit on one slot is that unknown's bound; any other is a row of its own.
+A row that is all that matters of a load, as a peak's often is, shares the equation of that place.
 """
 
 from typing import NamedTuple
@@ -52,16 +53,20 @@ def add_loads(builder: Builder, data: Data, total: Span, nash: bool) -> Loads:
         edges, changes = edges[slot, k], changes[slot, k]
         matters = (slope > 0) & (total.most > total.least)
     curved = matters & data.prices.curved
-    matters[slot] = matters[rows.columns] = matters[names >= 0] = True
-    slots, (places, unknowns) = np.flatnonzero(matters), np.full((2, n_slots), -1, np.int32)
+    matters[slot] = matters[names >= 0] = True
+    uses, (places, unknowns) = np.bincount(rows.columns, None, n_slots), np.full((2, n_slots), -1, np.int32)
+    slots = np.flatnonzero(matters | (uses > 0))
     places[slots] = builder.equations(slots, builder.load, -data.base[slots])
+    own = (rows.counts == 1)[rows.owners] & (rows.values > 0) & (uses[rows.columns] == 1)
+    matters[rows.columns[~own]] = True
+    slots = np.flatnonzero(matters)
     unknowns[slots] = builder.unknowns(
         box.at(slots), (slope * (box.least - total.least))[slots], slope[slots]
     )
     builder.link(places[slots], unknowns[slots], -1.0)
     held = names >= 0
     builder.limits.append((unknowns[held], names[held], factor[held], False, True))
-    _add_rows(builder, limits, chosen, rows, unknowns, total._replace(start=box.start))
+    _add_rows(builder, limits, chosen, rows, (places, unknowns), total._replace(start=box.start))
     kinks = _add_kinks(builder, box.at(slot), edges, changes, nash)
     return Loads(places, unknowns, box.least, price, slope, curved, np.tile(slot, 1 + nash), *kinks)
 
@@ -116,7 +121,7 @@ def _spans(rows: Rows, total: Span) -> Array:
 
 
 def _add_rows(
-    builder: Builder, limits: Limits, chosen: Array, rows: Rows, loads: Array, total: Span
+    builder: Builder, limits: Limits, chosen: Array, rows: Rows, loads: tuple[Array, Array], total: Span
 ) -> None:
     """A row, scaled to unit length, is its slack unknown plus its peak, if it has one."""
     if not len(chosen):
@@ -125,13 +130,13 @@ def _add_rows(
     peak[peaks.rows] = peaks.owners
     paying = np.flatnonzero((peak := peak[chosen]) >= 0)
     lengths[lengths == 0] = 1.0
-    rows, low, high = (
-        rows.scaled(1 / lengths),
-        limits.low[chosen] / lengths,
-        limits.high[chosen] / lengths,
-    )
-    spans, equations = _spans(rows, total), builder.equations(rows.last_columns(), builder.load)
-    builder.link(equations[rows.owners], loads[rows.columns], rows.values)
+    low, high = limits.low[chosen] / lengths, limits.high[chosen] / lengths
+    rows, (places, unknowns), last = rows.scaled(1 / lengths), loads, rows.last_columns()
+    spans, equations = _spans(rows, total), places[last]
+    apart = (unknowns[last] >= 0) | (rows.counts == 0)
+    equations[apart] = builder.equations(last[apart], builder.load)
+    own = apart[rows.owners]
+    builder.link(equations[rows.owners[own]], unknowns[rows.columns[own]], rows.values[own])
     if len(paying):
         heights = np.full((3, len(peaks.prices)), -np.inf)
         for height, own in zip(heights, (spans - high)[:, paying] * lengths[paying], strict=True):

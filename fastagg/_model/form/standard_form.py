@@ -81,32 +81,26 @@ class StandardForm:
         costs, level = self.form.unknowns[COST].copy(), self._loads.price.mean()
         for part, own in zip(self._parts, self._powers, strict=True):
             costs[own] -= level * (part.cells.losses is None and not part.short.any())
-        return float(np.abs(costs) @ self.form.unknowns[RANGE])
+        return float(np.einsum("i,i", np.abs(costs, out=costs), self.form.unknowns[RANGE]))
 
     def _tariff(self) -> form.Tariff:
         loads, number = self._loads, self.packed.number
         varies = loads.curved.copy()
         varies[loads.kink_slots] = True
         self._varying, index = np.flatnonzero(varies), varies.cumsum() - 1
-        minding = []
+        minding, given = [], self.packed.unknowns[COST : CURVATURE + 1]
         for part, own in zip(self._parts, self._powers, strict=True):
             if self._nash and varies.any():
-                at = np.flatnonzero(varies[part.slots] & (own >= 0))
-                minding.append(
-                    (own[at], index[part.slots[at]], part.cells.bounds[0, at], 1 / part.count[at])
-                )
-        cells = stack(minding, [np.uint32, np.uint32, float, float])
+                at = varies[part.slots] & (own >= 0)
+                own, slots, count = own[at], index.take(part.slots[at]), part.count[at]
+                terms = *(row.take(own) for row in given), part.cells.bounds[0][at], 1 / count
+                minding.append((own, slots, *terms))
+        columns = stack(minding, [np.uint32] * 2 + [float] * 4)
         unknowns, slots = number[loads.unknowns[varies]], np.zeros((len(self._varying), 7))
-        given = self.packed.unknowns[COST : CURVATURE + 1]
         slots[:, : tariff.GIVEN_SLOPE] = given[:, unknowns].T
-        return form.Tariff(
-            unknowns,
-            slots,
-            np.array([number[loads.kinks], index[loads.kink_slots]], np.int32),
-            loads.bends,
-            np.array(cells[:2]),
-            np.array([*given[:, cells[0]], *cells[2:], cells[3]]),
-        )
+        kinks = np.array([number[loads.kinks], index[loads.kink_slots]], np.uint32)
+        cells, terms = np.array(columns[:2]), np.array(columns[2:])
+        return form.Tariff(unknowns, slots, kinks, loads.bends, cells, terms)
 
     def follow_curve(self, point: Array) -> None:
         """Replaces a smooth tariff by its tangent at this point.

@@ -19,6 +19,7 @@ from ..zones import broken_limits
 from .system import make_system
 
 _FIRST_POLISH = 1e-8  # of the price: the mu at which the polish is first tried
+_EARLY_POLISH = 1e-5  # or, if that is more, of a weight times a range
 _LOOSEST = 1e-8  # the path's last steps cost so little that a looser tolerance is not used
 _ENOUGH = 0.01  # of the tolerance: the polish goes on to this, for as long as it gains
 _SOFT, _FINEST = 1e-4, 1e-6  # in price over range: smaller weights need finer work, down to this
@@ -30,6 +31,7 @@ _FLOOR = 1e-9  # in price over range: the least weight at which a pass can repea
 class _Path(NamedTuple):
     first_mu: float  # in typical prices
     kinks: float  # a factor on the weight of the breakpoints' barrier
+    cut: float
     overshoot: float
     dual: float  # regularisation
 
@@ -37,10 +39,10 @@ class _Path(NamedTuple):
 # Nash with breakpoints is not monotone, and limits with no room strain the arithmetic, so a path
 # can be lost. Other weights give another path, which is followed in shorter steps.
 _PATHS = (
-    _Path(3, 1, 0.05, 1e-9),
-    _Path(0.3, 0.1, 3e-3, 1e-10),
-    _Path(30, 10, 1e-2, 1e-8),
-    _Path(1, 1e-3, 1e-4, 1e-11),
+    _Path(0.5, 1, 0.2, 0.07, 1e-9),
+    _Path(3, 0.1, 0.2, 3e-3, 1e-10),
+    _Path(30, 10, 0.2, 1e-2, 1e-8),
+    _Path(1, 1e-3, 0.2, 1e-4, 1e-11),
 )
 
 
@@ -119,11 +121,14 @@ class _Run:
         # The smaller a weight is, the further a small residual can leave the load from its place.
         stiffness = self.task.data.players.extent.least_weight * self.standard.width / price
         finer = min(max(stiffness / _SOFT, _FINEST), 1.0) if stiffness else 1.0
-        state[: loop.PRIMAL] = 2 * weight.sum(), path.overshoot, path.dual
+        state[: loop.PRIMAL] = 2 * weight.sum(), path.cut, path.overshoot, path.dual
         state[loop.PRIMAL], state[loop.ENOUGH] = finer, finer * _ENOUGH * self._tol
         state[loop.MU], state[loop.PRICE], state[loop.LENGTH] = mu, price, 1.0
         state[loop.MARK] = state[loop.LEAST] = np.inf
-        state[loop.POLISH_AT] = finer * _FIRST_POLISH * price
+        # Curvature tells the active set early. The levels of storage have none.
+        shape, early = self.task.data.players.shape, _EARLY_POLISH * min(stiffness, 0.1)
+        early *= not (shape.storage or shape.lossy)
+        state[loop.POLISH_AT] = max(finer * _FIRST_POLISH, early) * price
 
     def _run(self, steps: int) -> int:
         if self.task.data.prices.curved and not steps:

@@ -21,36 +21,46 @@ class TooLarge(Exception):
 
 
 def make_system(standard: StandardForm) -> System:
-    form, packed = standard.form, standard.packed
-    n_equations, (minding, minded) = len(packed.slots), form.tariff.cells
-    stays = packed.degree > _FEW_ENTRIES
-    stays[form.tariff.loads[minded]] = True
+    form, (_, _, _, _, degree, slots) = standard.form, standard.packed
+    (minding, minded), stays = form.tariff.cells, degree > _FEW_ENTRIES
+    stays[form.tariff.loads] |= len(minding) > 0
     shared, node = np.flatnonzero(stays), np.full(len(stays), -1, np.int32)
-    node[shared] = n_equations + np.arange(len(shared))
-    degree = packed.degree
-    room = int(np.where(stays, degree, degree * (degree - 1) // 2).sum()) + 2 * len(minding)
-    edges, values, n_symmetric = list_edges(
-        form.matrix, node, minding, node[form.tariff.loads][minded], int(degree.sum()), room
-    )
+    node[shared] = len(slots) + np.arange(len(shared))
+    n_entries, own = int(degree.sum()), degree[shared].astype(np.int64)
+    pairs = int(np.einsum("i,i", degree, degree, dtype=np.int64) - (own * own).sum())
+    room = (pairs - n_entries + 3 * int(own.sum())) // 2 + 2 * len(minding)
+    places, seen = np.empty(len(minding), np.uint32), np.zeros(form.n_priced * bool(len(minding)), np.int32)
+    nash = minding, node[form.tariff.loads].take(minded), places, seen
+    edges, values, n_symmetric = list_edges(form.matrix, node, nash, n_entries, room)
     heads, tails, sources = edges[:, : len(values)]
-    slots = np.append(packed.slots, np.zeros(len(shared), np.int32))
-    if len(shared):
-        own = np.flatnonzero(sources[:n_symmetric] == len(node) - 1)
-        np.maximum.at(slots, tails[own], slots[heads[own]])
-    graph = graph_of(heads, tails, len(slots))
-    pattern, entries, width = analyse(graph, *_order(graph[0], graph[1], slots))
-    if width > _WIDEST_FRONT:
+    graph, n = graph_of(heads, tails, len(slots) + len(shared)), len(slots) + len(shared)
+    order = _order(graph[0], graph[1], _by_time(graph[0], graph[1], slots, own))
+    pattern, entries, width = analyse(graph, *order)
+    sides, n_values = 1 + bool(len(minding)), LANES * int(pattern.starts[-1])
+    if width > _WIDEST_FRONT or sides * n_values > _MOST_ENTRIES:
         raise TooLarge
-    n, n_values, wide = len(slots), LANES * int(pattern.starts[-1]), width // LANES * LANES + LANES
-    sides = 1 + bool(len(minding))
-    if sides * n_values > _MOST_ENTRIES:
-        raise TooLarge
-    below = pattern.pivots[heads[n_symmetric:]] > pattern.pivots[tails[n_symmetric:]]
-    entries[n_symmetric:] += below * np.uint32(n_values)
-    stored = _aligned(sides, n_values)
-    factors = Factors(stored, np.empty(n), np.empty(n), _aligned(width + 2, wide))
-    edges = np.array([entries, sources], np.uint32)
-    return System(shared, edges, values, n_symmetric, pattern, factors, np.empty(n))
+    above = pattern.pivots.take(heads[n_symmetric:]) < pattern.pivots.take(tails[n_symmetric:])
+    entries[n_symmetric:] += above * np.uint32(n_values)
+    wide = width // LANES * LANES + LANES
+    front, offsets = _aligned(width + 2, wide), np.empty(wide, np.int64)
+    factors = Factors(_aligned(sides, n_values), np.empty(n), np.empty(n), front, offsets)
+    edges, responses = np.array([entries, sources], np.uint32), np.empty(len(places) + len(seen))
+    return System(
+        shared, edges, values, places, responses, n_symmetric, pattern, factors, np.empty(n)
+    )
+
+
+def _by_time(starts: Array, neighbours: Array, slots: Array, entries: Array) -> Array:
+    """The nodes by the slot in which they end. A shared unknown ends with the last of its `entries`.
+
+    Within a slot, a load goes before its place: its own row is then nearly empty.
+    """
+    firsts = starts[len(slots) : -1].repeat(entries)  # its own entries are its first neighbours
+    firsts += np.arange(len(firsts)) - (begins := entries.cumsum() - entries).repeat(entries)
+    ends = np.maximum.reduceat(slots[neighbours[firsts]], begins) if len(entries) else entries
+    degrees = np.append(np.diff(starts[: len(slots) + 1]), entries)
+    keys = np.append(slots, ends).astype(np.int64) * (degrees.max() + 1) + degrees
+    return keys.argsort(kind="stable").astype(np.int32)
 
 
 def _aligned(*shape: int) -> Array:
@@ -60,11 +70,9 @@ def _aligned(*shape: int) -> Array:
     return spare[skip : skip + len(spare) - LANES].reshape(shape)
 
 
-def _order(starts: Array, neighbours: Array, slots: Array) -> tuple[Array, Array, Array]:
+def _order(starts: Array, neighbours: Array, by_time: Array) -> tuple[Array, Array, Array]:
     """The order of time, unless minimum degree has less fill; and its elimination tree."""
-    degrees = np.diff(starts)
-    by_time = (slots * (degrees.max() + 1) + degrees).argsort(kind="stable").astype(np.int32)
-    most = _LITTLE_FILL * (len(neighbours) // 2 + len(slots))
+    most = _LITTLE_FILL * (len(neighbours) // 2 + len(by_time))
     *timely, entries = elimination_tree(starts, neighbours, by_time, most)
     if entries > most:
         by_degree = minimum_degree(starts, neighbours)

@@ -38,7 +38,7 @@ class Tariff(NamedTuple):
     kinks: Array  # (2, kinks): each one's unknown, and its place among `loads`
     bends: Array  # (3, kinks): see `tariff`
     cells: Array  # (2, cells that mind a varying slope): likewise the unknown and the place
-    terms: Array  # (5, those cells): see `tariff`
+    terms: Array  # (4, those cells): see `tariff`
 
 
 class Form(NamedTuple):

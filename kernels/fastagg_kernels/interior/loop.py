@@ -18,18 +18,18 @@ GOING, SOLVED, SOLVED_BEFORE, INFEASIBLE, LOST = range(5)
 # The points: on the PATH; being POLISHED; and the BEST that the polish has found within tolerance.
 PATH, POLISHED, BEST = range(3)
 
-# The entries of the state. Given: the sum of all the barrier's WEIGHTS; the OVERSHOOT that a step
-# may have, as a share of the sum of s z; the path's DUAL regularisation; a factor on the PRIMAL
-# one; and a residual that is ENOUGH to end the polish at once.
-WEIGHTS, OVERSHOOT, DUAL, PRIMAL, ENOUGH = range(5)
+# The entries of the state. Given: the sum of all the barrier's WEIGHTS; the CUT of mu after a full
+# step; the OVERSHOOT that a step may have, as a share of the sum of s z; the path's DUAL
+# regularisation; a factor on the PRIMAL one; and a residual that is ENOUGH to end the polish at once.
+WEIGHTS, CUT, OVERSHOOT, DUAL, PRIMAL, ENOUGH = range(6)
 # Of the path: its MU and PRICE scale; the last step's LENGTH; whether rounding made it LAG; and the
 # step by which mu must be below MARK. PROXIMAL is two entries, for the path and for the polish.
-STEPS, RESIDUAL, MU, PRICE, LENGTH, LAG, DEADLINE, MARK, PROXIMAL = range(5, 14)
+STEPS, RESIDUAL, MU, PRICE, LENGTH, LAG, DEADLINE, MARK, PROXIMAL = range(6, 15)
 # Of the polish: the mu at which it is next tried; its ROUND, or 0 on the path; the EARLIER round's
 # residual; and the LEAST, which is that of the best point.
-POLISH_AT, ROUND, EARLIER, LEAST, STATE = range(15, 20)
+POLISH_AT, ROUND, EARLIER, LEAST, STATE = range(16, 21)
 
-_CUT, _MILDEST_CUT = 0.2, 0.8  # of mu: after a full step, and after short ones
+_MILDEST_CUT = 0.8  # of mu, after short steps
 _KEPT = 0.5  # of that cut: the least share of an s or a z that a step leaves
 _PATIENCE = 30  # steps, in which mu must fall tenfold
 _LEAST_MU = 1e-24  # of the price
@@ -119,7 +119,8 @@ def run(
             polish.advance(form, polished, work)
             state[ROUND], state[DEADLINE] = state[ROUND] + 1, state[DEADLINE] + 1
             continue
-        goal = state[MU] * min(max(_CUT / state[LENGTH], _MILDEST_CUT * state[LAG]), _MILDEST_CUT)
+        cut = _MILDEST_CUT if state[LAG] else min(state[CUT] / state[LENGTH], _MILDEST_CUT)
+        goal = cut * state[MU]
         _newton_step(form, matrix, path, work, state, goal, tol)
         if farkas_gap(form, work[STEP_Y], work[STEP_PULL]) > _EXACT * tol:
             return INFEASIBLE

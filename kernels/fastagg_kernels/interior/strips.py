@@ -6,9 +6,7 @@ equation with each unknown, as they do through the places. Both kinds are read a
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ..compiler import Array, inner, kernel, zero
+from ..compiler import Array, inner
 from ..simd.lanes import LANES, count_up, fma, lane_sum, load, splat, store, where
 
 UNKNOWN, EQUATION, LENGTH, MOVES = range(4)
@@ -19,39 +17,6 @@ class Strips(NamedTuple):
 
     runs: Array  # (strips, 4)
     values: Array
-
-
-@kernel
-def compress(
-    entries: tuple[Array, Array, Array], number: Array, lower: Array, right: Array, degree: Array
-) -> Strips:
-    """From (equation, unknown, value), for unknowns that are measured from their `lower` bounds.
-
-    `number` is each unknown's new one, or -1 if it is fixed. This moves the lower bounds into
-    `right`, and counts each unknown's entries in `degree`.
-    """
-    equations, unknowns, values = entries
-    runs, kept = np.empty((len(values), 4), np.int32), np.empty(len(values))
-    n, next_unknown, last_equation = zero(), -1, -1
-    for at in range(len(values)):
-        equation, unknown, value = equations[at], number[unknowns[at]], values[at]
-        if equation < 0 or value == 0.0:
-            continue
-        if lower[unknowns[at]] != 0.0:
-            right[equation] -= value * lower[unknowns[at]]
-        if unknown < 0:
-            continue
-        degree[unknown] += 1
-        moves = equation - last_equation
-        goes_on = unknown == next_unknown and value == kept[n - 1] and 0 <= moves <= 1
-        if goes_on and (runs[n - 1, LENGTH] == 1 or runs[n - 1, MOVES] == moves):
-            runs[n - 1, LENGTH], runs[n - 1, MOVES] = runs[n - 1, LENGTH] + 1, moves
-        else:
-            runs[n, UNKNOWN], runs[n, EQUATION], runs[n, LENGTH] = unknown, equation, 1
-            runs[n, MOVES], kept[n] = 0, value
-            n += 1
-        next_unknown, last_equation = unknown + 1, equation
-    return Strips(runs[:n], kept[:n])
 
 
 @inner

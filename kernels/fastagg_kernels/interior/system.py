@@ -28,9 +28,12 @@ class System(NamedTuple):
 
     shared: Array
     # (2, edges): each one's entry in the factors, and its source. The sources of the symmetric
-    # edges are cells, or the last unknown, whose EASE is 1. The edges of N follow, from `Tariff.cells`.
+    # edges are cells, or the last unknown, whose EASE is 1. The edges of N follow. Their sources
+    # are `responses`: of each Nash cell, and then their sum in each place.
     edges: Array
     values: Array  # of each edge
+    places: Array  # each Nash cell's among the responses
+    responses: Array
     n_symmetric: int
     pattern: Pattern
     factors: Factors
@@ -39,12 +42,14 @@ class System(NamedTuple):
 
 @kernel
 def list_edges(
-    matrix: Strips, node: Array, minding: Array, load_nodes: Array, n_entries: int, room: int
+    matrix: Strips, node: Array, nash: tuple[Array, Array, Array, Array], n_entries: int, room: int
 ) -> tuple[Array, Array, int]:
     """(3, edges) their two nodes and their source; their values; and how many are symmetric.
 
-    `node` is -1 for a cell. The cells `minding` a slope are joined to those `load_nodes`.
+    `node` is -1 for a cell. `nash` has the Nash cells and the nodes of their loads. It receives the
+    cells' places among the responses, and has a zero for each equation that may be a place.
     """
+    minding, load_nodes, places, seen = nash
     (runs, values), n, entry = matrix, zero(), zero()
     edges, products = np.empty((3, room), np.int32), np.empty(room)
     # Each cell's entries so far are a linked list of (equation, strip, the entry before).
@@ -67,8 +72,13 @@ def list_edges(
     for k in range(len(minding)):
         earlier = last[minding[k]]
         while earlier:
-            edges[0, n], edges[1, n], edges[2, n] = entries[earlier, 0], load_nodes[k], k
-            products[n], n = values[entries[earlier, 1]], n + 1
+            equation, source = entries[earlier, 0], k
+            if equation < len(seen):
+                places[k] = source = len(minding) + equation
+                seen[equation] += 1
+            if source == k or seen[equation] == 1:
+                edges[0, n], edges[1, n], edges[2, n] = equation, load_nodes[k], source
+                products[n], n = values[entries[earlier, 1]], n + 1
             earlier = entries[earlier, 2]
     return edges, products[:n], symmetric
 
@@ -76,37 +86,28 @@ def list_edges(
 @inner
 def _assemble(form: Form, system: System, point: Array, work: Array, proximal: float) -> None:
     """Fills in the matrix and the right side. The STEP row holds D r."""
-    shared, edges, values, n_symmetric, pattern, factors, vector = system
+    shared, edges, values, places, responses, n_symmetric, pattern, factors, vector = system
     (stored, diagonal), pivots, n_equations = factors[:2], pattern.pivots, form.equations.shape[1]
-    ease, step, reached, right, sums = (
-        work[EASE],
-        work[STEP],
-        work[STEP_PULL],
-        work[STEP_Y],
-        work[SUMS],
-    )
+    ease, step, reached = work[EASE], work[STEP], work[STEP_PULL]
+    right, sums = work[STEP_Y], work[SUMS]
     for k in range(len(shared)):
         i, pivot = shared[k], pivots[n_equations + k]
         diagonal[pivot], vector[pivot] = -1.0 / ease[i], -step[i] / ease[i]
         ease[i], step[i], reached[i] = 0.0, 0.0, point[LOW, i]
     ease[-1] = 1.0
     for e in range(n_equations):
-        right[e], sums[e] = (
-            form.equations[RIGHT, e],
-            form.equations[SIZE, e] * (proximal / form.price),
-        )
+        right[e] = form.equations[RIGHT, e]
+        sums[e] = form.equations[SIZE, e] * (proximal / form.price)
     add_products(form.matrix, reached, ease, right, sums)
     for e in range(n_equations):
         diagonal[pivots[e]], vector[pivots[e]] = sums[e], right[e]
-    upper, responses = stored[0], form.tariff.terms[tariff.RESPONSE]
-    for at in range(0, len(upper), LANES):
-        store(upper, at, 0.0)
+    lower = stored[0]
     for edge in range(n_symmetric):
-        upper[edges[0, edge]] += values[edge] * ease[edges[1, edge]]
-    for at in range(0, len(upper) * (len(stored) - 1), LANES):
-        store(stored[1], at, load(upper, at))
-    tariff.find_responses(form.tariff, point, ease)
-    for edge in range(n_symmetric, len(values)):  # an entry past the rows of U is in L
+        lower[edges[0, edge]] += values[edge] * ease[edges[1, edge]]
+    for at in range(0, len(lower) * (len(stored) - 1), LANES):
+        store(stored[1], at, load(lower, at))
+    tariff.find_responses(form.tariff, point, ease, places, responses)
+    for edge in range(n_symmetric, len(values)):  # an entry past the columns of L is in U
         stored[0, edges[0, edge]] -= values[edge] * responses[edges[1, edge]]
 
 
@@ -131,5 +132,5 @@ def solve(form: Form, system: System, point: Array, work: Array, proximal: float
         store(step, i, fma(load(work[EASE], i), load(work[STEP_PULL], i), load(step, i)))
     for k in range(len(shared)):
         step[shared[k]] = vector[pivots[n_equations + k]]
-    tariff.add_steps(form, work)
+    tariff.add_steps(form, work, system.responses)
     return RIDGE * lost

@@ -18,7 +18,7 @@ GIVEN_COST, GIVEN_CURVATURE, GIVEN_SLOPE, GIVEN_BEND, SLOPE, BEND, SHIFT = range
 # kink adds to the price and to the slope.
 EDGE, TO_PRICE, TO_SLOPE = range(3)
 # The rows of `Tariff.terms`, after those first two: one player's action is LEAST + SHARE * v.
-LEAST, SHARE, RESPONSE = range(2, 5)
+LEAST, SHARE = 2, 3
 
 
 @inner
@@ -52,30 +52,35 @@ def linearise(form: Form, point: Array, goal: float, proximal: float) -> None:
         curvature[i] = max(curvature[i], 0.0)  # where slopes fall, so can the smoothed price
         cost[i] -= curvature[i] * low[i]
     for k in range(cells.shape[1]):
-        i, slope, shift = cells[0, k], slots[cells[1, k], SLOPE], slots[cells[1, k], SHIFT]
-        cost[i] = (
-            terms[GIVEN_COST, k]
-            + slope * terms[LEAST, k]
-            + shift * (terms[LEAST, k] + terms[SHARE, k] * low[i])
-        )
-        curvature[i] = terms[GIVEN_CURVATURE, k] + slope * terms[SHARE, k]
+        i, t, least, share = cells[0, k], cells[1, k], terms[LEAST, k], terms[SHARE, k]
+        slope, shift = slots[t, SLOPE], slots[t, SHIFT]
+        cost[i] = terms[GIVEN_COST, k] + slope * least + shift * (least + share * low[i])
+        curvature[i] = terms[GIVEN_CURVATURE, k] + slope * share
 
 
 @inner
-def find_responses(tariff: Tariff, point: Array, ease: Array) -> None:
-    """How far each Nash cell falls, through the slope, when its slot's load rises by 1."""
+def find_responses(tariff: Tariff, point: Array, ease: Array, places: Array, out: Array) -> None:
+    """How far each Nash cell falls, through the slope, when its slot's load rises by 1.
+
+    After those, `out` gets their sums by `places`.
+    """
     _, slots, _, _, cells, terms = tariff
+    for at in range(cells.shape[1], len(out)):
+        out[at] = 0.0
     for k in range(cells.shape[1]):
         action = terms[LEAST, k] + terms[SHARE, k] * point[LOW, cells[0, k]]
-        terms[RESPONSE, k] = ease[cells[0, k]] * action * slots[cells[1, k], BEND]
+        out[k] = response = ease[cells[0, k]] * action * slots[cells[1, k], BEND]
+        out[places[k]] += response
 
 
 @inner
-def add_steps(form: Form, work: Array) -> None:
+def add_steps(form: Form, work: Array, responses: Array) -> None:
     """Adds what the step in each load does to the kinks, and to the Nash cells."""
-    (loads, _, kinks, _, cells, terms), step, ease = form.tariff, work[STEP], work[EASE]
+    (loads, slots, kinks, _, cells, _), step, ease = form.tariff, work[STEP], work[EASE]
     steep = form.price / form.load
+    for t in range(len(loads)):
+        slots[t, SHIFT] = step[loads[t]]  # nearer at hand
     for k in range(kinks.shape[1]):
-        step[kinks[0, k]] += ease[kinks[0, k]] * steep * step[loads[kinks[1, k]]]
+        step[kinks[0, k]] += ease[kinks[0, k]] * steep * slots[kinks[1, k], SHIFT]
     for k in range(cells.shape[1]):
-        step[cells[0, k]] -= terms[RESPONSE, k] * step[loads[cells[1, k]]]
+        step[cells[0, k]] -= responses[k] * slots[cells[1, k], SHIFT]
