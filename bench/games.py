@@ -9,6 +9,7 @@ import pytest
 import fastagg as fa
 
 WEEK = {"start": "2019-11-11", "end": "2019-11-17"}
+SIXTY_DAYS = {"start": "2019-11-04", "end": "2020-01-02"}
 
 
 def stays(n_rows, seed=0):
@@ -68,6 +69,21 @@ def site(records, capacity=None, slope=0.0, peak_charge=None, **fleet):
     def build():
         limits = [fa.Capacity(capacity)] if capacity else [fa.PeakCharge(peak_charge, months)]
         return fa.Game(fa.Fleet(*stays, **fleet), fa.Tariff(price, slope), limits)
+
+    return build
+
+
+def mix(records, blocks, battery):
+    """A function that builds a site under a peak charge, perhaps with two blocks and a battery."""
+    stays, price, months = records
+
+    def build():
+        players, weight = [fa.Fleet(*stays)], stays[4]
+        if battery:
+            limits = -25, np.full(len(price), 25.0), 0, weight, -25, 25
+            players.append(fa.Storage(0, *limits, slot_hours=0.25, efficiency=(0.95, 0.95)))
+        tariff = fa.Tariff(price, [0.001, 0.004], [20]) if blocks else fa.Tariff(price, 0)
+        return fa.Game(players, tariff, fa.PeakCharge(8, months))
 
     return build
 

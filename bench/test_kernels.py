@@ -7,13 +7,18 @@ import pytest
 import fastagg as fa
 from bench import games
 from fastagg._model.game import data_of
+from fastagg._model.response import Signal
 from fastagg._model.tariff import fitted
 from fastagg._players.threads import limit_threads
-from fastagg._results.equilibrium import signal_of, state_of
+from fastagg._results.equilibrium import signal_of
+from fastagg._solvers.monitor import Monitor
+from fastagg._solvers.newton.passes import Passes
 from fastagg._solvers.newton.problem import Problem
+from fastagg._solvers.solution import Task
+from fastagg._solvers.zones import make_zones
 from fastagg.bench._timing import by_the_papers_method
 from fastagg_kernels import brucker
-from fastagg_kernels.linear.dense import solve_master
+from fastagg_kernels.newton import loop
 from fastagg_kernels.response import layout
 
 GAME = fa.scenarios.paper()
@@ -50,13 +55,15 @@ def one_pass(game):
     return lambda: data_of(game).players.respond(signal, layout.JACOBIAN)
 
 
-def master():
-    eq, problem = fa.solve(GAME, "wardrop"), Problem(data_of(GAME), False)
-    curves, dual = problem.curves(eq.load, np.zeros(24), np.ones(24), None), np.zeros((2, 49))
-    point = dual, 3 * eq.load, state_of(eq).response.curvature.by_price
-    return lambda: solve_master(
-        *curves, problem.rows, *point, 1.0, problem.load_scale, np.zeros(49)
-    )
+def newton_step():
+    """From the first guess, where the master problem has the most to do."""
+    task = Task.of(data_of(GAME), False)
+    passes = Passes(Problem(task, make_zones(task.data, np.zeros(0, int))), Monitor(1e-8, 1))
+    state, at = passes.state.copy(), passes.at
+    response = task.data.players.respond(Signal(at[1]), layout.JACOBIAN)
+    given = passes.search, np.zeros(0), at, (*response[:3], np.zeros((2, 0)))
+    jacobian, problem = response.curvature.matrix(), passes.problem.kernel
+    return lambda: loop.advance(problem, state.copy(), *given, jacobian, None, (1e-8, np.inf))
 
 
 def tariff():
@@ -69,7 +76,7 @@ KERNELS = {
     "a pass of a fleet": lambda: one_pass(games.country(games.fleet(2000), 2000)),
     "a pass of storage": lambda: one_pass(games.batteries(2000)),
     "packing players": lambda: lambda: fa.Players(*ARRAYS),
-    "a master problem": master,
+    "a step of the Newton method": newton_step,
     "a tariff": tariff,
     "Brucker's search": lambda: lambda: project_by_brucker(*ARRAYS[:4]),
     "200 steps of the paper's method": lambda: (

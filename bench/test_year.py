@@ -69,19 +69,17 @@ def test_ten_years(year, smoke, compare, python, gate):
 
 
 def test_our_factorisation_against_scipys(year, compare, gate):
-    """One step's system with every slot free. SciPy's side is not charged for its assembly."""
+    """SciPy's side is charged for a factorisation and a solve, and ours for a whole step."""
     from scipy.sparse.linalg import splu
 
     from fastagg._model.game import data_of
-    from fastagg._solvers.monitor import Monitor
-    from fastagg._solvers.newton.iterate import Evaluator
-    from fastagg._solvers.newton.problem import Problem
-    from fastagg._solvers.newton.start import first_guess
+    from fastagg._results.equilibrium import signal_of
+    from fastagg_kernels.response import layout
 
     game = games.site(year, np.inf, 0.002)()
-    evaluate = Evaluator(Problem(data_of(game), False), Monitor(1e-8, 1))
-    model = evaluate.model(first_guess(evaluate), 1.0)
-    curvature = model.curvature.grouped()
+    eq = fa.solve(game, "wardrop", "interior")
+    wanted = layout.JACOBIAN + layout.SPARSE
+    curvature = data_of(game).players.respond(signal_of(eq)._replace(floor=1.0), wanted).curvature
     factors = curvature.groups.to_scipy(game.n_slots)
     blocks = [
         [sp.diags_array(curvature.by_price + 500), factors.T],
@@ -92,5 +90,5 @@ def test_our_factorisation_against_scipys(year, compare, gate):
     def theirs():
         splu(matrix, "MMD_AT_PLUS_A", 0.0, options=options).solve(np.ones(matrix.shape[0]))
 
-    ratio = 1 / compare(lambda: evaluate.step(model), theirs)
+    ratio = eq.passes / compare(lambda: fa.solve(game, "wardrop", "interior"), theirs)
     gate.at_least("SuperLU on a year's system, over a whole step", ratio)

@@ -112,17 +112,17 @@ def copied_kernels(tmp_path):
 
 ADVANCE = """
     import numpy as np
-    from fastagg_kernels.linear import curves
-    knots, rows = np.zeros((4, 1, 2)), (np.array([0, 1]), np.array([0]), np.array([1.0]))
-    print(curves.locate(knots, np.ones((1, 2)), rows, np.zeros((2, 1)), np.array([3.0]), 1)[0][0])
+    from fastagg_kernels.newton.rows import broadcast
+    rows = np.array([0, 1]), np.array([0]), np.array([1.5])
+    print(broadcast(rows, np.array([[2.0], [0.0]]), np.zeros(1), 1)[0, 0])
 """
 
 
 def test_editing_a_callee_in_another_file_recompiles(python, copied_kernels):
     first, second = python(ADVANCE), python(ADVANCE)
     assert "compiling" in first.stderr and second.stderr == "" and second.stdout == "3.0\n"
-    callee = copied_kernels / "linear/rows.py"
-    callee.write_text(callee.read_text().replace("result = 0.0", "result = 10.0"))
+    callee = copied_kernels / "simd/double_double.py"
+    callee.write_text(callee.read_text().replace("return a * b,", "return a * b + 10,"))
     assert python(ADVANCE).stdout == "13.0\n"
 
 

@@ -9,18 +9,18 @@ from .._model.sizes import MAX_HELD_CELLS
 from .interior.run import by_interior
 from .interior.system import TooLarge
 from .monitor import Monitor
-from .newton.passes import first_floor
-from .newton.run import by_newton
+from .newton.problem import first_floor
+from .newton.run import Patience, by_newton
 from .newton.shape import is_crowded
-from .solution import Lost, NoSolution, Solution, Stalled, Stopped, Task
+from .sample import solve_sample
+from .solution import Lost, Solution, Stalled, Task
 
 _CELLS_PER_STALL = 100_000  # the more cells, the longer the Newton method may try
 _FEW_CELLS = 500_000  # on a crowded day, or a fifth of it on a grid: small weights go by the path
-_LONG = 128  # slots, of a horizon or a stay
-_SAMPLE_FROM = 8000  # rows
-_LOSSY_WORK = 8  # what a row with losses counts for
-_STRIDE, _SAMPLED_CELLS = 12, 250_000  # one row in so many; or with small weights, so many cells
-_SAMPLE_TOLERANCE, _SAMPLE_PASSES = 1e-2, 60  # a sample's own error is larger
+_LONG = 128  # slots, of a horizon or of a stay
+_MOST_ASTRAY = 0.15  # of a timeline's load: with more after the first pass, kinks are everywhere
+_NEARLY_SOLVED = 1e-5  # of the load: a start with less astray is worth a step in any game
+_SAMPLED_STALLS = 5
 
 
 def find(
@@ -37,27 +37,37 @@ def find(
             "player in every slot and factorises what joins them: use method='auto'"
         )
     if cells <= MAX_HELD_CELLS:
-        if method == "newton" or not _favours_the_path(task, start is not None):
-            try:
-                return _by_newton(task, monitor, start, 1 + cells // _CELLS_PER_STALL)
-            except Stalled as stall:
-                watched = stall.watched
+        try:
+            if patience := _patience(task, start, method):
+                return _by_newton(task, monitor, start, patience)
+        except Stalled as stall:
+            watched = stall.watched
         with contextlib.suppress(TooLarge, Lost):
             return by_interior(task, monitor, watched)
-    return _by_newton(task, monitor, start, np.inf)
+    return _by_newton(task, monitor, start, Patience(np.inf))
 
 
-def _favours_the_path(task: Task, warm: bool) -> bool:
+def _patience(task: Task, start: Solution | None, method: str) -> Patience | None:
+    """How long the Newton method may try; None if the interior-point method goes first."""
+    (players, _, limits, _, network), shape = task.data, task.data.players.shape
+    if method != "newton" and _favours_the_path(task):
+        return start and Patience(1, _NEARLY_SOLVED)
+    timeline = shape.n_slots > _LONG and network is None and method != "newton"
+    if timeline and not start and len(limits.peaks.prices) and shape.cells <= _FEW_CELLS:
+        return None  # a peak is met one slot at a time
+    # The first pass from a start with a response is at the old prices, which says little.
+    judged = timeline and not (start and start.response) and len(players) < 4 * shape.n_slots
+    return Patience(1 + shape.cells // _CELLS_PER_STALL, _MOST_ASTRAY if judged else np.inf)
+
+
+def _favours_the_path(task: Task) -> bool:
     """Whether Newton steps would be many, or each of them dear, beside steps along the path."""
     (players, prices, limits, _, network), shape = task.data, task.data.players.shape
     if not (network or task.scales.slope or prices.curved or (limits.high < np.inf).any()):
         return False  # players do not meet, so one pass solves the game
-    if shape.n_slots > _LONG and shape.cells <= _FEW_CELLS:
-        # A long stay joins all its slots in a Newton step, and a peak is met one slot at a time.
-        if shape.storage or shape.cells > _LONG * shape.n_rows:
-            return True
-        if len(limits.peaks.prices) and not (warm or network):
-            return True
+    if shape.n_slots > _LONG and len(players) < 4 * shape.n_slots:
+        if shape.storage or shape.cells > _LONG * len(players):
+            return True  # a long stay joins all its slots in a Newton step
     if not first_floor(task):
         return False
     if network:
@@ -65,28 +75,12 @@ def _favours_the_path(task: Task, warm: bool) -> bool:
     return shape.cells <= _FEW_CELLS or not is_crowded(shape, limits)
 
 
-def _by_newton(task: Task, monitor: Monitor, start: Solution | None, stalls: float) -> Solution:
+def _by_newton(task: Task, monitor: Monitor, start: Solution | None, patience: Patience) -> Solution:
     """A start under a low floor can be worse than none. A stall then begins anew, from a high one."""
-    first, warm = start or _solve_sample(task, monitor), start is not None
-    if first and first_floor(task):
+    first, warm = start or solve_sample(task, monitor, find), start is not None
+    if first and first_floor(task) and patience.stalls > 1:
         with contextlib.suppress(Stalled):
-            return by_newton(task, monitor, first, warm, min(stalls, 3))
+            brief = patience._replace(stalls=min(patience.stalls, _SAMPLED_STALLS))
+            return by_newton(task, monitor, first, warm, brief)
         first = None
-    return by_newton(task, monitor, first, warm, stalls)
-
-
-def _solve_sample(task: Task, monitor: Monitor) -> Solution | None:
-    """None for a game that is small or sparse, and for a sample that the limits are too tight for."""
-    (players, _, limits, _, network), shape = task.data, task.data.players.shape
-    if len(players) * (_LOSSY_WORK if shape.lossy else 1) < _SAMPLE_FROM or network:
-        return None
-    if len(players) < 4 * shape.n_slots or (shape.n_slots > 2100 and not is_crowded(shape, limits)):
-        return None
-    sample = players.sample(max(shape.cells // _SAMPLED_CELLS, 2) if first_floor(task) else _STRIDE)
-    if len(sample) < len(players):
-        with contextlib.suppress(NoSolution, Stopped):
-            smaller = task._replace(data=task.data._replace(players=sample))
-            return find(smaller, monitor.successor(_SAMPLE_TOLERANCE, _SAMPLE_PASSES))._replace(
-                response=None
-            )
-    return None
+    return by_newton(task, monitor, first, warm, patience)

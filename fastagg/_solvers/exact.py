@@ -50,4 +50,5 @@ def _as_start(game: Game, start: Equilibrium) -> Solution:
     alike = alike and bool(game.grid and game.grid.voltage) == bool(theirs and theirs.voltage)
     congestion = state.congestion if alike else Congestion()
     response = state.response if same else None
-    return Solution(signal, start.load, multipliers_for(game, start), congestion, response)
+    multipliers = multipliers_for(game, start)
+    return Solution(signal, start.load, multipliers, congestion, response, state.plan)

@@ -14,7 +14,8 @@ from .._model.response import Signal
 from .solution import NoSolution, Task
 
 _TINY_WEIGHT = 1e-13  # beside price / reach: players then buy the cheapest slots and nothing else
-_NEGLIGIBLE = 1e-3, 1e-6  # of the largest multiplier: such are left out of a proof that still holds
+# Of the largest multiplier: smaller ones are left out of a proof, if it still holds.
+_NEGLIGIBLE = 0.9, 0.5, 0.1, 1e-3, 1e-6
 _PROOF = 0.01  # of the tolerance: the least gap that proves limits infeasible
 
 

@@ -72,6 +72,11 @@ class Monitor:
             raise Stopped(f"time_limit={self._time_limit:g} s was reached; raise it, or loosen tol")
 
     @property
+    def may_stop(self) -> bool:
+        """Whether a solve must be able to stop after any pass."""
+        return self.callback is not None or self._time_limit is not None
+
+    @property
     def is_watched(self) -> bool:
         """Whether anyone looks at the residual of a pass."""
         return self.callback is not None or self._shows_bar()

@@ -15,6 +15,7 @@ class Task(NamedTuple):
     nash: bool
     scales: Scales
     weightless: bool = False  # players then mind prices alone, and never go short
+    floor: float = 0.0  # under the weights of a sample, in the interior-point method
 
     @classmethod
     def of(cls, data: Data, nash: bool, weightless: bool = False, shrink: float = 1.0) -> "Task":

@@ -6,25 +6,23 @@ import pytest
 
 import fastagg as fa
 from fastagg._model.tariff import with_surcharge
-from fastagg._solvers.linear.system import DenseSystem
+from fastagg_kernels.newton import loop
 from tests.hard_games import FAMILIES
 from tests.hard_games.judge import MOST_UNCOMPARED, check_optimality, check_potential, judge
 
-# A root's price at zero load, weights just under the floor, and Nash slopes that cycle.
-ONCE_HARD = [1034, 4845, 8172, 8253, 9661, 59533, 504_415, 608_762]
-ONCE_HARD += [1711, 2507, 3130, 4404, 5290]  # they stall after a start from the central path
-ONCE_HARD += [900_951, 910_073, 909_725]  # roots at zero load, and a proximal term that cycles
-ONCE_HARD += [1_020_250, 1_026_420]  # one tangent of a root says little about what Nash can gain
-ONCE_HARD += [2_015_501]  # slopes cycle while no player is free to move
-GAMES = {"days": [*range(360), *ONCE_HARD], "fleets": [*range(100), 10_082], "grids": [*range(140)]}
-# Prices of zero, batteries that can only move by burning, and a vehicle that takes nothing.
-GAMES["losses"] = [*range(110), 700_565, 701_269, 702_683]
-GAMES["losses"] += [700_508, 702_076]  # they stall, unless smoothing also softens the levels
-GAMES["losses"] += [2_000_665]  # no one has a choice
-GAMES["grids"] += [501_308, 501_606]  # zigzags, if the damping is relaxed too soon
-GAMES["grids"] += [806_592]  # a factorisation overflows
-GAMES["fleets"] += [801_492, 803_944]  # vehicles take a small part of what they ask for
-GAMES["fleets"] += [3_000_413, 3_001_134]  # slopes that cycle through three stages
+GAMES = {"days": 360, "fleets": 100, "grids": 140, "losses": 110, "mixes": 80}
+# Games that some version of the solver failed on.
+ONCE_HARD = {
+    "days": """
+        1034 1711 2507 3130 4404 4845 5290 8172 8253 9661 59533 60093 61549 61709 71049 71600 72941
+        73919 74223 75382 76624 77348 78048 78676 79246 79737 80357 82415 90734 96004 504415 608762
+        900951 909725 910073 1009730 1020250 1026420 2006287 2015501 3039727 3056734 3061949 4002073
+        4003434 4008986 4038199 4054234 4059192 4062922 4064324 4070068 4071103
+    """,
+    "fleets": "10082 70041 70176 70733 70933 801492 803944 3000413 3001134",
+    "grids": "60040 72501 90477 91482 501308 501606 806592 4008470",
+    "losses": "60045 71538 700508 700565 701269 702076 702683 2000665 3000308",
+}
 
 
 @functools.cache
@@ -32,34 +30,40 @@ def verdict(family, seed):
     return judge(FAMILIES[family].generate(seed))
 
 
-@pytest.mark.parametrize("family, seed", [(name, seed) for name in GAMES for seed in GAMES[name]])
+@pytest.mark.parametrize("family, seed", [(f, seed) for f in GAMES for seed in range(GAMES[f])])
 def test_generated_game(family, seed):
     assert verdict(family, seed).passes >= 1
 
 
+@pytest.mark.parametrize("family, seed", [(f, int(s)) for f in ONCE_HARD for s in ONCE_HARD[f].split()])
+def test_a_game_that_was_once_hard(family, seed):
+    assert verdict(family, seed).passes >= 1
+
+
+@pytest.mark.parametrize("family", GAMES)
+@pytest.mark.parametrize("method", ["newton", "interior"])
+def test_each_method_on_games_that_the_other_would_get(family, method):
+    ended = [judge(FAMILIES[family].generate(seed), method).method for seed in range(1000, 1032)]
+    assert ended.count(method) >= 12 and (method == "newton" or "newton" not in ended)
+
+
 def test_prices_that_are_not_numbers_are_never_a_solution(monkeypatch):
-    def advance(self, model, change, first):
-        return np.nan * model.dual, model.total_load, True
+    def advance(*arguments, original=loop.advance):
+        dual, signal = original(*arguments)
+        return np.nan * dual, np.nan * signal
 
-    monkeypatch.setattr(DenseSystem, "advance", advance)
+    game, best = fa.scenarios.paper(2000), fa.solve(fa.scenarios.paper(2000))
+    monkeypatch.setattr(loop, "advance", advance)
+    np.testing.assert_allclose(fa.solve(game).load, best.load, rtol=1e-7)
+    monkeypatch.setattr("fastagg._solvers.choice.MAX_HELD_CELLS", 0)
     with pytest.raises(fa.ConvergenceError, match="lost to rounding") as raised:
-        fa.solve(fa.scenarios.paper(2000))
+        fa.solve(game)
     assert np.isfinite(raised.value.equilibrium.shadow_price).all()
-
-
-def test_a_step_does_not_chase_rounding_where_no_one_draws_power(monkeypatch):
-    def advance(*arguments, original=DenseSystem.advance):
-        *_, ended = result = original(*arguments)
-        assert ended
-        return result
-
-    monkeypatch.setattr(DenseSystem, "advance", advance)
-    assert not fa.solve(FAMILIES["days"].generate(2_006_287).game).load.any()
 
 
 @pytest.mark.parametrize("family", GAMES)
 def test_outside_solvers_solve_most_of_the_games_that_they_are_given(family):
-    compared = [verdict(family, seed).compared for seed in GAMES[family]]
+    compared = [verdict(family, seed).compared for seed in range(GAMES[family])]
     assert compared.count(True) >= 20
     assert compared.count(False) <= MOST_UNCOMPARED * (len(compared) - compared.count(None))
 

@@ -138,6 +138,11 @@ class StandardForm:
             pieces.append((part.cells, part.slots, powers))
         return Plan.of(pieces, len(self._data.base))
 
+    def price(self, point: Array) -> Array:
+        """What players answered in each slot, before any part of a grid."""
+        places = self._loads.places
+        return self._loads.price - np.where(places >= 0, point[form.Y, places], 0.0)
+
     def slope(self, total_load: Array) -> Array:
         """What Nash players took into account."""
         if self._data.prices.curved:

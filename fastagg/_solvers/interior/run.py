@@ -71,6 +71,8 @@ class _Run:
     def __init__(self, task: Task, monitor: Monitor, watched: Array | None) -> None:
         self.task, self.monitor, cells = task, monitor, task.data.players.list_cells()
         cells = list(map(_without_weights, cells)) if task.weightless else cells
+        if task.floor:
+            cells = [own._replace(weight=own.weight.clip(task.floor)) for own in cells]
         self.standard = StandardForm(task.data, cells, task.nash, task.scales, watched)
         self.form, self.system = self.standard.form, make_system(self.standard)
         self._first, self._stakes = self.form.unknowns[WEIGHT].copy(), self.standard.stakes()
@@ -119,7 +121,8 @@ class _Run:
         state = self.state
         state[loop.RESIDUAL :] = 0.0
         # The smaller a weight is, the further a small residual can leave the load from its place.
-        stiffness = self.task.data.players.extent.least_weight * self.standard.width / price
+        least = max(self.task.data.players.extent.least_weight, self.task.floor)
+        stiffness = least * self.standard.width / price
         finer = min(max(stiffness / _SOFT, _FINEST), 1.0) if stiffness else 1.0
         state[: loop.PRIMAL] = 2 * weight.sum(), path.cut, path.overshoot, path.dual
         state[loop.PRIMAL], state[loop.ENOUGH] = finer, finer * _ENOUGH * self._tol
@@ -129,6 +132,8 @@ class _Run:
         shape, early = self.task.data.players.shape, _EARLY_POLISH * min(stiffness, 0.1)
         early *= not (shape.storage or shape.lossy)
         state[loop.POLISH_AT] = max(finer * _FIRST_POLISH, early) * price
+        if self.task.floor:  # a sample is only a start: a longer path is cheaper than a polish
+            state[loop.ENOUGH], state[loop.POLISH_AT] = np.inf, 1e-3 * state[loop.POLISH_AT]
 
     def _run(self, steps: int) -> int:
         if self.task.data.prices.curved and not steps:
@@ -136,11 +141,18 @@ class _Run:
         arrays = self.points, self.work, self.state
         return int(loop.run(self.form, self.system, *arrays, self._tol, steps))
 
+    def _measure(self) -> int:
+        """A look at the path must not change its rounding."""
+        pull, on_path = self.work[form.PULL].copy(), not self.state[loop.ROUND]
+        status = self._run(0)
+        np.copyto(self.work[form.PULL], pull, where=on_path)
+        return status
+
     def _follow(self) -> int:
-        """Runs the kernel in slices. A callback, and a tariff that only Python knows, need every step."""
+        """Runs the kernel in slices. A tariff that only Python knows is renewed for every step."""
         monitor, state, status = self.monitor, self.state, loop.GOING
         curved = self.task.data.prices.curved
-        most = 1 if curved or monitor.callback else max(int(_SLICE / self.work.shape[1]), 1)
+        most = 1 if curved or monitor.may_stop else max(int(_SLICE / self.work.shape[1]), 1)
         if curved:
             self._run(0)
         while status == loop.GOING:
@@ -148,7 +160,7 @@ class _Run:
             before = state[loop.STEPS]
             status = self._run(min(most, monitor.max_passes - monitor.passes))
             if status == loop.GOING and (curved or monitor.is_watched):
-                status = self._run(0)
+                status = self._measure()
             if steps := int(state[loop.STEPS] - before):
                 monitor.record(
                     float(state[loop.RESIDUAL]), lambda: self.standard.plan(self.point).load, steps
@@ -156,7 +168,7 @@ class _Run:
         return status
 
     def _solution(self) -> Solution:
-        (data, _, scales, weightless), point, unknowns = self.task, self.point, self.form.unknowns
+        (data, _, scales, weightless, given), point, unknowns = self.task, self.point, self.form.unknowns
         pull = self.work[form.PULL] - unknowns[form.COST] - unknowns[form.CURVATURE] * point[LOW]
         polished, plan = self.state[loop.ROUND] > 0, self.standard.plan(point)
         multipliers, congestion = self.standard.multipliers(pull, point if polished else None)
@@ -164,9 +176,8 @@ class _Run:
         multipliers[peaks.rows] = peaks.paid(multipliers[peaks.rows])
         slope, floor = self.standard.slope(total), _FLOOR * self.form.price / scales.reach
         floor *= weightless or data.players.extent.least_weight + 0.5 * slope.min() < floor
-        price = data.prices.evaluate(total)[0] + data.limits.price(multipliers)
         # A point on the path is near an equilibrium, but its bounds are not exact.
         residual = max(float(self.state[loop.RESIDUAL]), 0.0 if polished else 2 * self.monitor.tol)
-        return Solution(
-            Signal.of(price, slope, floor), plan.load, multipliers, congestion, None, plan, residual
-        )
+        signal = Signal.of(self.standard.price(point), slope, given or floor, not weightless)
+        signal = signal._replace(shortfall=np.inf if weightless else 1.0)
+        return Solution(signal, plan.load, multipliers, congestion, None, plan, residual)

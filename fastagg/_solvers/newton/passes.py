@@ -1,5 +1,6 @@
 """Carries signals from the compiled Newton loop to the players, and their responses back."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,10 @@ from fastagg_kernels.response import layout
 from ..._model.arrays import Array
 from ..._model.response import Response, Signal, SparseCurvature
 from ..monitor import Monitor
-from ..solution import Solution, Task
-from .problem import Problem
+from ..solution import Solution
+from .problem import Problem, first_floor
 
-_FIRST_FLOOR = 0.1  # of the weight at which the spread of prices moves a player across its range
-_NEEDLESS_FLOOR = 0.03  # of that floor: larger weights do without
+_SAMPLED_DAMPING = 0.3  # a power of the ratio of prices to the floor's part in them
 _PATIENCE = 10  # passes, in which the error must halve
 _NO_DIAGONALS = np.zeros((2, 0))
 
@@ -28,21 +28,12 @@ class _Pass(NamedTuple):
     response: Response
 
 
-def first_floor(task: Task) -> float:
-    """Zero unless some weights are so small that Newton steps would meet a kink at every turn."""
-    (players, prices, *_), scales = task.data, task.scales
-    least = 0.0 if task.weightless else players.extent.least_weight
-    height = 0.5 * _FIRST_FLOOR * (scales.price + scales.strain) / scales.width
-    if least < _NEEDLESS_FLOOR * height and task.nash and not prices.curved:
-        least += 0.5 * float(prices.polyline(scales.guess[0], scales.load).slope.min())
-    return height if least < _NEEDLESS_FLOOR * height else 0.0
-
-
 class Passes:
     """The Newton method on one problem. It begins at the first guess, unless it is given a start."""
 
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
-        self.problem, self.monitor, self.best = problem, monitor, None
+        self.problem, self.monitor = problem, monitor
+        self.best: _Pass | None = None
         task, kernel, n_rows = problem.task, problem.kernel, len(problem.kernel.ends)
         self._memory: dict[Any, Any] = {}
         self._known: tuple[Signal, Response] | None = None
@@ -53,9 +44,8 @@ class Passes:
         self.state = state = np.zeros(notes.STATE)
         state[notes.DAMPING : notes.RECORD + 1] = 1.0, 0.0, loop.FIRST_SLOPES, np.inf
         state[notes.FLOOR] = first_floor(task)
-        #: Whether prices are given, so that players do not meet at all.
-        self.trivial = not (task.scales.slope or task.data.prices.curved or len(problem.kept))
-        if self.trivial and state[notes.FLOOR] and not task.data.network:
+        meet = task.scales.slope or task.data.prices.curved or task.data.network or len(problem.kept)
+        if state[notes.FLOOR] and not meet:  # prices are given, so no continuation is needed
             state[notes.FLOOR] = floor.last_floor(kernel.scales, task.scales.price, monitor.tol)
         self._curve_error = float(task.data.prices.curved)
         self._begin(problem.dual(task.scales.guess[1]), task.scales.guess[2])
@@ -71,7 +61,7 @@ class Passes:
     def start_from(self, start: Solution, warm: bool) -> None:
         """A `warm` start is another game's solution, and its first step is taken whole."""
         problem, state, n = self.problem, self.state, self.problem.n_slots
-        (data, nash, scales, _), told = problem.task, start.signal.prices[:, :n]
+        (data, nash, scales, *_), told = problem.task, start.signal.prices[:, :n]
         dual = problem.dual(np.zeros(n), problem.joined(start.multipliers, start.congestion))
         shadow = broadcast(problem.kernel.rows, dual, dual[1, :n], problem.limits.n_places)[:, :n]
         # The tariff's part of the price, in two words. Zone 0 lies behind none of a grid's limits.
@@ -79,6 +69,8 @@ class Passes:
         back = price - told[layout.PRICE]
         dual[1, :n] = (told[layout.PRICE] - (price - back)) - (shadow[layout.PRICE] + back)
         dual[1, :n] += told[layout.FINE] - shadow[layout.FINE]
+        if warm and start.plan is not None:  # its rounding must not take a price off a flat curve
+            dual[0, :n], dual[1, :n] = data.prices.evaluate(start.load + data.base)[0], 0.0
         self._begin(dual, told[layout.SLOPE] if problem.varies else scales.guess[2])
         if data.prices.curved:
             problem.set_tariff(data.prices.polyline(start.load + data.base, scales.load))
@@ -86,58 +78,47 @@ class Passes:
             lowest = floor.last_floor(problem.kernel.scales, scales.price, self.monitor.tol)
             own = start.signal.floor + 0.5 * problem.least_slope
             state[notes.FLOOR] = min(max(own, lowest), highest)
-            if (
-                not warm
-            ):  # prices are right to within the floor's effect, and steps must be as short
+            if not warm:  # prices are nearly right, and under a low floor steps must be short
                 stiffness = 2 * state[notes.FLOOR] * scales.width
-                state[notes.DAMPING] = max((scales.usual + scales.strain) / stiffness, 1.0)
+                ratio = (scales.usual + scales.strain) / stiffness
+                state[notes.DAMPING] = max(ratio**_SAMPLED_DAMPING, 1.0)
         state[notes.MODE] = notes.WARM if warm else notes.FIRST
-        if start.response and self._is_answered(start):
+        if start.response and self._is_answered(start.signal, start.response):
             self._known = start.signal, start.response
 
-    def _is_answered(self, start: Solution) -> bool:
-        """Whether the start's response is that to the first signal, and in the right form."""
-        ours, sparse = self._signal(), isinstance(start.response.curvature, SparseCurvature)  # type: ignore[union-attr]
-        same = (
-            np.array_equal(ours.offsets, start.signal.offsets) and ours.floor == start.signal.floor
-        )
+    def _is_answered(self, signal: Signal, response: Response) -> bool:
+        """Whether a start's response is that to the first signal, and in the right form."""
+        ours = self._signal()
         return (
-            same
-            and sparse == bool(self.problem.form)
-            and np.array_equal(ours.prices[::2], start.signal.prices[::2])
+            isinstance(response.curvature, SparseCurvature) == bool(self.problem.form)
+            and ours.floor == signal.floor
+            and np.array_equal(ours.offsets, signal.offsets)
+            and np.array_equal(ours.prices[::2], signal.prices[::2])
         )
 
     def _signal(self) -> Signal:
-        problem, (height, smoothing) = (
-            self.problem,
-            self.state[notes.FLOOR : notes.SMOOTHING + 1].tolist(),
-        )
-        raised = (
-            height - 0.5 * problem.least_slope
-            if height > problem.kernel.scales[notes.UNRAISED]
-            else 0.0
-        )
+        height, smoothing = self.state[notes.FLOOR : notes.SMOOTHING + 1].tolist()
+        problem, raised = self.problem, 0.0
+        if height > problem.kernel.scales[notes.UNRAISED]:
+            raised = height - 0.5 * problem.least_slope
         scale, shortfall = (0.0, np.inf) if problem.task.weightless else (1.0, 1.0)
         return Signal(self.at[1], raised, scale, smoothing, shortfall, problem.zones.offsets)
 
     def run(self, tol: float, most_astray: float = np.inf) -> Solution | None:
         """Goes on to a solution; or stalls, as also when more than this share of the load is astray."""
         problem, monitor, state = self.problem, self.monitor, self.state
-        state[notes.WAITED] = 0
+        players, state[notes.WAITED] = problem.task.data.players, 0
         while state[notes.WAITED] <= _PATIENCE:
             if fresh := self._known is None:
                 monitor.check()
                 signal = self._signal()
                 wanted = problem.wanted(signal.floor > 0, state[notes.COUPLED] > 0)
-                self._known = (
-                    signal,
-                    problem.task.data.players.respond(signal, wanted, self._memory),
-                )
+                self._known = signal, players.respond(signal, wanted, self._memory)
             last = self._advance(max(tol, 0.01 * self._curve_error), most_astray)
             if self.best is None or last.residual < self.best.residual:
                 self.best = last
             if fresh:
-                monitor.record(last.residual, lambda own=last: problem.by_slot(own.response.load))
+                monitor.record(last.residual, partial(problem.by_slot, last.response.load))
             if last.residual <= tol:
                 return self.solution(last)
             if state[notes.ASTRAY] > most_astray or not last.residual < np.inf:
@@ -151,22 +132,15 @@ class Passes:
         (signal, response), diagonals = self._known, _NO_DIAGONALS
         if problem.varies and response.curvature.by_slope.size:
             diagonals = np.array([problem.by_slot(own) for own in response.curvature.diagonals()])
-        given = (
-            problem.kernel,
-            state,
-            self.search,
-            self._typical,
-            self.at,
-            (*response[:3], diagonals),
-        )
-        jacobians = problem.jacobians(response.curvature)
-        self.at = loop.advance(*given, *jacobians, (tol, most_astray))
+        given = problem.kernel, state, self.search, self._typical, self.at
+        answer = (*response[:3], diagonals), *problem.jacobians(response.curvature)
+        self.at = loop.advance(*given, *answer, (tol, most_astray))
         residual = float(state[notes.RESIDUAL])
         if residual <= tol and problem.task.data.prices.curved:
             self._follow_curve(dual, signal, response)
             if self._curve_error > 0:  # one more step, even if it is within the tolerance in load
                 state[notes.MODE], waited = notes.WARM, state[notes.WAITED]
-                self.at = loop.advance(*given, *jacobians, (0.0, np.inf))
+                self.at = loop.advance(*given, *answer, (0.0, np.inf))
                 state[notes.WAITED] = waited
         if self.at[0] is not dual:
             self._known = None
@@ -175,7 +149,7 @@ class Passes:
     def _follow_curve(self, dual: Array, signal: Signal, response: Response) -> None:
         """Measures a smooth tariff against what the players were told, and centres its polyline."""
         problem, n = self.problem, self.problem.n_slots
-        data, nash, scales, _ = problem.task
+        data, nash, scales, *_ = problem.task
         total = problem.by_slot(response.load) + data.base
         price, slope = data.prices.evaluate(total)[:2]
         error = np.abs(price - dual[0, :n])
@@ -190,8 +164,6 @@ class Passes:
         problem.set_tariff(data.prices.polyline(total, scales.load))
 
     def solution(self, found: _Pass) -> Solution:
-        load, multipliers = (
-            self.problem.by_slot(found.response.load),
-            self.problem.split(found.dual[0]),
-        )
+        load = self.problem.by_slot(found.response.load)
+        multipliers = self.problem.split(found.dual[0])
         return Solution(found.signal, load, *multipliers, found.response, None, found.residual)

@@ -16,6 +16,30 @@ from ..zones import Zones
 from .shape import curvature_form, is_crowded
 
 _LEAST_SHARE = 0.3  # of the damping in a place, against its zone's mean
+_FIRST_FLOOR = 0.1  # of the weight at which the spread of prices moves a player across its range
+_NEEDLESS_FLOOR = 0.03  # of that floor: larger weights do without
+
+
+def _least_slope(task: Task) -> float:
+    """That a player can mind."""
+    if not task.nash or task.data.prices.curved:
+        return 0.0
+    return float(task.data.prices.polyline(task.scales.guess[0], task.scales.load).slope.min())
+
+
+def first_floor(task: Task) -> float:
+    """Zero unless some weights are so small that Newton steps would meet a kink at every turn."""
+    least = 0.0 if task.weightless else task.data.players.extent.least_weight
+    height = 0.5 * _FIRST_FLOOR * (task.scales.price + task.scales.strain) / task.scales.width
+    enough = _NEEDLESS_FLOOR * height
+    return height if least < enough and least + 0.5 * _least_slope(task) < enough else 0.0
+
+
+def scales_of(task: Task, least_slope: float | None = None) -> Array:
+    """As the kernels' `Problem` has them."""
+    slope = _least_slope(task) if least_slope is None else least_slope
+    unraised = 0.0 if task.weightless else task.data.players.extent.least_weight + 0.5 * slope
+    return np.array([*task.scales[:7], unraised, slope])
 
 
 class Problem:
@@ -33,7 +57,6 @@ class Problem:
         #: Whether Nash slopes depend on the load.
         self.varies = task.nash and (prices.curved or not prices.is_affine)
         self.least_slope = float(line.slope.min()) if task.nash and not prices.curved else 0.0
-        unraised = 0.0 if task.weightless else players.extent.least_weight + 0.5 * self.least_slope
         self.peak_rows = self.n_slots + self.kept.searchsorted(peaks.rows)
         self._master: Any = None
         if self.sparse or len(peaks.prices):
@@ -46,7 +69,7 @@ class Problem:
             by_place,
             np.array([self.peak_rows, peaks.owners]),
             np.array(peaks.prices),
-            np.array([*scales[:7], unraised, self.least_slope]),
+            scales_of(task, self.least_slope),
             self.n_slots,
         )
         self.set_tariff(line)

@@ -1,5 +1,7 @@
 """One run of the Newton method: on a grid its rounds, and what it does when it stalls."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..farkas import proves, without_peaks
@@ -10,13 +12,19 @@ from .passes import Passes
 from .problem import Problem
 
 _ROUGH = 1e-2  # the tolerance on a grid, for as long as more limits are found broken
-_MOST_ASTRAY = 0.15  # of a timeline's load: with more after the first pass, kinks are everywhere
+
+
+class Patience(NamedTuple):
+    """When the method gives up."""
+
+    stalls: float  # stretches of passes in which the error does not halve
+    astray: float = np.inf  # the share of the load that may be off its curves after the first pass
 
 
 def by_newton(
-    task: Task, monitor: Monitor, start: Solution | None, warm: bool, stalls: float
+    task: Task, monitor: Monitor, start: Solution | None, warm: bool, patience: Patience
 ) -> Solution:
-    """Raises `Stalled` after so many `stalls`. It adds a grid's limits as it finds them broken."""
+    """Raises `Stalled` when its patience ends. It adds a grid's limits as it finds them broken."""
     data, tol = task.data, monitor.tol
     watched = start.congestion.watched if start and data.network else np.zeros(0, np.int64)
     while True:
@@ -25,7 +33,7 @@ def by_newton(
             passes.start_from(start, warm)
         try:
             for goal in (max(tol, _ROUGH), tol) if data.network else (tol,):
-                found = _solve(passes, goal, stalls)
+                found = _solve(passes, goal, patience)
                 if data.network is None:
                     return found
                 more = broken_limits(data, found.node_loads(data), watched, tol)[0]
@@ -40,10 +48,9 @@ def by_newton(
         del passes, found  # they are as large as the next ones
 
 
-def _solve(passes: Passes, tol: float, stalls: float) -> Solution:
+def _solve(passes: Passes, tol: float, patience: Patience) -> Solution:
     problem, monitor = passes.problem, passes.monitor
-    timeline = problem.sparse and stalls < np.inf and problem.task.data.network is None
-    most_astray, earlier = _MOST_ASTRAY if timeline else np.inf, passes.at[0][0]
+    (stalls, most_astray), earlier = patience, passes.at[0][0]
     while (found := passes.run(tol, most_astray)) is None:
         if (stalls := stalls - 1) <= 0 or passes.astray > most_astray:
             raise Stalled(problem.zones.watched)

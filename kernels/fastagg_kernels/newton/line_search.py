@@ -14,8 +14,10 @@ from .curves import travel
 from .problem import LOAD, Problem
 
 # The entries of `Search.notes`: the players' value at the start and its mismatch; the trial in hand
-# and its number; the width of the bracket; and (length, gain, slope) at its two ends.
-VALUE, MISMATCH, LENGTH, TRIALS, SPAN, _LOW, _HIGH, NOTES = 0, 1, 2, 3, 4, 5, 8, 11
+# and its number; the width of the bracket; and where the notes on its two ends begin.
+VALUE, MISMATCH, LENGTH, TRIALS, SPAN, _LOW, _HIGH, NOTES = 0, 1, 2, 3, 4, 5, 10, 15
+# Of an end: its length; the dual value's gain and slope; and the tangent of the players' part of it.
+_AT, _GAIN, _SLOPE, _INTERCEPT, _RATE = range(5)
 
 _LEVEL = 0.9  # of the first slope: a trial whose slope is less is accepted
 _NEAR_PEAK = 0.9  # of the possible gain: so is one that gains more
@@ -35,41 +37,40 @@ class Search(NamedTuple):
 
 
 @inner
-def next_length(problem: Problem, search: Search, total: Array, value: float) -> float:
-    """Given the trial's load and value: the length to try next, or 0 to accept this one."""
-    notes, length = search.notes, search.notes[LENGTH]
+def next_length(problem: Problem, search: Search, trial: tuple[Array, Array, float], floor: float) -> float:
+    """Given the trial's price, load and value: the length to try next, or 0 to accept this one."""
+    (price, total, value), notes, length = trial, search.notes, search.notes[LENGTH]
     curves, move = (problem.knots, problem.ends), (search.dual, search.step, length)
     first, slope, gain = travel(curves, problem.rows, move, search.total, total, search.levels)
-    gain, noise = gain + (value - notes[VALUE]), abs(notes[VALUE])
+    intercept, rate, noise = value - notes[VALUE], 0.0, abs(notes[VALUE])
     for place in range(len(search.price)):
-        gain += search.price[place] * (total[place] - search.total[place])
-        noise += abs(search.price[place]) * problem.scales[LOAD]
+        moved, before = total[place] - search.total[place], search.price[place]
+        intercept, rate = intercept + before * moved, rate + (price[place] - before) * moved
+        noise += abs(before) * problem.scales[LOAD]
+    low, high, gain, noise = notes[_LOW:_HIGH], notes[_HIGH:], gain + intercept, _NOISE * noise
     if notes[TRIALS] == 0:
         if not (first > 0.0 and slope < 0.0):  # the value is concave: it rose all the way
             return 0.0
-        notes[_LOW], notes[_LOW + 1], notes[_LOW + 2], notes[SPAN] = 0.0, 0.0, first, np.inf
-    end = _LOW if slope > 0.0 else _HIGH
-    notes[end], notes[end + 1], notes[end + 2], notes[TRIALS] = (
-        length,
-        gain,
-        slope,
-        notes[TRIALS] + 1,
-    )
-    span, rise, fall = (
-        notes[_HIGH] - notes[_LOW],
-        notes[_LOW + 2],
-        notes[_LOW + 2] - notes[_HIGH + 2],
-    )
-    kink = (notes[_HIGH + 1] - notes[_LOW + 1] - notes[_HIGH + 2] * span) / (fall * span)
-    kink, noise = min(max(kink, 0.0), 1.0), _NOISE * noise
+        low[_AT] = low[_GAIN] = low[_INTERCEPT] = low[_RATE] = 0.0
+        low[_SLOPE], notes[SPAN] = first, np.inf
+    end = low if slope > 0.0 else high
+    end[_AT], end[_GAIN], end[_SLOPE] = length, gain, slope
+    end[_INTERCEPT], end[_RATE], notes[TRIALS] = intercept, rate / length, notes[TRIALS] + 1
+    span, rise, fall = high[_AT] - low[_AT], low[_SLOPE], low[_SLOPE] - high[_SLOPE]
+    kink = min(max((high[_GAIN] - low[_GAIN] - high[_SLOPE] * span) / (fall * span), 0.0), 1.0)
     if (
         (gain > -noise and abs(slope) <= _LEVEL * first)
-        or gain > max(noise, _NEAR_PEAK * (notes[_LOW + 1] + rise * kink * span))
+        or gain > max(noise, _NEAR_PEAK * (low[_GAIN] + rise * kink * span))
         or (slope > 0.0 and span < 0.1 * length)
         or notes[TRIALS] > _MOST_TRIALS
     ):
         return 0.0
     halved, notes[SPAN] = span < 0.6 * notes[SPAN], span
+    lone = (high[_INTERCEPT] - low[_INTERCEPT]) / (low[_RATE] - high[_RATE])
+    if floor and notes[TRIALS] % 2 and low[_AT] < lone < high[_AT]:
+        # Under a floor the players' part is nearly all kinks, and the curves' part is smooth.
+        after, before = high[_AT] + high[_SLOPE] / first, low[_AT] + rise / first
+        return min(max(lone, after), max(before, lone))
     if fall * span < 10.0 * noise:  # values drown in rounding; slopes do not
         share = min(max(rise / fall, 0.1), 0.9) if halved else 0.5
     elif halved:  # take the slope as level on one stretch, and falling evenly on the other
@@ -77,7 +78,7 @@ def next_length(problem: Problem, search: Search, total: Array, value: float) ->
         share = min(max(max(level, 0.0) + (1.0 - abs(level)) * rise / fall, 0.02), 0.99)
     else:
         share = min(max(kink, 1e-3), 0.99)
-    return notes[_LOW] + share * span
+    return low[_AT] + share * span
 
 
 @inner

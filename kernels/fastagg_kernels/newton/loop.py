@@ -7,7 +7,7 @@ last signal, makes every decision of the method, and returns the next signal.
 import numpy as np
 
 from ..compiler import Array, inner, kernel
-from ..response.layout import SLOPE
+from ..response.layout import PRICE, SLOPE
 from ..simd import double_double
 from . import curves, dense, floor, line_search, slopes, sparse
 from .line_search import LENGTH, Search
@@ -90,12 +90,8 @@ def advance(
     """
     (dual, signal), (load, by_floor, value, diagonals), (tol, most_astray) = at, response, limits
     (rows, knots, ends), scales, n_slots = problem[:3], problem.scales, problem.n_slots
-    total, unpaid, slope = (
-        np.empty(len(search.total)),
-        np.empty(len(problem.peak_prices)),
-        np.empty(n_slots),
-    )
-    points, mode = np.zeros((4, len(typical))), state[MODE]
+    total, unpaid = np.empty(len(search.total)), np.empty(len(problem.peak_prices))
+    slope, points, mode = np.empty(n_slots), np.zeros((4, len(typical))), state[MODE]
     for t in range(n_slots):
         slope[t] = signal[SLOPE, t]
     if mode != TRIAL:
@@ -113,11 +109,8 @@ def advance(
     tariff, shadow = price_sizes(dual, signal, n_slots)
     prices = max(min(scales[SPREAD], max(tariff, 0.01 * scales[SPREAD])), shadow)
     state[RESIDUAL] = max(error, floor.floor_error(scales, state[FLOOR], prices))
-    state[MISMATCH], state[ASTRAY], state[WAITED] = (
-        mismatch,
-        summed / scales[LOAD] / n_slots,
-        state[WAITED] + 1,
-    )
+    state[MISMATCH], state[ASTRAY] = mismatch, summed / scales[LOAD] / n_slots
+    state[WAITED] += 1
     if error < 0.5 * state[RECORD]:
         state[RECORD], state[WAITED] = error, 0
     if state[RESIDUAL] <= tol or state[ASTRAY] > most_astray:
@@ -126,7 +119,7 @@ def advance(
     # Is this trial good enough to go on from?
     if mode == TRIAL:
         if mismatch > 0.25 * search.notes[line_search.MISMATCH]:
-            length = line_search.next_length(problem, search, total, value)
+            length = line_search.next_length(problem, search, (signal[PRICE], total, value), state[FLOOR])
             if length:
                 search.notes[LENGTH] = length
                 moved = double_double.advance(search.dual, search.step, length)
@@ -141,11 +134,8 @@ def advance(
             total[place] += (lower - state[FLOOR]) * by_floor[place]
         add_peaks(problem, total)
     damping = state[DAMPING] * (_NEAR_DAMPING if mode == WARM and mismatch < _NEAR else 1.0)
-    damping *= (
-        min(max(mismatch, 1e-10), 1e3)
-        * scales[LOAD]
-        / (max(scales[USUAL], shadow) + scales[STRAIN])
-    )
+    damping *= min(max(mismatch, 1e-10), 1e3) * scales[LOAD]
+    damping /= max(scales[USUAL], shadow) + scales[STRAIN]
     if jacobian is not None:
         moved, modelled = dense.solve_master(
             knots, ends, rows, dual, total, jacobian, damping, scales[LOAD], search.step
