@@ -21,7 +21,9 @@ def best_times(calls, rounds):
 
 
 def nash_over_wardrop(times):
-    ratios = {key[1:]: t / times["wardrop", *key[1:]] for key, t in times.items() if key[0] == "nash"}
+    ratios = {
+        key[1:]: t / times["wardrop", *key[1:]] for key, t in times.items() if key[0] == "nash"
+    }
     return max(ratios.values()), str(max(ratios, key=ratios.get))
 
 
@@ -40,13 +42,20 @@ def test_every_mix(smoke, gate):
     for name, pick in ("slowest", max), ("quickest", min):
         mix = pick(times, key=times.get)
         gate.at_least(f"the {name} mix", theirs / times[mix], f"{mix}, PIQP {theirs:.2f} s")
-    gate.at_most("Nash's time over Wardrop's, in the worst of those mixes", *nash_over_wardrop(times))
+    gate.at_most(
+        "Nash's time over Wardrop's, in the worst of those mixes", *nash_over_wardrop(times)
+    )
 
 
 def test_nash_against_wardrop(smoke, gate):
-    small = {"week": games.site(games.norway(**games.WEEK), 30), "paper": rebuilding(feasible_game(10))}
+    small = {
+        "week": games.site(games.norway(**games.WEEK), 30),
+        "paper": rebuilding(feasible_game(10)),
+    }
     builds = small if smoke else small | larger_games()
-    calls = {(c, name): solving(own, c) for name, own in builds.items() for c in ("nash", "wardrop")}
+    calls = {
+        (c, name): solving(own, c) for name, own in builds.items() for c in ("nash", "wardrop")
+    }
     name = "Nash's time over Wardrop's, in the worst game of the tables above"
     gate.at_most(name, *nash_over_wardrop(best_times(calls, 1 if smoke else 3)))
 

@@ -25,9 +25,10 @@ def a_day():
 
 
 def a_timeline():
-    fleet = fa.Fleet([0, 1], [9, 9], 5, 7, 0, n_slots=3000, node=1)
-    fa.solve(with_players(fleet, constraints=fa.Capacity(2)))
-    fa.solve(with_players(fleet, grid=fa.Grid([-1, 0], [9, 2])))
+    fleet = fa.Fleet([0, 1], [9, 9], 5, 7, 0.002, n_slots=3000, node=1)
+    for method in "newton", "interior":
+        fa.solve(with_players(fleet, constraints=fa.Capacity(2)), method=method)
+        fa.solve(with_players(fleet, grid=fa.Grid([-1, 0], [9, 2])), method=method)
 
 
 def losses():

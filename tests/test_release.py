@@ -1,4 +1,4 @@
-"""What commit 979be0c wrote still opens, whole, and what it offered is still there."""
+"""What commits 979be0c and 09a08dc wrote still opens, whole, and what they offered is still there."""
 
 import json
 import pickle
@@ -65,6 +65,20 @@ def test_a_study_gives_what_it_gave(tmp_path):
     assert set(old) <= set(new) and old["rows"] == new["rows"]
     for name in "format_version", "energy_kwh", "peak_kw", "bill", "shadow_charge":
         assert new[name] == pytest.approx(old[name])
+
+
+@pytest.mark.parametrize("name", ["weightless", "grid", "battery"])
+def test_an_equilibrium_of_version_2(name):
+    eq, actions, costs = pickle.loads((STORED / "../version2/objects.pickle").read_bytes())[name]
+    for own in eq, pickle.loads(pickle.dumps(eq)):
+        np.testing.assert_allclose(own.actions, actions, atol=1e-9)
+        np.testing.assert_allclose(own.costs, costs, atol=1e-9)
+        assert fa.verify(own.game, own) and fa.verify(own.game, fa.solve(own.game, start=own))
+
+
+def test_a_simulation_of_version_2():
+    run, flow = pickle.loads((STORED / "../version2/objects.pickle").read_bytes())["simulation"]
+    np.testing.assert_allclose(run.flow, flow, atol=1e-9)
 
 
 def test_the_papers_kernels_are_importable():

@@ -33,7 +33,7 @@ class Plan(NamedTuple):
             )
             load += np.bincount(slots, cells.counts.repeat(cells.length) * powers, n_slots)
             filled += len(powers)
-        return cls(*by_row, np.concatenate([piece[2] for piece in pieces]), load)
+        return cls._make([*by_row, np.concatenate([piece[2] for piece in pieces]), load])
 
     def actions(self, rows: Array, slots: Array | None = None) -> Array:
         """Of these rows: in (rows, width) slots, or in all."""

@@ -127,7 +127,7 @@ def _beyond_tangents(
     chords, bent = curved.bounded(window, pieces)
     if bent.any():
         gains = np.where(bent, _gains(window, chords, h, allowed), gains)
-    for row in np.flatnonzero(bent & (gains > allowed)):
+    for row in np.flatnonzero(bent & (gains > allowed)).tolist():
         gains[row], most = curved.search(window, pieces, row)
         if gains[row] > allowed[row]:
             break

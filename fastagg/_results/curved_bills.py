@@ -1,8 +1,8 @@
 """Nash deviations whose cost may not be convex.
 
-A player whose `count` is below 1 moves the load by more than its own part in it. That can reach loads
-at which a curved tariff bends its bill the wrong way, and a stationary point need then be no best
-response. The least steep chord to each side still bounds the cost from below.
+A player whose `count` is below 1 moves the load by more than its own part in it. That can reach
+loads at which a curved tariff bends its bill the wrong way, and a stationary point need then be no
+best response. The least steep chord to each side still bounds the cost from below.
 """
 
 import numpy as np
@@ -36,7 +36,12 @@ class CurvedBills:
         self._data, self._total, reach = data, total, data.players.extent.reach
         near = np.geomspace(1e-6, 1, _SAMPLES)[:, None]
         near, even = np.concatenate([-near, near]), np.linspace(-1, 1, 2 * _SAMPLES)[:, None]
-        steps = [reach * even + 0 * total, reach * near + 0 * total, total * (near - 1), -total[None]]
+        steps = [
+            reach * even + 0 * total,
+            reach * near + 0 * total,
+            total * (near - 1),
+            -total[None],
+        ]
         self._steps = np.sort(np.concatenate(steps).clip(-1.01 * reach, 1.01 * reach), axis=0)
         self._at = data.prices.evaluate(total)[:2]
         found = np.array([data.prices.evaluate(total + step)[:2] for step in self._steps])
@@ -67,7 +72,10 @@ class CurvedBills:
         x, weight = window.actions[at], window.table.weight[at[0]]
         d, rise, slope = (own[:, slot] for own in (self._steps, self._rises, self._slopes))
         inside = np.ones(d.shape, bool)  # with the first sample beyond each end
-        inside[1:], inside[:-1] = d[:-1] < up, (d[1:] > down) & np.vstack([up < np.inf, d[:-2] < up])
+        inside[1:], inside[:-1] = (
+            d[:-1] < up,
+            (d[1:] > down) & np.vstack([up < np.inf, d[:-2] < up]),
+        )
         margins = rise + (x + d) * slope
         noise = _ROUNDING * (np.abs(self._at[0, slot]) + np.abs(margins[1:]))
         falls = (np.diff(margins, axis=0) < -noise) & inside[1:] & inside[:-1]
@@ -75,7 +83,9 @@ class CurvedBills:
             chords = rise + x * (rise / d - self._at[1, slot]) + weight * d
         inside &= np.abs(d) > 1e-6 * np.abs(self._total[slot])  # shorter chords are rounding
         left = np.where(inside & (d < 0), chords, 0.0).max(axis=0)
-        return falls.any(axis=0), np.array([left, np.where(inside & (d > 0), chords, 0).min(axis=0)])
+        return falls.any(axis=0), np.array(
+            [left, np.where(inside & (d > 0), chords, 0).min(axis=0)]
+        )
 
     def search(self, window: Window, pieces: Deviations, row: int) -> tuple[float, float]:
         """Bounds on a row's gain, from below and from above, on a lattice of energies.
@@ -92,7 +102,9 @@ class CurvedBills:
         tried = spacing * np.arange(-_FINE * _LEVELS, _FINE * _LEVELS + 1)[:, None] / _FINE
         d, loads = tried.clip(down, up), np.tile(self._total, (len(tried), 1))
         loads[:, slots] += (moved := d[:, : len(x)])  # going short is one more slot
-        rise = (np.array([self._data.prices.evaluate(at)[0] for at in loads]) - self._at[0])[:, slots]
+        rise = (np.array([self._data.prices.evaluate(at)[0] for at in loads]) - self._at[0])[
+            :, slots
+        ]
         cost, nu = d * own.marginal[len(own.start) // 2, 0], find_multipliers(own)[0]
         cost[:, : len(x)] += (x + moved) * rise
         cost[:, : len(x)] += moved * (table.weight[row] * moved - x * self._at[1, slots])
@@ -122,7 +134,7 @@ def _least_sum(costs: Array, limits: Array) -> float:
 
 def not_convex(row: int, count: float, finding: str) -> InputError:
     return InputError(
-        f"row {row} has a count of {count:g}, so one of its players moves the load by more than the "
-        "row adds to it. Under this curved tariff that player's cost is not convex, as Nash needs "
-        f"it, and {finding}: give counts of at least 1, raise base_load, or use concept='wardrop'"
+        f"row {row} has a count of {count:g}, so one of its players moves the load by more than "
+        "the row adds to it. Under this curved tariff that player's cost is not convex, and "
+        f"{finding}: give counts of at least 1, raise base_load, or use concept='wardrop'"
     )

@@ -31,7 +31,7 @@ CONCEPTS = ("nash", "wardrop")
 
 
 class State(NamedTuple):
-    """The players' powers are the `actions` or the `plan`, or else their response to the `signal`."""
+    """The players' powers are the `actions` or the `plan`, or their response to the `signal`."""
 
     signal: Signal | None = None
     actions: Array | None = None

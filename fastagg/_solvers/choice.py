@@ -5,6 +5,7 @@ import contextlib
 import numpy as np
 
 from .._errors import InputError
+from .._model.player_set import Shape
 from .._model.sizes import MAX_HELD_CELLS
 from .interior.run import by_interior
 from .interior.system import TooLarge
@@ -13,7 +14,7 @@ from .newton.problem import first_floor
 from .newton.run import Patience, by_newton
 from .newton.shape import is_crowded
 from .sample import solve_sample
-from .solution import Lost, Solution, Stalled, Task
+from .solution import Lost, Solution, Stalled, Stopped, Task
 
 _CELLS_PER_STALL = 100_000  # the more cells, the longer the Newton method may try
 _FEW_CELLS = 500_000  # on a crowded day, or a fifth of it on a grid: small weights go by the path
@@ -21,6 +22,7 @@ _LONG = 128  # slots, of a horizon or of a stay
 _MOST_ASTRAY = 0.15  # of a timeline's load: with more after the first pass, kinks are everywhere
 _NEARLY_SOLVED = 1e-5  # of the load: a start with less astray is worth a step in any game
 _SAMPLED_STALLS = 5
+_TINY = 1e-11, 1e-9  # weights, in price over range; smaller ones are as good as zero
 
 
 def find(
@@ -43,21 +45,35 @@ def find(
         except Stalled as stall:
             watched = stall.watched
         with contextlib.suppress(TooLarge, Lost):
-            return by_interior(task, monitor, watched)
+            return _sharpened(task, monitor, by_interior(task, monitor, watched))
     return _by_newton(task, monitor, start, Patience(np.inf))
+
+
+def _sharpened(task: Task, monitor: Monitor, found: Solution) -> Solution:
+    """Under a tiny weight, a price's last bit moves a load. Newton steps have more bits."""
+    weight = 0.0 if task.weightless or task.floor else task.data.players.extent.least_weight
+    if _TINY[0] < weight * task.scales.width / (task.scales.price + task.scales.strain) < _TINY[1]:
+        with contextlib.suppress(Stalled, Stopped):
+            start = found._replace(signal=found.signal._replace(floor=0.0))
+            return by_newton(task, monitor, start, True, Patience(1, _NEARLY_SOLVED))
+    return found
 
 
 def _patience(task: Task, start: Solution | None, method: str) -> Patience | None:
     """How long the Newton method may try; None if the interior-point method goes first."""
-    (players, _, limits, _, network), shape = task.data, task.data.players.shape
+    (_, _, limits, _, network), shape = task.data, task.data.players.shape
     if method != "newton" and _favours_the_path(task):
         return start and Patience(1, _NEARLY_SOLVED)
-    timeline = shape.n_slots > _LONG and network is None and method != "newton"
+    timeline = _is_timeline(shape) and network is None and method != "newton"
     if timeline and not start and len(limits.peaks.prices) and shape.cells <= _FEW_CELLS:
         return None  # a peak is met one slot at a time
     # The first pass from a start with a response is at the old prices, which says little.
-    judged = timeline and not (start and start.response) and len(players) < 4 * shape.n_slots
+    judged = timeline and not (start and start.response)
     return Patience(1 + shape.cells // _CELLS_PER_STALL, _MOST_ASTRAY if judged else np.inf)
+
+
+def _is_timeline(shape: Shape) -> bool:
+    return shape.n_slots > _LONG and shape.n_rows < 4 * shape.n_slots
 
 
 def _favours_the_path(task: Task) -> bool:
@@ -65,9 +81,8 @@ def _favours_the_path(task: Task) -> bool:
     (players, prices, limits, _, network), shape = task.data, task.data.players.shape
     if not (network or task.scales.slope or prices.curved or (limits.high < np.inf).any()):
         return False  # players do not meet, so one pass solves the game
-    if shape.n_slots > _LONG and len(players) < 4 * shape.n_slots:
-        if shape.storage or shape.cells > _LONG * len(players):
-            return True  # a long stay joins all its slots in a Newton step
+    if _is_timeline(shape) and (shape.storage or shape.cells > _LONG * len(players)):
+        return True  # a long stay joins all its slots in a Newton step
     if not first_floor(task):
         return False
     if network:
@@ -75,8 +90,10 @@ def _favours_the_path(task: Task) -> bool:
     return shape.cells <= _FEW_CELLS or not is_crowded(shape, limits)
 
 
-def _by_newton(task: Task, monitor: Monitor, start: Solution | None, patience: Patience) -> Solution:
-    """A start under a low floor can be worse than none. A stall then begins anew, from a high one."""
+def _by_newton(
+    task: Task, monitor: Monitor, start: Solution | None, patience: Patience
+) -> Solution:
+    """A start under a low floor can be worse than none. After a stall, a high one is tried."""
     first, warm = start or solve_sample(task, monitor, find), start is not None
     if first and first_floor(task) and patience.stalls > 1:
         with contextlib.suppress(Stalled):

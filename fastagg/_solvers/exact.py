@@ -28,7 +28,7 @@ def exactly(
 
     task = Task.of(data := data_of(game), concept == "nash")
     try:
-        eq = result(find(task, monitor, start and _as_start(game, start), method))
+        eq = result(find(task, monitor, None if start is None else _as_start(game, start), method))
         # The residual is relative to the players' bounds, which must not dwarf what they do.
         if (shrink := shrinkage(data, eq.load, windows_of(eq))) < 1:
             eq = result(

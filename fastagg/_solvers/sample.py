@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -22,14 +23,14 @@ Method = Callable[[Task, Monitor], Solution]
 
 
 def solve_sample(task: Task, monitor: Monitor, method: Method) -> Solution | None:
-    """None for a game that is small or sparse, and for a sample that the limits are too tight for."""
+    """None for a game that is small or sparse, or if the limits are too tight for the sample."""
     (players, _, limits, _, network), shape = task.data, task.data.players.shape
     if len(players) * (_LOSSY_WORK if shape.lossy else 1) < _LEAST_ROWS or network:
         return None
     if len(players) < 4 * shape.n_slots or (shape.n_slots > 2100 and not is_crowded(shape, limits)):
         return None
     small = first_floor(task) > 0
-    sample = players.sample(max(shape.cells // _CELLS, 2) if small else _STRIDE)
+    sample: Any = players.sample(max(shape.cells // _CELLS, 2) if small else _STRIDE)
     if len(sample) < len(players):
         smaller = task._replace(data=task.data._replace(players=sample))
         with contextlib.suppress(NoSolution, Stopped):

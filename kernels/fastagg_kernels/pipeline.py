@@ -1,7 +1,7 @@
 """A compiler pipeline for the functions that only kernels call.
 
 Numba optimises each function and turns it into machine code, and does both again inside every
-caller. These functions never run by themselves, so they stay as LLVM code until a kernel links them.
+caller. These functions never run alone, so they stay as LLVM code until a kernel links them.
 """
 
 import copy

@@ -10,9 +10,16 @@ import numpy as np
 from tqdm import tqdm
 
 import fastagg as fa
+from tests.kinds_of_game import KINDS_OF_GAME
 
 from . import FAMILIES
 from .judge import MOST_UNCOMPARED, judge
+
+
+def warm_up():
+    """So that no game's time has a compilation in it."""
+    for work in KINDS_OF_GAME:
+        work()
 
 
 def run(family, method, seed):
@@ -33,17 +40,19 @@ def main():
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.games)
     by_kind, one = defaultdict(list), partial(run, options.family, options.method)
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(initializer=warm_up) as pool:
         judged = pool.map(one, seeds, chunksize=8)
         for kind, verdict in tqdm(judged, total=len(seeds), mininterval=30, maxinterval=60):
             by_kind[kind].append(verdict)
     verdicts = by_kind["all"] = [verdict for own in by_kind.values() for verdict in own]
-    print("| Kind | Games | Failed | Refused | Ended by Newton | Median passes | 99 % | Worst | Longest, s |")
+    print("| Kind | Games | Failed | Refused | By Newton | Median passes | 99 % | Worst | Most s |")
     print("|---" * 9 + "|")
     for kind, own in by_kind.items():
         passes, seconds, methods, _ = zip(*filter(None, own), strict=True)
         counts = len(own), own.count(None), methods.count(None), methods.count("newton")
-        figures = (f"{figure:,.0f} |" for figure in (*counts, *np.percentile(passes, [50, 99, 100])))
+        figures = (
+            f"{figure:,.0f} |" for figure in (*counts, *np.percentile(passes, [50, 99, 100]))
+        )
         print(f"| {kind} |", *figures, f"{max(seconds):.1f} |")
     compared = [
         verdict.compared for verdict in verdicts if verdict and verdict.compared is not None

@@ -26,7 +26,12 @@ def _own_terms(players):
     charge, discharge = (np.broadcast_to(own, n_rows) for own in players.efficiency)
     slots, caps = np.arange(n_slots) + np.zeros((n_rows, 1), int), np.full(n_rows, np.inf)
     if isinstance(players, fa.Storage):
-        gain, loss, floor, ceiling = charge, 1 / discharge, players.floor.copy(), players.ceiling.copy()
+        gain, loss, floor, ceiling = (
+            charge,
+            1 / discharge,
+            players.floor.copy(),
+            players.ceiling.copy(),
+        )
     else:
         slots = (slots + (players.arrival // players.slot_hours).astype(int)[:, None]) % n_slots
         gain, loss = charge**0, 1 / (charge * discharge)
@@ -111,7 +116,8 @@ def check_programme(eq, tol):
     """Our actions are feasible for Clarabel, and as good as its own. False if it found none."""
     game, sets, slope = eq.game, sets_of(eq.game), 0.0
     ranges, sizes = (
-        sum((own.count @ np.abs(own.upper - side * own.lower)).sum() for own in sets) for side in (1, 0)
+        sum((own.count @ np.abs(own.upper - side * own.lower)).sum() for own in sets)
+        for side in (1, 0)
     )
     if eq.concept == "nash":  # on a breakpoint, the solver's claim is held to the subgradients
         least, most = twins.slope_range(game.tariff, eq.total_load, 1e-7 * sizes / game.n_slots)

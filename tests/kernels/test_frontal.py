@@ -4,7 +4,6 @@ import numba
 import numpy as np
 import pytest
 
-
 from fastagg_kernels.linear import frontal, ordering, symbolic
 
 

@@ -11,7 +11,6 @@ from fastagg._model.response import DenseCurvature
 from fastagg._solvers.newton.problem import Problem
 from fastagg._solvers.solution import Task
 from fastagg._solvers.zones import make_zones
-
 from fastagg_kernels.newton import dense, sparse
 from fastagg_kernels.newton.rows import broadcast, transpose
 from tests import twins

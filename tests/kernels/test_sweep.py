@@ -103,14 +103,15 @@ def test_derivatives_match_differences(kind, form):
     if form:
         factors = at.curvature.groups
         products = factors._replace(values=at.curvature.products).to_scipy(11)
-        by_price, by_slope = at.curvature.matrix(), np.diag(by_slope) - factors.to_scipy(11).T @ products
+        by_price, by_slope = (
+            at.curvature.matrix(),
+            np.diag(by_slope) - factors.to_scipy(11).T @ products,
+        )
     for unit in np.eye(11):
         load, value = difference(by_price=unit)
         np.testing.assert_allclose(-by_price @ unit, load, atol=1e-5)
         assert value == pytest.approx(-price @ load, abs=1e-5)  # the envelope theorem
-        np.testing.assert_allclose(
-            -by_slope @ unit, difference(by_slope=unit)[0], atol=1e-5
-        )
+        np.testing.assert_allclose(-by_slope @ unit, difference(by_slope=unit)[0], atol=1e-5)
     np.testing.assert_allclose(at.predictor, difference(by_floor=1)[0], atol=1e-5)
     assert np.abs(at.predictor).max() > 0.01
 

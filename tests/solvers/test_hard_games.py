@@ -35,7 +35,9 @@ def test_generated_game(family, seed):
     assert verdict(family, seed).passes >= 1
 
 
-@pytest.mark.parametrize("family, seed", [(f, int(s)) for f in ONCE_HARD for s in ONCE_HARD[f].split()])
+@pytest.mark.parametrize(
+    "family, seed", [(f, int(s)) for f in ONCE_HARD for s in ONCE_HARD[f].split()]
+)
 def test_a_game_that_was_once_hard(family, seed):
     assert verdict(family, seed).passes >= 1
 

@@ -50,7 +50,9 @@ def test_both_methods_find_the_same_equilibrium(small, concept):
     assert (newton.method, interior.method) == ("newton", "interior")
     for name in "actions", "shadow_price", "costs":
         np.testing.assert_allclose(getattr(interior, name), getattr(newton, name), atol=1e-6)
-    on_bounds = (interior.actions == small.players.lower) | (interior.actions == small.players.upper)
+    on_bounds = (interior.actions == small.players.lower) | (
+        interior.actions == small.players.upper
+    )
     assert on_bounds.mean() > 0.3
 
 

@@ -11,7 +11,10 @@ def small_game(seed, base=0.0):
     random = np.random.default_rng(seed)
     n_rows, n_slots = random.integers(1, 4), random.integers(2, 4)
     upper = random.uniform(1, 10, (n_rows, n_slots))
-    energy, count = random.uniform(0.1, 0.9, n_rows) * upper.sum(axis=1), random.uniform(0.02, 0.5, n_rows)
+    energy, count = (
+        random.uniform(0.1, 0.9, n_rows) * upper.sum(axis=1),
+        random.uniform(0.02, 0.5, n_rows),
+    )
     weight = 10 ** random.uniform(-3, 0, n_rows)
     players = fa.Players(energy, 0, upper, random.uniform(0, 5, upper.shape), weight, count)
     tariff = fa.PowerTariff(1, random.choice([0.5, 0.5, 2, 3]), random.uniform(0, 1, n_slots))

@@ -1,7 +1,7 @@
 """A grid in the standard form: a flow for each branch and slot whose limit can bind.
 
-A flow has a place of its own, and adds to the nearest place above it. Where a voltage can bind, each
-node on the way to it also has a drop, which is its parent's plus its resistance times its flow.
+A flow has a place of its own, and adds to the nearest place above it. Where a voltage can bind,
+each node on the way to it also has a drop: its parent's, plus its resistance times its flow.
 """
 
 import numpy as np

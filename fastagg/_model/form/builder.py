@@ -38,7 +38,7 @@ class Packed(NamedTuple):
 
 
 class Builder:
-    """`load` and `price` are typical ones. Arguments broadcast; an equation of -1 stands for none."""
+    """`load` and `price` are typical ones. Arguments broadcast; equation -1 stands for none."""
 
     def __init__(self, load: float, price: float) -> None:
         self.load, self.price, self.n_unknowns, self.n_equations = load, price, 0, 0
@@ -86,7 +86,7 @@ class Builder:
         return Span(least, most, np.clip(span.start, least + inset, most - inset))
 
     def limited(self, span: Span, low: Any, high: Any, names: Array, factor: Any = 1.0) -> Array:
-        """Unknowns for the limits with these `names`, whose multipliers are `factor` times theirs."""
+        """For the limits with these `names`, whose multipliers are `factor` times theirs."""
         box = self.around(span, low, high)
         unknowns = self.unknowns(box, kept=low == high)
         self.limits.append((unknowns, names, factor, box.least == low, box.most == high))
@@ -96,7 +96,10 @@ class Builder:
         slots, *by_equation = stack(self._equations, [np.int32, float, float])
         # Spare unknowns have no entries, and next to no range.
         moving = sum(int(np.count_nonzero(part[1] > 0)) for part in self._unknowns)
-        width, equations = max(moving, self.n_equations) // LANES * LANES + 2 * LANES, np.array(by_equation)
+        width, equations = (
+            max(moving, self.n_equations) // LANES * LANES + 2 * LANES,
+            np.array(by_equation),
+        )
         unknowns, degree = np.empty((4, width)), np.zeros(width, np.int32)
         unknowns[:, moving:] = NO_RANGE * self.load * np.array([[1.0], [0.0], [0.0], [0.5]])
         number, first, count = np.empty(self.n_unknowns, np.int32), 0, 0

@@ -54,7 +54,10 @@ def add_loads(builder: Builder, data: Data, total: Span, nash: bool) -> Loads:
         matters = (slope > 0) & (total.most > total.least)
     curved = matters & data.prices.curved
     matters[slot] = matters[names >= 0] = True
-    uses, (places, unknowns) = np.bincount(rows.columns, None, n_slots), np.full((2, n_slots), -1, np.int32)
+    uses, (places, unknowns) = (
+        np.bincount(rows.columns, None, n_slots),
+        np.full((2, n_slots), -1, np.int32),
+    )
     slots = np.flatnonzero(matters | (uses > 0))
     places[slots] = builder.equations(slots, builder.load, -data.base[slots])
     own = (rows.counts == 1)[rows.owners] & (rows.values > 0) & (uses[rows.columns] == 1)
@@ -121,7 +124,12 @@ def _spans(rows: Rows, total: Span) -> Array:
 
 
 def _add_rows(
-    builder: Builder, limits: Limits, chosen: Array, rows: Rows, loads: tuple[Array, Array], total: Span
+    builder: Builder,
+    limits: Limits,
+    chosen: Array,
+    rows: Rows,
+    loads: tuple[Array, Array],
+    total: Span,
 ) -> None:
     """A row, scaled to unit length, is its slack unknown plus its peak, if it has one."""
     if not len(chosen):

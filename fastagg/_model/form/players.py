@@ -80,12 +80,12 @@ class Part:
         else:
             wear = self.each(cells.losses[2]) * (self.power.most <= 0)
             powers = builder.unknowns(self.power, cost - wear, curvature / self.count)
-            self._add_losses(builder, powers, balances, size)
+            self._add_losses(builder, self.each(cells.losses), powers, balances, size)
         builder.link(places, powers, 1.0)
         return powers
 
     def _add_levels(self, builder: Builder, size: Array) -> Array:
-        """Returns each cell's balance. The last level is the target, or less at the shortfall price."""
+        """Returns each cell's balance. The last level is the target, or less at a price."""
         cells, ends, reach = self.cells, self.stops - 1, self.reach
         owner, limits = np.arange(len(ends)), np.array([-np.inf + 0 * reach.start, reach.start])
         if cells.levels is not None:
@@ -113,9 +113,11 @@ class Part:
         builder.link(balances[~last] + 1, levels[~last], 1.0)
         return balances.repeat(np.diff(ends, prepend=-1))
 
-    def _add_losses(self, builder: Builder, powers: Array, balances: Array, size: Array) -> None:
+    def _add_losses(
+        self, builder: Builder, losses: Array, powers: Array, balances: Array, size: Array
+    ) -> None:
         """A power that can take both signs is what is drawn less what is delivered."""
-        (gain, loss, wear), (lower, upper, _) = self.each(self.cells.losses), self.power
+        (gain, loss, wear), (lower, upper, _) = losses, self.power
         both = (lower < 0) & (upper > 0) & ((gain < loss) | (wear > 0))
         builder.link(balances[~both], powers[~both], np.where(upper > 0, gain, loss)[~both])
         splits = builder.equations(self.slots[both], self.each(size)[both])

@@ -17,6 +17,7 @@ from .loads import add_loads
 from .players import Part
 
 _STEEPEST = 1e4  # a tangent's rise from the load's lower bound, in prices: more costs digits
+_ON_BREAKPOINT = 1e-7  # of the load
 _BEND_STEP = 1e-5  # of the load, in the difference that gives a slope's derivative
 
 
@@ -40,7 +41,7 @@ class StandardForm:
             p.slots + n_slots * p.each(p.cells.node) if data.network else p.slots
             for p in self._parts
         ]
-        spans = np.zeros((3, n_nodes * n_slots))
+        spans: Array = np.zeros((3, n_nodes * n_slots))
         for part, at in zip(self._parts, spots, strict=True):
             for summed, own in zip(spans, part.power, strict=True):
                 summed += np.bincount(at, own, len(summed))
@@ -93,8 +94,8 @@ class StandardForm:
             if self._nash and varies.any():
                 at = varies[part.slots] & (own >= 0)
                 own, slots, count = own[at], index.take(part.slots[at]), part.count[at]
-                terms = *(row.take(own) for row in given), part.cells.bounds[0][at], 1 / count
-                minding.append((own, slots, *terms))
+                costs = (row.take(own) for row in given)
+                minding.append((own, slots, *costs, part.cells.bounds[0][at], 1 / count))
         columns = stack(minding, [np.uint32] * 2 + [float] * 4)
         unknowns, slots = number[loads.unknowns[varies]], np.zeros((len(self._varying), 7))
         slots[:, : tariff.GIVEN_SLOPE] = given[:, unknowns].T
@@ -145,11 +146,14 @@ class StandardForm:
 
     def slope(self, total_load: Array) -> Array:
         """What Nash players took into account."""
-        if self._data.prices.curved:
-            return self._data.prices.evaluate(total_load)[1] * self._nash
-        slope = self._loads.slope.copy()
+        prices, slope = self._data.prices, self._loads.slope * self._nash
+        if not (self._nash and (prices.curved or len(self._varying))):
+            return slope
+        if prices.curved:
+            return prices.evaluate(total_load)[1]
         slope[self._varying] += self.form.tariff.slots[:, tariff.SLOPE]
-        return slope * self._nash
+        near = _ON_BREAKPOINT * self.form.load  # off one, no rounding is left in a block's slope
+        return slope.clip(*(prices.evaluate(total_load + side)[1] for side in (-near, near)))
 
     def multipliers(self, pull: Array, point: Array | None) -> tuple[Array, Congestion]:
         """Of the game's rows and of its grid, from each unknown's `pull` against its bounds.

@@ -29,25 +29,28 @@ _FLOOR = 1e-9  # in price over range: the least weight at which a pass can repea
 
 
 class _Path(NamedTuple):
+    """The last four are as in the kernel's state."""
+
     first_mu: float  # in typical prices
-    kinks: float  # a factor on the weight of the breakpoints' barrier
+    thetas: float  # a factor on the weight of their barrier
     cut: float
     overshoot: float
-    dual: float  # regularisation
+    dual: float
+    shrinks: float
 
 
-# Nash with breakpoints is not monotone, and limits with no room strain the arithmetic, so a path
-# can be lost. Other weights give another path, which is followed in shorter steps.
+# Nash with breakpoints is not monotone, and limits with no room strain the arithmetic, so about one
+# hard game in 2,000 loses the first path. Other weights give other paths, with shorter steps.
 _PATHS = (
-    _Path(0.5, 1, 0.2, 0.07, 1e-9),
-    _Path(3, 0.1, 0.2, 3e-3, 1e-10),
-    _Path(30, 10, 0.2, 1e-2, 1e-8),
-    _Path(1, 1e-3, 0.2, 1e-4, 1e-11),
+    _Path(0.5, 1, 0.2, 0.07, 1e-9, 1),
+    _Path(3, 30, 0.5, 0.07, 1e-8, 1),
+    _Path(10, 1e4, 0.4, 1.0, 1e-10, 0),
+    _Path(30, 0.01, 0.6, 0.3, 1e-6, 0),
 )
 
 
 def by_interior(task: Task, monitor: Monitor, watched: Array | None = None) -> Solution:
-    """On a large grid, it begins with the limits that are `watched`, and adds those that it breaks."""
+    """On a large grid, it begins with the `watched` limits, and adds those that it breaks."""
     data = task.data
     if data.network is None or len(data.network.parent) * len(data.base) <= _ALL_LIMITS:
         return _Run(task, monitor, None).solve()
@@ -89,7 +92,7 @@ class _Run:
             for path in _PATHS:
                 self._start(path)
                 if (status := self._follow()) == loop.SOLVED_BEFORE:
-                    self.points[loop.POLISHED] = self.points[loop.BEST]
+                    self.points[loop.POLISHED], self.state[loop.ROUND] = self.points[loop.BEST], 1
                     self._run(0)
                 if status in (loop.SOLVED, loop.SOLVED_BEFORE):
                     return self._solution()
@@ -99,7 +102,9 @@ class _Run:
                 proof = without_peaks(self.task, rows), congestion
                 if status == loop.INFEASIBLE or proves(self.task, *proof, self._tol):
                     raise NoSolution(*proof)
-            raise Lost("rounding hides any further progress; loosen tol, or limits that leave no room")
+            raise Lost(
+                "rounding hides any further progress; loosen tol, or limits that leave no room"
+            )
         except Stopped as reason:
             self.state[loop.ROUND] *= self.state[loop.RESIDUAL] < self.state[loop.MU] ** 0.5
             self._run(0)
@@ -112,8 +117,8 @@ class _Run:
         weight, point, kinks = unknowns[WEIGHT], self.points[0], tariff.kinks[0]
         np.minimum(unknowns[RANGE], self.standard.width, out=weight)
         thetas = kinks[tariff.bends[TO_SLOPE] != 0]
-        weight[thetas] = path.kinks * unknowns[RANGE, thetas] ** 2 / self.form.load
-        # A peak charge, shortfall or wear can dwarf the tariff, and the first mu must outweigh them.
+        weight[thetas] = path.thetas * unknowns[RANGE, thetas] ** 2 / self.form.load
+        # A peak charge, shortfall or wear can dwarf the tariff, and the first mu must outweigh it.
         mu = path.first_mu * max(price, self._stakes / weight.sum())
         point[LOW], point[form.Y], self.work[form.PULL] = self._first, 0.0, 0.0
         np.subtract(unknowns[RANGE], self._first, out=point[HIGH])
@@ -124,7 +129,7 @@ class _Run:
         least = max(self.task.data.players.extent.least_weight, self.task.floor)
         stiffness = least * self.standard.width / price
         finer = min(max(stiffness / _SOFT, _FINEST), 1.0) if stiffness else 1.0
-        state[: loop.PRIMAL] = 2 * weight.sum(), path.cut, path.overshoot, path.dual
+        state[: loop.PRIMAL] = 2 * weight.sum(), path.cut, path.overshoot, path.dual, path.shrinks
         state[loop.PRIMAL], state[loop.ENOUGH] = finer, finer * _ENOUGH * self._tol
         state[loop.MU], state[loop.PRICE], state[loop.LENGTH] = mu, price, 1.0
         state[loop.MARK] = state[loop.LEAST] = np.inf
@@ -168,7 +173,11 @@ class _Run:
         return status
 
     def _solution(self) -> Solution:
-        (data, _, scales, weightless, given), point, unknowns = self.task, self.point, self.form.unknowns
+        (data, _, scales, weightless, given), point, unknowns = (
+            self.task,
+            self.point,
+            self.form.unknowns,
+        )
         pull = self.work[form.PULL] - unknowns[form.COST] - unknowns[form.CURVATURE] * point[LOW]
         polished, plan = self.state[loop.ROUND] > 0, self.standard.plan(point)
         multipliers, congestion = self.standard.multipliers(pull, point if polished else None)

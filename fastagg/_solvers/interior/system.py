@@ -1,4 +1,4 @@
-"""The Newton system of a standard form: its edges, an order of elimination, and room for factors."""
+"""A standard form's Newton system: its edges, an order of elimination, and room for factors."""
 
 import numpy as np
 
@@ -29,7 +29,10 @@ def make_system(standard: StandardForm) -> System:
     n_entries, own = int(degree.sum()), degree[shared].astype(np.int64)
     pairs = int(np.einsum("i,i", degree, degree, dtype=np.int64) - (own * own).sum())
     room = (pairs - n_entries + 3 * int(own.sum())) // 2 + 2 * len(minding)
-    places, seen = np.empty(len(minding), np.uint32), np.zeros(form.n_priced * bool(len(minding)), np.int32)
+    places, seen = (
+        np.empty(len(minding), np.uint32),
+        np.zeros(form.n_priced * bool(len(minding)), np.int32),
+    )
     nash = minding, node[form.tariff.loads].take(minded), places, seen
     edges, values, n_symmetric = list_edges(form.matrix, node, nash, n_entries, room)
     heads, tails, sources = edges[:, : len(values)]
@@ -51,7 +54,7 @@ def make_system(standard: StandardForm) -> System:
 
 
 def _by_time(starts: Array, neighbours: Array, slots: Array, entries: Array) -> Array:
-    """The nodes by the slot in which they end. A shared unknown ends with the last of its `entries`.
+    """The nodes by the slot in which they end. A shared unknown ends with its last entry.
 
     Within a slot, a load goes before its place: its own row is then nearly empty.
     """
@@ -81,5 +84,5 @@ def _order(starts: Array, neighbours: Array, by_time: Array) -> tuple[Array, Arr
         if min(entries, most) > _MOST_ENTRIES:
             raise TooLarge
         if entries > most:
-            return by_degree, *other
-    return by_time, *timely
+            return by_degree, other[0], other[1]
+    return by_time, timely[0], timely[1]

@@ -29,7 +29,7 @@ class _Pass(NamedTuple):
 
 
 class Passes:
-    """The Newton method on one problem. It begins at the first guess, unless it is given a start."""
+    """The Newton method on one problem. It begins at the first guess, or at a given start."""
 
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
         self.problem, self.monitor = problem, monitor
@@ -39,12 +39,14 @@ class Passes:
         self._known: tuple[Signal, Response] | None = None
         self._typical = np.full(problem.n_slots * problem.varies, 0.5 * task.scales.width)
         sizes = len(kernel.base) + len(kernel.peak_prices), len(kernel.base), line_search.NOTES
-        arrays = (2, n_rows), n_rows, *sizes, kernel.knots.shape[2]
+        arrays: Any = (2, n_rows), n_rows, *sizes, kernel.knots.shape[2]
         self.search = line_search.Search(*map(np.zeros, arrays))
         self.state = state = np.zeros(notes.STATE)
         state[notes.DAMPING : notes.RECORD + 1] = 1.0, 0.0, loop.FIRST_SLOPES, np.inf
         state[notes.FLOOR] = first_floor(task)
-        meet = task.scales.slope or task.data.prices.curved or task.data.network or len(problem.kept)
+        meet = (
+            task.scales.slope or task.data.prices.curved or task.data.network or len(problem.kept)
+        )
         if state[notes.FLOOR] and not meet:  # prices are given, so no continuation is needed
             state[notes.FLOOR] = floor.last_floor(kernel.scales, task.scales.price, monitor.tol)
         self._curve_error = float(task.data.prices.curved)
@@ -61,7 +63,7 @@ class Passes:
     def start_from(self, start: Solution, warm: bool) -> None:
         """A `warm` start is another game's solution, and its first step is taken whole."""
         problem, state, n = self.problem, self.state, self.problem.n_slots
-        (data, nash, scales, *_), told = problem.task, start.signal.prices[:, :n]
+        (data, _, scales, *_), told = problem.task, start.signal.prices[:, :n]
         dual = problem.dual(np.zeros(n), problem.joined(start.multipliers, start.congestion))
         shadow = broadcast(problem.kernel.rows, dual, dual[1, :n], problem.limits.n_places)[:, :n]
         # The tariff's part of the price, in two words. Zone 0 lies behind none of a grid's limits.
@@ -105,7 +107,7 @@ class Passes:
         return Signal(self.at[1], raised, scale, smoothing, shortfall, problem.zones.offsets)
 
     def run(self, tol: float, most_astray: float = np.inf) -> Solution | None:
-        """Goes on to a solution; or stalls, as also when more than this share of the load is astray."""
+        """Returns None at a stall, or if more than this share of the load is astray at first."""
         problem, monitor, state = self.problem, self.monitor, self.state
         players, state[notes.WAITED] = problem.task.data.players, 0
         while state[notes.WAITED] <= _PATIENCE:

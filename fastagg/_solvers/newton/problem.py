@@ -1,4 +1,4 @@
-"""A game in the Newton method's terms: its rows, their curves, and the form of its master problem."""
+"""A game in the Newton method's terms: its rows, their curves, and its master problem."""
 
 from typing import Any
 
@@ -64,7 +64,7 @@ class Problem:
         by_place = np.zeros(self.limits.n_places)
         by_place[: self.n_slots] = base
         self.kernel = problem.Problem(
-            tuple(rows),
+            (rows.starts, rows.columns, rows.values),
             *self._curves(line.load.shape[1]),
             by_place,
             np.array([self.peak_rows, peaks.owners]),
@@ -138,7 +138,7 @@ class Problem:
         return values if self.n_zones == 1 else values.reshape(self.n_zones, -1).sum(axis=0)
 
     def dual(self, price: Array, multipliers: Any = 0.0) -> Array:
-        """Each peak's multipliers are scaled to its price, which they then keep from step to step."""
+        """Each peak's multipliers are scaled to its price, which every step then keeps."""
         dual = np.zeros((2, self.n_slots + len(self.kept)))
         dual[0, : self.n_slots], dual[0, self.n_slots :] = price, multipliers
         dual[0, self.peak_rows] = self.limits.peaks.paid(dual[0, self.peak_rows])

@@ -20,24 +20,26 @@ PATH, POLISHED, BEST = range(3)
 
 # The entries of the state. Given: the sum of all the barrier's WEIGHTS; the CUT of mu after a full
 # step; the OVERSHOOT that a step may have, as a share of the sum of s z; the path's DUAL
-# regularisation; a factor on the PRIMAL one; and a residual that is ENOUGH to end the polish at once.
-WEIGHTS, CUT, OVERSHOOT, DUAL, PRIMAL, ENOUGH = range(6)
+# regularisation, and the share of it that SHRINKS prices; a factor on the PRIMAL one; and a
+# residual that is ENOUGH to end the polish at once.
+WEIGHTS, CUT, OVERSHOOT, DUAL, SHRINKS, PRIMAL, ENOUGH = range(7)
 # Of the path: its MU and PRICE scale; the last step's LENGTH; whether rounding made it LAG; and the
 # step by which mu must be below MARK. PROXIMAL is two entries, for the path and for the polish.
-STEPS, RESIDUAL, MU, PRICE, LENGTH, LAG, DEADLINE, MARK, PROXIMAL = range(6, 15)
+STEPS, RESIDUAL, MU, PRICE, LENGTH, LAG, DEADLINE, MARK, PROXIMAL = range(7, 16)
 # Of the polish: the mu at which it is next tried; its ROUND, or 0 on the path; the EARLIER round's
 # residual; and the LEAST, which is that of the best point.
-POLISH_AT, ROUND, EARLIER, LEAST, STATE = range(16, 21)
+POLISH_AT, ROUND, EARLIER, LEAST, STATE = range(17, 22)
 
-_MILDEST_CUT = 0.8  # of mu, after short steps
+_MILDEST_CUT = 0.8  # of mu: after short steps, and while rounding spoils them
 _KEPT = 0.5  # of that cut: the least share of an s or a z that a step leaves
-_PATIENCE = 30  # steps, in which mu must fall tenfold
+_PATIENCE = 50  # steps, in which mu must fall tenfold
 _LEAST_MU = 1e-24  # of the price
 _EXACT = 0.01  # of the tolerance: a smaller error does not count, and is no proof
 _FREE_ROUNDS = 4  # of the polish; further ones must lower the residual
-_GAIN = 0.3  # within tolerance, the polish goes on while each round cuts the residual to this
+_GAIN = 0.3  # near enough, the polish goes on while each round cuts the residual to this
+_ROUNDING = 1e-13  # a residual that is near enough for any weight
 _RETRY = 0.01  # of mu: where a polish that failed is tried again
-# Regularisation, in price over range or its inverse. An unknown with no curvature gets the first two.
+# Regularisation, in price over range or its inverse. The first two stand in for a curvature.
 _PATH_PRIMAL, _POLISH_PRIMAL, _POLISH_DUAL = 1e-10, 1e-6, 1e-7
 _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-13, 1e-2
 
@@ -56,7 +58,8 @@ def _newton_step(
     linear = max(least, scale * state[PRIMAL] * (_PATH_PRIMAL if goal else _POLISH_PRIMAL))
     tariff.linearise(form, point, goal, linear)
     step.linearise(form, point, work, goal, least, linear)
-    lost = system.solve(form, matrix, point, work, (state[DUAL] if goal else _POLISH_DUAL) / scale)
+    dual = (state[DUAL] / scale, state[SHRINKS]) if goal else (_POLISH_DUAL / scale, 0.0)
+    lost = system.solve(form, matrix, point, work, dual)
     excess = lost / max(_EXACT * tol, 50.0 * goal / form.price)
     state[own] = min(
         (linear if excess > 1.0 else least) * min(max(excess, 0.1), 100.0), scale * _MOST_PROXIMAL
@@ -73,7 +76,11 @@ def _move(form: Form, path: Array, work: Array, state: Array, goal: float) -> No
             break
         length *= max(min(0.7, np.sqrt(np.sqrt(allowed / overshoot))), 0.1)
     gap = step.advance(form, path, work, goal, length, _KEPT * goal / state[MU])
-    state[MU], state[LENGTH], state[PRICE] = gap / state[WEIGHTS], length, price_scale(form, path, 1.0)
+    state[MU], state[LENGTH], state[PRICE] = (
+        gap / state[WEIGHTS],
+        length,
+        price_scale(form, path, 1.0),
+    )
     if state[MU] < state[MARK]:
         state[MARK], state[DEADLINE] = 0.1 * state[MU], state[STEPS] + _PATIENCE
 
@@ -84,12 +91,13 @@ def _judge(form: Form, points: Array, work: Array, state: Array, tol: float) -> 
     error = state[RESIDUAL] = residual(form, points[POLISHED], work, state[ROUND] > 0)
     if error <= state[ENOUGH]:
         return SOLVED
-    if state[LEAST] <= tol and not error < _GAIN * state[LEAST]:
-        return SOLVED_BEFORE
-    if error <= tol:
+    gains = error < _GAIN * state[LEAST]
+    if error < min(state[LEAST], tol):
         polish.keep(points[POLISHED], points[BEST])
         state[LEAST] = error
-    elif state[ROUND] > _FREE_ROUNDS and not error < 0.7 * state[EARLIER]:
+    if not gains and state[LEAST] <= min(max(100.0 * state[ENOUGH], _ROUNDING), tol):
+        return SOLVED_BEFORE
+    if state[ROUND] > _FREE_ROUNDS and not error < 0.7 * state[EARLIER]:
         state[ROUND] = 0
         transposed_product(form.matrix, points[PATH, Y], work[PULL])
     state[EARLIER] = error
@@ -126,7 +134,7 @@ def run(
             return INFEASIBLE
         _move(form, path, work, state, goal)
         if not state[MU] > _LEAST_MU * form.price or state[STEPS] > state[DEADLINE]:
-            return LOST
+            return SOLVED_BEFORE if state[LEAST] <= tol else LOST
         if state[MU] < state[POLISH_AT] and state[LENGTH] > 0.5:
             polish.guess(form, path, polished)
             state[ROUND], state[POLISH_AT] = 1, _RETRY * state[MU]

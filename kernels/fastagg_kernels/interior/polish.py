@@ -23,7 +23,7 @@ def _place(point: Array, i: int, low: Lanes, high: Lanes, near: Lanes, span: Lan
 
 @inner
 def guess(form: Form, path: Array, point: Array) -> None:
-    """From a point on the path: puts each unknown on a bound whose multiplier exceeds its distance."""
+    """From the path, puts each unknown on a bound whose multiplier exceeds its distance."""
     for i in range(0, point.shape[1] - LANES, LANES):
         span, low, high = load(form.unknowns[RANGE], i), load(path[LOW], i), load(path[HIGH], i)
         near, push = (
@@ -77,7 +77,7 @@ def keep(point: Array, copy: Array) -> None:
 def read_powers(
     point: Array, unknowns: Array, bounds: Array, counts: Array, near: float, out: Array
 ) -> None:
-    """One player's power in each cell, measured from the nearer bound. A fixed cell's unknown is -1."""
+    """A player's power in each cell, measured from the nearer bound. A fixed cell is unknown -1."""
     for k in range(len(out)):
         low, high = (
             (point[LOW, unknowns[k]], point[HIGH, unknowns[k]]) if unknowns[k] >= 0 else (0.0, 0.0)

@@ -15,7 +15,21 @@ from ..simd.lanes import (
     where,
 )
 from . import tariff
-from .form import COST, CURVATURE, HIGH, LOW, NO_RANGE, PULL, RANGE, RIGHT, SIZE, STEP_Y, SUMS, Form, Y
+from .form import (
+    COST,
+    CURVATURE,
+    HIGH,
+    LOW,
+    NO_RANGE,
+    PULL,
+    RANGE,
+    RIGHT,
+    SIZE,
+    STEP_Y,
+    SUMS,
+    Form,
+    Y,
+)
 from .strips import add_products, transposed_product
 
 _CANCELLED = 1e-5  # of multipliers that cancel: the price that their rounding is held against
@@ -35,7 +49,9 @@ def price_scale(form: Form, point: Array, of_rows: float) -> float:
     """
     price = form.price
     for e in range(form.n_priced):
-        price = max(price, abs(point[Y, e]) * (of_rows if form.rows[0] <= e < form.rows[1] else 1.0))
+        price = max(
+            price, abs(point[Y, e]) * (of_rows if form.rows[0] <= e < form.rows[1] else 1.0)
+        )
     return price
 
 
@@ -79,7 +95,10 @@ def residual(form: Form, point: Array, work: Array, on_bounds: bool) -> float:
         away = where(pull > 0.0, load(point[LOW], i), load(point[HIGH], i))
         span = load(form.unknowns[RANGE], i)
         worst = maximum(
-            where(span > 2.0 * NO_RANGE * form.load, minimum(absolute(pull), away * reach / span), 0.0), worst
+            where(
+                span > 2.0 * NO_RANGE * form.load, minimum(absolute(pull), away * reach / span), 0.0
+            ),
+            worst,
         )
         poison = fma(pull, 0.0, poison)  # NaN unless every gradient is a number
     return max(error, lane_max(worst) / price) + lane_sum(poison)

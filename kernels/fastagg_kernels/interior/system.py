@@ -19,7 +19,7 @@ from ..linear.frontal import RIDGE, Factors, factorise, substitute
 from ..linear.symbolic import Pattern
 from ..simd.lanes import LANES, fma, load, store
 from . import tariff
-from .form import EASE, LOW, RIGHT, SIZE, STEP, STEP_PULL, STEP_Y, SUMS, Form
+from .form import EASE, LOW, RIGHT, SIZE, STEP, STEP_PULL, STEP_Y, SUMS, Form, Y
 from .strips import EQUATION, LENGTH, MOVES, UNKNOWN, Strips, add_products, transposed_product
 
 
@@ -84,7 +84,9 @@ def list_edges(
 
 
 @inner
-def _assemble(form: Form, system: System, point: Array, work: Array, proximal: float) -> None:
+def _assemble(
+    form: Form, system: System, point: Array, work: Array, dual: tuple[float, float]
+) -> None:
     """Fills in the matrix and the right side. The STEP row holds D r."""
     shared, edges, values, places, responses, n_symmetric, pattern, factors, vector = system
     (stored, diagonal), pivots, n_equations = factors[:2], pattern.pivots, form.equations.shape[1]
@@ -97,7 +99,9 @@ def _assemble(form: Form, system: System, point: Array, work: Array, proximal: f
     ease[-1] = 1.0
     for e in range(n_equations):
         right[e] = form.equations[RIGHT, e]
-        sums[e] = form.equations[SIZE, e] * (proximal / form.price)
+        sums[e] = form.equations[SIZE, e] * (dual[0] / form.price)
+    for e in range(form.n_priced):
+        right[e] -= dual[1] * sums[e] * point[Y, e]
     add_products(form.matrix, reached, ease, right, sums)
     for e in range(n_equations):
         diagonal[pivots[e]], vector[pivots[e]] = sums[e], right[e]
@@ -112,15 +116,18 @@ def _assemble(form: Form, system: System, point: Array, work: Array, proximal: f
 
 
 @inner
-def solve(form: Form, system: System, point: Array, work: Array, proximal: float) -> float:
+def solve(
+    form: Form, system: System, point: Array, work: Array, dual: tuple[float, float]
+) -> float:
     """Turns the step that each unknown would take alone into the Newton step.
 
-    `proximal` is the dual regularisation, in an equation's size for each unit of price. Returns the
-    largest relative error that rounding may leave in an equation.
+    `dual` is the dual regularisation, in an equation's size for each unit of price; and the share
+    of it that draws prices towards zero, and not towards where they are. Returns the largest
+    relative error that rounding may leave in an equation.
     """
     shared, pivots, vector = system.shared, system.pattern.pivots, system.vector
     step, step_y, n_equations = work[STEP], work[STEP_Y], form.equations.shape[1]
-    _assemble(form, system, point, work, proximal)
+    _assemble(form, system, point, work, dual)
     factorise(system.pattern, system.factors)
     substitute(system.pattern, system.factors, vector)
     lost = 0.0

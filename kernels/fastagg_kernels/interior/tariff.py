@@ -2,17 +2,17 @@
 
 Let a breakpoint at the load b add D to the slope, and let k be a typical price over a typical load.
 It has an unknown e >= 0 whose gradient is k (e + b - L), so that e = max(L - b, 0); the price gains
-D e. Under Nash it also has a theta between 0 and 1, whose gradient is k (b - L). So theta is 0 below
-the breakpoint, 1 above it and free on it; the slope gains D theta. Both kinds are called *kinks*.
+D e. Under Nash it also has a theta between 0 and 1, whose gradient is k (b - L). So theta is 0
+below the breakpoint, 1 above it and free on it; the slope gains D theta. Both kinds are *kinks*.
 A Nash cell's gradient gains the slope times its action.
 """
 
 from ..compiler import Array, inner
 from .form import COST, CURVATURE, EASE, HIGH, LOW, PUSH_HIGH, PUSH_LOW, STEP, WEIGHT, Form, Tariff
 
-# The columns of `Tariff.slots`. Given, as if there were no breakpoint: the load's COST and CURVATURE,
-# the slope that varies, and its derivative in the load. Found here: the slope; its derivative along
-# a Newton step; and its step if the load stood still.
+# The columns of `Tariff.slots`. Given, as if there were no breakpoint: the load's COST and
+# CURVATURE, the slope that varies, and its derivative in the load. Found here: the slope; its
+# derivative along a Newton step; and its step if the load stood still.
 GIVEN_COST, GIVEN_CURVATURE, GIVEN_SLOPE, GIVEN_BEND, SLOPE, BEND, SHIFT = range(7)
 # The rows of `Tariff.bends`: the breakpoint, above the load's lower bound; and what a unit of the
 # kink adds to the price and to the slope.
@@ -37,7 +37,12 @@ def linearise(form: Form, point: Array, goal: float, proximal: float) -> None:
         own[SLOPE], own[BEND], own[SHIFT] = own[GIVEN_SLOPE], own[GIVEN_BEND], 0.0
     for k in range(kinks.shape[1]):
         i, own, load = kinks[0, k], slots[kinks[1, k]], loads[kinks[1, k]]
-        cost[i], high, step, follows = steep * (bends[EDGE, k] - low[load]), point[HIGH, i], 0.0, 0.0
+        cost[i], high, step, follows = (
+            steep * (bends[EDGE, k] - low[load]),
+            point[HIGH, i],
+            0.0,
+            0.0,
+        )
         if proximal:
             barrier = point[PUSH_LOW, i] / low[i] + point[PUSH_HIGH, i] / high
             ease = 1.0 / (barrier + (curvature[i] or proximal * form.price / (low[i] + high)))

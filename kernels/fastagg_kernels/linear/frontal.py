@@ -31,7 +31,7 @@ class Factors(NamedTuple):
 
 @inline
 def _seat(blocks: Array, block: int) -> int:
-    return np.int64(blocks[np.uint64(block)] >> LANES)
+    return int(np.int64(blocks[np.uint64(block)] >> LANES))
 
 
 @inline
@@ -88,15 +88,28 @@ def _update_by_twins(blocks: Array, span: range, n: int, factors: Factors, j: in
     values, diagonal, _, front, _ = factors
     stored, sizes, width, b = values[0], front[-1], front.shape[1], LANES * len(span)
     c, d = b * min(2, n - 1), b * (n - 1)  # those that are missing repeat another, with no weight
-    scales = diagonal[j], diagonal[j + 1], diagonal[j + c // b] * (n > 2), diagonal[j + n - 1] * (n > 3)
+    scales = (
+        diagonal[j],
+        diagonal[j + 1],
+        diagonal[j + c // b] * (n > 2),
+        diagonal[j + n - 1] * (n > 3),
+    )
     for block in span:
         first, at = _seat(blocks, block), LANES * block
         own = load(stored, at), load(stored, at + b), load(stored, at + c), load(stored, at + d)
-        w, x, y, z = own[0] * -scales[0], own[1] * -scales[1], own[2] * -scales[2], own[3] * -scales[3]
+        w, x, y, z = (
+            own[0] * -scales[0],
+            own[1] * -scales[1],
+            own[2] * -scales[2],
+            own[3] * -scales[3],
+        )
         terms = absolute(w * own[0]) + absolute(x * own[1]) + absolute(y * own[2])
         store(sizes, first, load(sizes, first) + terms + absolute(z * own[3]))
         for other in span:
-            mask, corner = np.int64(blocks[np.uint64(other)] & ALL), _seat(blocks, other) * width + first
+            mask, corner = (
+                np.int64(blocks[np.uint64(other)] & ALL),
+                _seat(blocks, other) * width + first,
+            )
             while mask:
                 lane, mask = lowest_bit(mask), mask & (mask - 1)
                 at, to = LANES * other + lane, corner + lane * width

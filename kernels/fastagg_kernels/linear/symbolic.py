@@ -73,7 +73,7 @@ def _postorder(parent: Array, size: Array, heavy: Array, begin: Array, number: A
 def _seat(pattern: Pattern, later: Array, taken: Array, found: Array) -> int:
     """Gives each pivot the lowest free seat when it is first reached, and groups entries by seat.
 
-    `later` has each entry's pivot, and receives its place among the values. Returns the seats' number.
+    `later` has each entry's pivot, and receives its place among the values. Returns the width.
     """
     (_, starts, blocks, seats), lowest, width = pattern, zero(), zero()
     first = count = zero()
@@ -101,7 +101,7 @@ def _seat(pattern: Pattern, later: Array, taken: Array, found: Array) -> int:
 def analyse(
     graph: tuple[Array, Array, Array], order: Array, parent: Array, counts: Array
 ) -> tuple[Pattern, Array, int]:
-    """The pattern; where each of the graph's edges is among the values; and the width of the front."""
+    """The pattern; where each of the graph's edges is among the values; and the front's width."""
     (begins, neighbours, edges), n = graph, len(order)
     work = np.zeros((7, n), np.int32)
     number, turn, seen, pivots = work[0], work[1], work[2], np.empty(n, np.int32)

@@ -48,7 +48,7 @@ def sum_above(parent: Array, order: Array, values: Array) -> Array:
 
 @kernel
 def inherit(parent: Array, order: Array, labels: Array) -> Array:
-    """In place: where a node's label is -1, it takes its parent's. The last row is above the roots."""
+    """In place: a node whose label is -1 takes its parent's. The last row is above the roots."""
     for node in order:
         own, above = labels[node], labels[parent[node]]
         for t in range(len(own)):

@@ -11,10 +11,10 @@ first, into the rows. Any other follows its last row, and so does a peak, whose 
 import numpy as np
 
 from ..compiler import Array, allocating, inline, inner, zero
+from ..linear.skyline import factorise, substitute
 from ..simd.lanes import LANES
 from .parts import Graph, Part
 from .rows import Rows
-from ..linear.skyline import factorise, substitute
 
 _LEAST_PIVOT = 1e-15  # of a group, whose pivot starts at 1
 

@@ -9,15 +9,15 @@ along the path on which a row stops when it meets a knot. Every iterate is an as
 import numpy as np
 
 from ..compiler import Array, allocating, inner, zero
-from ..simd.lanes import LANES
 from ..linear.cholesky import drop, factorise, substitute, subtract_multiple
+from ..simd.lanes import LANES
 from .curves import (
     LOAD,
+    MOST_WORK,
     NOISE,
     OWN_DAMPING,
     PINNED,
     RIDGE,
-    MOST_WORK,
     arrive,
     come_back,
     compliance,

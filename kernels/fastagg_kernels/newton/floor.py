@@ -15,7 +15,7 @@ _SMALLEST = 1e-4  # in the same terms: a weight that the arithmetic can still ca
 
 
 def last_floor(scales: Array, prices: float, tol: float) -> float:
-    """A load can be far more sensitive to a weight than a cost is, so true weights are preferred."""
+    """A load can be far more sensitive to a weight than a cost is, so true weights come first."""
     at_tolerance = 0.5 * tol * prices / scales[REACH]
     return (
         scales[UNRAISED] if scales[UNRAISED] >= _SMALLEST * at_tolerance else _FINAL * at_tolerance

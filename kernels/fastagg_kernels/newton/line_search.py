@@ -16,7 +16,7 @@ from .problem import LOAD, Problem
 # The entries of `Search.notes`: the players' value at the start and its mismatch; the trial in hand
 # and its number; the width of the bracket; and where the notes on its two ends begin.
 VALUE, MISMATCH, LENGTH, TRIALS, SPAN, _LOW, _HIGH, NOTES = 0, 1, 2, 3, 4, 5, 10, 15
-# Of an end: its length; the dual value's gain and slope; and the tangent of the players' part of it.
+# Of an end: its length; the dual value's gain and slope; and the tangent of the players' part.
 _AT, _GAIN, _SLOPE, _INTERCEPT, _RATE = range(5)
 
 _LEVEL = 0.9  # of the first slope: a trial whose slope is less is accepted
@@ -37,7 +37,9 @@ class Search(NamedTuple):
 
 
 @inner
-def next_length(problem: Problem, search: Search, trial: tuple[Array, Array, float], floor: float) -> float:
+def next_length(
+    problem: Problem, search: Search, trial: tuple[Array, Array, float], floor: float
+) -> float:
     """Given the trial's price, load and value: the length to try next, or 0 to accept this one."""
     (price, total, value), notes, length = trial, search.notes, search.notes[LENGTH]
     curves, move = (problem.knots, problem.ends), (search.dual, search.step, length)

@@ -40,7 +40,7 @@ from .problem import (
 )
 from .rows import Rows, broadcast
 
-# The players' load in each place; its derivative in the floor; their value; the diagonals of H and G.
+# The load in each place; its derivative in the floor; their value; the diagonals of H and G.
 Response = tuple[Array, Array, float, Array]
 # The arguments of the sparse master: its matrix; H as a diagonal and groups; each place's damping.
 Sparse = tuple[sparse.Matrix, Array, Rows, Array]
@@ -119,7 +119,9 @@ def advance(
     # Is this trial good enough to go on from?
     if mode == TRIAL:
         if mismatch > 0.25 * search.notes[line_search.MISMATCH]:
-            length = line_search.next_length(problem, search, (signal[PRICE], total, value), state[FLOOR])
+            length = line_search.next_length(
+                problem, search, (signal[PRICE], total, value), state[FLOOR]
+            )
             if length:
                 search.notes[LENGTH] = length
                 moved = double_double.advance(search.dual, search.step, length)

@@ -43,7 +43,7 @@ class Problem(NamedTuple):
 
 @inner
 def add_peaks(problem: Problem, total: Array) -> None:
-    """After the loads in the places, writes each peak: the most by which a row exceeds its bound."""
+    """After the places' loads, writes each peak: the most by which a row exceeds its bound."""
     (starts, places, values), n_places = problem.rows, len(problem.base)
     for peak in range(n_places, len(total)):
         total[peak] = -np.inf

@@ -19,12 +19,12 @@ from ..compiler import Array, allocating, inline, inner, zero
 from .assembly import newton_direction
 from .curves import (
     LOAD,
+    MOST_WORK,
     NOISE,
     OWN_DAMPING,
     PAID,
     PINNED,
     RIDGE,
-    MOST_WORK,
     arrive,
     come_back,
     compliance,
