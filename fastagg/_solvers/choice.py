@@ -21,7 +21,7 @@ _FEW_CELLS = 500_000  # on a crowded day, or a fifth of it on a grid: small weig
 _LONG = 128  # slots, of a horizon or of a stay
 _MOST_ASTRAY = 0.15  # of a timeline's load: with more after the first pass, kinks are everywhere
 _NEARLY_SOLVED = 1e-5  # of the load: a start with less astray is worth a step in any game
-_SAMPLED_STALLS = 5
+_SAMPLED_STALLS, _LAST_STALLS = 5, 20  # from a sample's start; and after the paths were lost
 _TINY = 1e-11, 1e-9  # weights, in price over range; smaller ones are as good as zero
 
 
@@ -44,8 +44,14 @@ def find(
                 return _by_newton(task, monitor, start, patience)
         except Stalled as stall:
             watched = stall.watched
-        with contextlib.suppress(TooLarge, Lost):
+        try:
             return _sharpened(task, monitor, by_interior(task, monitor, watched))
+        except Lost:
+            with contextlib.suppress(Stalled):
+                return _by_newton(task, monitor, start, Patience(_LAST_STALLS))
+            raise
+        except TooLarge:
+            pass
     return _by_newton(task, monitor, start, Patience(np.inf))
 
 

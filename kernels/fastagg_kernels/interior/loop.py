@@ -117,9 +117,10 @@ def run(
         state[RESIDUAL] = residual(form, polished if state[ROUND] else path, work, state[ROUND] > 0)
         return SOLVED if state[ROUND] and state[RESIDUAL] <= state[ENOUGH] else GOING
     for _ in range(steps):
-        status = _judge(form, points, work, state, tol) if state[ROUND] else GOING
-        if status != GOING:
-            return status
+        if state[ROUND]:
+            status = _judge(form, points, work, state, tol)
+            if status != GOING or not state[ROUND]:  # a smooth tariff must return to the path too
+                return status
         state[STEPS] += 1
         if state[ROUND]:
             polish.hold(form, polished, work)
