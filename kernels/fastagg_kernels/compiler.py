@@ -35,7 +35,10 @@ def _cached(function: Callable[..., Any], **options: bool) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """A function that Python calls; cached on disk."""
+    """A function that Python calls; cached on disk.
+
+    It must not return a named tuple: Numba crashes if Ctrl-C comes while it makes one.
+    """
     return _cached(function)
 
 

@@ -28,20 +28,20 @@ class Verdict(NamedTuple):
 
 def judge(case, method="auto"):
     """Solves a case and checks the outcome."""
-    passes, started = [0], time.perf_counter()
+    passes, started = [0], time.process_time()
     try:
         eq = fa.solve(case.game, case.concept, method, callback=lambda at: passes.append(at.passes))
     except fa.InfeasibleError as error:
-        seconds = time.perf_counter() - started
+        seconds = time.process_time() - started
         assert case.kind == "infeasible", f"a feasible game was refused: {error}"
         check_certificate(case.game, error)
         return Verdict(passes[-1], seconds, None)
     except fa.InputError as error:
-        seconds, game = time.perf_counter() - started, case.game
+        seconds, game = time.process_time() - started, case.game
         bent = getattr(game.tariff, "exponent", 1) != 1 and game.players.count.min() < 1
         assert case.concept == "nash" and bent and "not convex" in str(error), error
         return Verdict(passes[-1], seconds, None)
-    return Verdict(eq.passes, time.perf_counter() - started, eq.method, _check(case, eq))
+    return Verdict(eq.passes, time.process_time() - started, eq.method, _check(case, eq))
 
 
 def _check(case, eq):

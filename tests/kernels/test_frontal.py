@@ -18,7 +18,8 @@ def analysed(heads, tails, n, by_degree):
     order = ordering.minimum_degree(*graph[:2]) if by_degree else np.arange(n, dtype=np.int32)
     assert sorted(order) == list(range(n))
     *tree, fill = symbolic.elimination_tree(*graph[:2], order, 10**9)
-    return *symbolic.analyse(graph, order, *tree), fill
+    fields, *rest = symbolic.analyse(graph, order, *tree)
+    return symbolic.Pattern(*fields), *rest, fill
 
 
 @pytest.mark.parametrize("seed", range(12))

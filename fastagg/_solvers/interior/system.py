@@ -5,7 +5,7 @@ import numpy as np
 from fastagg_kernels.interior.system import System, list_edges
 from fastagg_kernels.linear.frontal import Factors
 from fastagg_kernels.linear.ordering import graph_of, minimum_degree
-from fastagg_kernels.linear.symbolic import analyse, elimination_tree
+from fastagg_kernels.linear.symbolic import Pattern, analyse, elimination_tree
 from fastagg_kernels.simd.lanes import LANES
 
 from ..._model.arrays import Array
@@ -38,7 +38,8 @@ def make_system(standard: StandardForm) -> System:
     heads, tails, sources = edges[:, : len(values)]
     graph, n = graph_of(heads, tails, len(slots) + len(shared)), len(slots) + len(shared)
     order = _order(graph[0], graph[1], _by_time(graph[0], graph[1], slots, own))
-    pattern, entries, width = analyse(graph, *order)
+    fields, entries, width = analyse(graph, *order)
+    pattern = Pattern(*fields)
     sides, n_values = 1 + bool(len(minding)), LANES * int(pattern.starts[-1])
     if width > _WIDEST_FRONT or sides * n_values > _MOST_ENTRIES:
         raise TooLarge

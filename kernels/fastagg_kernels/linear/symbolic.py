@@ -100,8 +100,8 @@ def _seat(pattern: Pattern, later: Array, taken: Array, found: Array) -> int:
 @kernel
 def analyse(
     graph: tuple[Array, Array, Array], order: Array, parent: Array, counts: Array
-) -> tuple[Pattern, Array, int]:
-    """The pattern; where each of the graph's edges is among the values; and the front's width."""
+) -> tuple[tuple[Array, ...], Array, int]:
+    """The pattern's fields; where each of the graph's edges is among the values; and the front's width."""
     (begins, neighbours, edges), n = graph, len(order)
     work = np.zeros((7, n), np.int32)
     number, turn, seen, pivots = work[0], work[1], work[2], np.empty(n, np.int32)
@@ -126,4 +126,4 @@ def analyse(
     width = _seat(pattern, later, work[5], work[6])
     for edge in range(len(entries)):
         entries[edge] = later[entries[edge]]
-    return pattern, entries, width
+    return pattern[:], entries, width
