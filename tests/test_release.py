@@ -1,4 +1,4 @@
-"""What commits 979be0c and 09a08dc wrote still opens, whole, and what they offered is still there."""
+"""What commits 979be0c and 09a08dc wrote still opens, whole, and what they offered is there."""
 
 import json
 import pickle

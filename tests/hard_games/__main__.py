@@ -45,9 +45,7 @@ def main():
         for kind, verdict in tqdm(judged, total=len(seeds), mininterval=30, maxinterval=60):
             by_kind[kind].append(verdict)
     verdicts = by_kind["all"] = [verdict for own in by_kind.values() for verdict in own]
-    print(
-        "| Kind | Games | Failed | Refused | By Newton | Median passes | 99 % | Worst | Most CPU s |"
-    )
+    print("| Kind | Games | Failed | Refused | By Newton | Median passes | 99 % | Worst | CPU s |")
     print("|---" * 9 + "|")
     for kind, own in by_kind.items():
         passes, seconds, methods, _ = zip(*filter(None, own), strict=True)

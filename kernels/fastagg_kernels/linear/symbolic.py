@@ -101,7 +101,7 @@ def _seat(pattern: Pattern, later: Array, taken: Array, found: Array) -> int:
 def analyse(
     graph: tuple[Array, Array, Array], order: Array, parent: Array, counts: Array
 ) -> tuple[tuple[Array, ...], Array, int]:
-    """The pattern's fields; where each of the graph's edges is among the values; and the front's width."""
+    """The pattern's fields; where each edge is among the values; and the front's width."""
     (begins, neighbours, edges), n = graph, len(order)
     work = np.zeros((7, n), np.int32)
     number, turn, seen, pivots = work[0], work[1], work[2], np.empty(n, np.int32)
