@@ -7,7 +7,6 @@ from typing import Any
 from .._analysis.simulation.simulate import simulate
 from .._errors import ConvergenceError, InfeasibleError, InputError
 from .._model.losses import Course
-from .._model.sizes import MAX_DENSE_SLOTS
 from .._results.equilibrium import Equilibrium, windows_of
 from .._results.simulation import Simulation
 from .._results.verify import verify
@@ -30,12 +29,6 @@ def figures_of(outcome: Any) -> dict[str, float]:
 def without_foresight(study: Study, eq: Equilibrium) -> Simulation | None:
     """None, with a caveat, if it cannot be had: the equilibrium is still worth its report."""
     if study.horizon.fold or not study.settings["simulate"]:
-        return None
-    if study.settings["battery_kwh"] and eq.game.n_slots > MAX_DENSE_SLOTS:
-        study.caveats.append(
-            "There is no result without foresight, since each plan of a battery would span all the "
-            f"rest of the study: choose a span of at most {MAX_DENSE_SLOTS:,} slots for one."
-        )
         return None
     try:
         run = simulate(eq.game, eq.concept)

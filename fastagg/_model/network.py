@@ -70,5 +70,17 @@ class Network(NamedTuple):
         by_flow, by_drop = self.multipliers(congestion, n_slots)
         return self.above(by_flow + self.resistance * self.below(by_drop))
 
+    def among(self, nodes: Array) -> "Network":
+        """Of these rising nodes. One whose parent is not among them becomes a root."""
+        if len(nodes) == len(self.parent):
+            return self
+        number = np.full(len(self.parent) + 1, -1)
+        number[nodes] = np.arange(len(nodes))
+        parent, order = number[self.parent[nodes]], number[self.order]
+        bands = tuple(Band.of(*(own[nodes] for own in band)) for band in self.bands)
+        return Network(
+            read_only(parent), read_only(order[order >= 0]), bands, self.resistance[nodes]
+        )
+
     def during(self, slots: slice) -> "Network":
         return self._replace(bands=tuple(band.during(slots) for band in self.bands))

@@ -133,7 +133,7 @@ class PlayerSet(Responder):
         """(2, N)."""
 
     @abstractmethod
-    def node_loads(self, signal: Signal, n_nodes: int) -> Array:
+    def node_loads(self, signal: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
         """(B, T) the response's load, by node."""
 
     def own_windows(self, signal: Signal | None) -> Iterator[Window]:

@@ -1,7 +1,7 @@
 """A tariff with its arrays spelled out for each slot, as solvers and analyses use it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +39,10 @@ class Prices(ABC):
 
     @abstractmethod
     def polyline(self, around: Array, scale: float) -> Polyline: ...
+
+    def during(self: Any, slots: slice) -> "Prices":
+        """For a tariff whose fields are all arrays over the slots."""
+        return replace(self, **{own.name: getattr(self, own.name)[slots] for own in fields(self)})
 
     def steepest(self, around: Array, scale: float) -> float:
         """The largest slope; for a curved tariff, that of a rise by `scale` from these loads."""

@@ -56,8 +56,8 @@ class Union(PlayerSet):
     def list_cells(self) -> list[Cells]:
         return join_cells([part.list_cells() for part in self.parts])
 
-    def node_loads(self, signal: Signal, n_nodes: int) -> Array:
-        return total(part.node_loads(signal, n_nodes) for part in self.parts)
+    def node_loads(self, signal: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
+        return total(part.node_loads(signal, n_nodes, memory) for part in self.parts)
 
     def sample(self, stride: int) -> "Union":
         return Union([part.sample(stride) for part in self.parts])

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from fastagg_kernels import ahead
 from fastagg_kernels.response import blocks, groups, layout, ranges, sweep, timeline
 from fastagg_kernels.simd.lanes import LANES
 
@@ -22,6 +23,12 @@ ALL_BLOCKS = np.zeros(0, np.int64)  # an empty list stands for all
 NOTHING = np.zeros(0)
 _OPTIONS = ("node", "shortfall_price", "charge", "discharge", "wear", "depth")
 _ONE_NODE = np.zeros((2, 0), np.int64)
+
+
+def expect_a_solve(n_rows: int, n_slots: int, node: Any) -> None:
+    """A crowd on one day will take dense Newton steps, so their compilation can begin."""
+    if n_slots <= min(n_rows, 128) and node is None:
+        ahead.expect(ahead.DENSE_NEWTON)
 
 
 def empty_cells(blocks: int, n_slots: int) -> Array:
@@ -190,14 +197,15 @@ class Blocked(PlayerSet):
         ranges.add_ranges(players, len(self), self.shape.slot_hours, out)
         return out
 
-    def node_loads(self, signal: Signal, n_nodes: int) -> Array:
+    def node_loads(self, signal: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
         node = self.held["node"]
         loads, n_slots = np.zeros((1, n_nodes * self.shape.n_slots)), self.shape.n_slots
         offsets = np.array(
             [signal.offsets[node] if len(signal.offsets) else 0 * node, n_slots * node]
         )
         out: Any = loads, *groups.allocate(0, 0, 0, 0)[1:]
-        self.fill_groups(signal, offsets, 0, None, out)
+        recall = memory and memory.get(id(self))
+        self.fill_groups(signal, offsets, 0, recall if isinstance(recall, Recall) else None, out)
         return loads.reshape(n_nodes, n_slots)
 
     def in_blocks(self, signal: Signal) -> bool:

@@ -119,7 +119,7 @@ class ClusterSet(PlayerSet):
     def list_cells(self) -> list[Cells]:
         return join_cells(self._gather(_call, "list_cells"))
 
-    def node_loads(self, signal: Signal, n_nodes: int) -> Array:
+    def node_loads(self, signal: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
         return np.sum(self._gather(_call, "node_loads", signal, n_nodes), axis=0)
 
     def sample(self, stride: int) -> PlayerSet:

@@ -22,7 +22,7 @@ from .._model.arrays import (
 )
 from .._model.sizes import check_size
 from .batteries import loss_columns
-from .blocked import BlockedPlayers, field
+from .blocked import BlockedPlayers, expect_a_solve, field
 from .columns import Columns, player_columns, tolerance_of
 from .stays import StaySet
 
@@ -125,6 +125,7 @@ class Fleet(BlockedPlayers):
         check_size(n_rows, n_slots)
         _check_stays(columns, n_slots * slot_hours, fold)
         columns = {name: np.broadcast_to(a, n_rows) for name, a in columns.items()}
+        expect_a_solve(n_rows, n_slots, node)
         self._hold(StaySet(columns, n_slots, slot_hours, fold))
 
     @cached_property

@@ -14,7 +14,16 @@ from fastagg_kernels.simd.lanes import LANES
 from .._model.arrays import Array, positive, read_only
 from .._model.player_set import Extent, Shape
 from .._model.table import Table
-from .blocked import Blocked, BlockedPlayers, empty_cells, empty_rows, field, measure, unblock
+from .blocked import (
+    Blocked,
+    BlockedPlayers,
+    empty_cells,
+    empty_rows,
+    expect_a_solve,
+    field,
+    measure,
+    unblock,
+)
 from .columns import SINGLE_TOLERANCE, Columns, check_box, dense_arguments, player_columns
 from .threads import map_on_threads
 
@@ -65,7 +74,7 @@ class BoxSet(Blocked):
             valid = blocks.pack(*parts[:3], tuple(parts[3:]), slot_hours, tolerance, *own)
             return measure(*own, slot_hours), valid
 
-        extents, valid = zip(*map_on_threads(pack_piece, range(0, len(rows), size)), strict=True)
+        extents, valid = zip(*map_on_threads(pack_piece, range(0, len(rows), size), 2), strict=True)
         if not all(valid):
             check_box(columns["energy"], given, slot_hours, tolerance)
         self.extent = Extent.summed(extents) if len(extents) > 1 else extents[0]
@@ -161,6 +170,7 @@ class Players(BlockedPlayers):
     ) -> None:
         columns = player_columns(energy, weight, count, node)
         given, tolerance = dense_arguments(columns, lower=lower, upper=upper, preferred=preferred)
+        expect_a_solve(*given["lower"].shape, node)
         self._hold(BoxSet(columns, given, positive("slot_hours", slot_hours), tolerance))
 
 

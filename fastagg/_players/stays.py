@@ -12,6 +12,7 @@ from fastagg_kernels.simd.lanes import LANES
 from .._errors import InputError
 from .._model.arrays import Array, owned, read_only
 from .._model.losses import LOSSLESS, Losses
+from .._model.plan import Plan
 from .._model.player_set import Cells, Extent, Shape
 from .._model.response import Signal
 from .._model.sizes import check_dense_size
@@ -29,7 +30,7 @@ _FIELDS = {
     "count": layout.COUNT,
 }
 _PLAIN = ("node", "shortfall_price")  # the options that a table has as they are
-_SHORT = 128  # slots; up to here, eight stays share most of their slots
+_SHORT = 128  # slots; up to here, a block's stays share most of their slots
 _CROWD = 8  # stays that begin in each slot; with as many, they do on any horizon
 
 
@@ -177,6 +178,23 @@ class StaySet(Blocked):
 
     def take(self, rows: Array) -> Self:
         return self.restore(self.arguments(rows))
+
+    def part(self, rows: Array, slots: slice, nodes: Array) -> Self:
+        """Rows that stay within these slots and these rising nodes, with both counted from 0."""
+        own, (_, n_slots, h) = self.arguments(rows), self.shape[:3]
+        if slots.stop - slots.start < n_slots:
+            own["n_slots"] = slots.stop - slots.start
+            for name in "arrival", "departure":
+                own[name] = (own[name] - h * slots.start).clip(0, h * own["n_slots"])
+        return self.restore(own | ({"node": nodes.searchsorted(own["node"])} if len(nodes) else {}))
+
+    def plan(self, signal: Signal, load: Array) -> Plan:
+        """The response to a signal, whose load is known."""
+        first, length = self.stored_windows()
+        stored = first, length, self.held.get("node", 0 * first), length.cumsum() - length
+        return Plan._make(
+            [*(own[self.position] for own in stored), self.cell_actions(signal), load]
+        )
 
     def own_windows(self, signal: Signal | None) -> Iterator[Window]:
         """Stays within a factor of two in length share a window. Its bounds are plain NumPy."""

@@ -1,5 +1,6 @@
 """Running a pass on one thread or on several, safely in any host program."""
 
+import collections
 import contextlib
 import contextvars
 import os
@@ -19,7 +20,7 @@ from .._errors import InputError
 from .._model.response import DenseCurvature, Response
 
 # Players x slots. With less work than two of these, waking a thread costs more than it saves.
-_CELLS_PER_CHUNK = 50_000
+_CELLS_PER_CHUNK = 20_000
 _MOST_CHUNKS = 64
 _ACCUMULATOR_BYTES = 2**27
 
@@ -27,6 +28,9 @@ _requested: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads
 # Numba's workqueue layer aborts on two parallel calls at once. A second caller runs serially.
 _pool = threading.Lock()
 _forked = False
+# glibc returns freed memory to the system until it has once seen a large block go. Without this,
+# every pass over a year would fetch its work arrays anew, page by page, for a fifth of its time.
+np.empty(4_000_000)
 
 
 def _after_fork() -> None:
@@ -92,19 +96,33 @@ def dispatch(kernels: tuple[Any, Any], arguments: tuple[Any, ...], chunks: int) 
     return serial(*arguments, 1)
 
 
-def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    """For work in serial kernels, which release the GIL; so it needs no parallel compilation."""
+def map_on_threads(
+    function: Callable[[Any], Any], items: Sequence[Any], least: int = 1
+) -> list[Any]:
+    """For work in serial kernels, which release the GIL. A thread needs `least` items to start."""
+    results: list[Any] = [None] * len(items)
+    waiting = collections.deque(enumerate(items))
 
-    def in_parallel(threads: int) -> list[Any]:
-        shares = [
-            items[len(items) * k // threads : len(items) * (k + 1) // threads]
-            for k in range(threads)
-        ]
+    def work(_: int = 0) -> None:
+        try:
+            while (taken := _next_of(waiting)) is not None:
+                results[taken[0]] = function(taken[1])
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, no thread begins another item
+
+    def in_parallel(threads: int) -> None:
         with ThreadPoolExecutor(threads - 1) as pool:
-            others = pool.map(lambda share: list(map(function, share)), shares[1:])
-            return [*map(function, shares[0]), *(result for own in others for result in own)]
+            others = pool.map(work, range(threads - 1))
+            work()
+            list(others)
 
-    return dispatch((lambda _: list(map(function, items)), in_parallel), (), len(items) // 2)
+    dispatch((work, in_parallel), (), len(items) // least)
+    return results
+
+
+def _next_of(waiting: collections.deque[Any]) -> Any:
+    with contextlib.suppress(IndexError):
+        return waiting.popleft()
 
 
 def run_pass(

@@ -1,6 +1,7 @@
 """Which of the two exact methods goes first, and how one hands over to the other."""
 
 import contextlib
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .monitor import Monitor
 from .newton.problem import first_floor
 from .newton.run import Patience, by_newton
 from .newton.shape import is_crowded
+from .parts import by_parts, split
 from .sample import solve_sample
 from .solution import Lost, Solution, Stalled, Stopped, Task
 
@@ -28,7 +30,18 @@ _TINY = 1e-11, 1e-9  # weights, in price over range; smaller ones are as good as
 def find(
     task: Task, monitor: Monitor, start: Solution | None = None, method: str = "auto"
 ) -> Solution:
-    """Raises `NoSolution` with a proof, or `Stopped`."""
+    """Raises `NoSolution` with a proof, or `Stopped`.
+
+    Beside the methods of `solve`, "path" begins with the interior-point method.
+    """
+    if start is None and monitor.callback is None and (parts := split(task)):
+        found = by_parts(task, monitor, parts, partial(_find_whole, start=None, method=method))
+        if found:
+            return found
+    return _find_whole(task, monitor, start, method)
+
+
+def _find_whole(task: Task, monitor: Monitor, start: Solution | None, method: str) -> Solution:
     cells, watched = task.data.players.shape.cells, None
     if method == "interior":
         with contextlib.suppress(TooLarge):
@@ -40,7 +53,7 @@ def find(
         )
     if cells <= MAX_HELD_CELLS:
         try:
-            if patience := _patience(task, start, method):
+            if method != "path" and (patience := _patience(task, start, method)):
                 return _by_newton(task, monitor, start, patience)
         except Stalled as stall:
             watched = stall.watched

@@ -21,10 +21,8 @@ def exactly(
     def result(found: Solution) -> Equilibrium:
         state = State(found.signal, None, found.response, found.congestion, None, found.plan)
         report = found.residual, monitor.passes, found.residual <= monitor.tol
-        how = "newton" if found.plan is None else "interior"
-        return Equilibrium(
-            game, concept, how, found.load, data.limits.split(found.multipliers), *report, state
-        )
+        multipliers = data.limits.split(found.multipliers)
+        return Equilibrium(game, concept, found.method, found.load, multipliers, *report, state)
 
     task = Task.of(data := data_of(game), concept == "nash")
     try:

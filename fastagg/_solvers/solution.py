@@ -6,6 +6,7 @@ from .._model.arrays import Array
 from .._model.game import Data
 from .._model.network import Congestion
 from .._model.plan import Plan
+from .._model.player_set import Memory
 from .._model.response import Response, Signal
 from .._model.scales import Scales
 
@@ -35,12 +36,13 @@ class Solution(NamedTuple):
     response: Response | None = None
     plan: Plan | None = None
     residual: float = float("inf")
+    method: str = "newton"
 
-    def node_loads(self, data: Data) -> Array:
+    def node_loads(self, data: Data, memory: Memory | None = None) -> Array:
         assert data.network is not None
         if self.plan is not None:
             return self.plan.node_loads(data.players, len(data.network.parent))
-        return data.players.node_loads(self.signal, len(data.network.parent))
+        return data.players.node_loads(self.signal, len(data.network.parent), memory)
 
 
 class Stopped(Exception):

@@ -1,7 +1,7 @@
 """How every kernel is compiled and cached."""
 
+import contextlib
 import hashlib
-import logging
 import types
 from collections.abc import Callable
 from pathlib import Path
@@ -9,9 +9,10 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 
-from .pipeline import LinkedOnly
+from .cache import Kernel
+from .pipeline import Lean, LinkedOnly
+from .simd.lanes import LANES
 
 Array = np.ndarray
 
@@ -27,11 +28,12 @@ _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 
 def _cached(function: Callable[..., Any], **options: bool) -> Any:
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return numba.njit(cache=True, **_FLAGS, **options)(function)
-    except RuntimeError:  # no folder is writable: compile in each process instead
-        return numba.njit(**_FLAGS, **options)(function)
+    function.__qualname__ += f"_{_DIGEST}_{LANES}"
+    pipeline = {} if options else {"pipeline_class": Lean}
+    compiled = Kernel(function, targetoptions={"nopython": True, **_FLAGS, **options}, **pipeline)
+    with contextlib.suppress(RuntimeError):  # no folder is writable: each process compiles
+        compiled.enable_caching()
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -72,26 +74,3 @@ def inline(function: Callable[..., Any]) -> Any:
 def zero() -> int:
     """Starts a counter. From a literal 0, Numba compiles each function it is passed to twice."""
     return int(np.int64(0))
-
-
-class _Notice(event.Listener):
-    """Says once why a call is slow. Numba sends this event only when its cache misses."""
-
-    told = False
-
-    def on_start(self, happening: Any) -> None:
-        module = str(
-            getattr(happening.data.get("dispatcher"), "__module__", "")
-        )  # None if generated
-        if not self.told and module.startswith(f"{__package__}."):
-            self.told = True
-            logging.getLogger("fastagg").warning(
-                "fastagg: compiling kernels for this machine. This takes some seconds; they are "
-                "then cached, if a folder is writable (NUMBA_CACHE_DIR names one)."
-            )
-
-    def on_end(self, happening: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Notice())

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from fastagg_kernels.linear import frontal, ordering, symbolic
+from fastagg_kernels.simd.lanes import LANES
 
 
 @numba.njit
@@ -35,9 +36,9 @@ def test_a_quasi_definite_system(seed, sides):
     matrix[tails, heads] = matrix[heads, tails] * (1 + (sides - 1) * random.random(len(heads)))
     matrix += np.diag((1 + np.abs(matrix).sum(axis=1)) * random.choice([-1, 1], n))
     pattern, entries, width, _ = analysed(heads, tails, n, seed % 2)
-    pivots, wide = pattern.pivots, width // 8 * 8 + 8
+    pivots, wide = pattern.pivots, width // LANES * LANES + LANES
     first, later = np.where(pivots[heads] < pivots[tails], [heads, tails], [tails, heads])
-    values, order = np.zeros((sides, 8 * pattern.starts[-1])), pivots.argsort()
+    values, order = np.zeros((sides, LANES * pattern.starts[-1])), pivots.argsort()
     values[0, entries], values[-1, entries] = matrix[later, first], matrix[first, later]
     front, right = np.zeros((width + 2, wide)), random.normal(size=n)
     factors = frontal.Factors(values, matrix[order, order], np.empty(n), front, np.empty(wide, int))

@@ -1,9 +1,10 @@
 """A game's tariff and limits over some slots, given the total load in all the others."""
 
-from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+
+from fastagg_kernels import arrivals
 
 from ..._model.arrays import Array
 from ..._model.curved_prices import SmoothPrices
@@ -14,7 +15,7 @@ from ..._model.rows import Rows
 
 def prices_during(prices: Any, slots: slice, total: Array) -> Prices:
     if not isinstance(prices, SmoothPrices):
-        return replace(prices, **{f.name: getattr(prices, f.name)[slots] for f in fields(prices)})
+        return prices.during(slots)
 
     def within(name: str) -> Any:
         """A user's function takes the loads of all slots."""
@@ -31,6 +32,14 @@ class Remainder:
         self._peak = np.full(len(limits.high), -1)
         self._peak[peaks.rows] = peaks.owners
         self._slots = np.split(limits.rows.last_columns()[peaks.rows], peaks.starts[1:])
+        self.packed = arrivals.Limits(
+            tuple(map(np.array, limits.rows)),
+            tuple(Rows.of(self._by_slot)),
+            np.array([limits.low, limits.high]),
+            self._peak,
+            np.array(peaks.rows),
+            np.append(peaks.starts, len(peaks.rows)),
+        )
         #: Of the last plan in which each row took part.
         self.multipliers = np.zeros(len(limits.high))
 

@@ -2,93 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..._errors import ConvergenceError, InfeasibleError, interruptible
-from ..._model.arrays import Array, one_of, read_only, tolerance
+from ..._model.arrays import one_of, positive, read_only, tolerance
 from ..._model.game import Data, Game, require_game
-from ..._model.network import Congestion
-from ..._model.response import Signal
 from ..._progress import progress_bar
 from ..._results.equilibrium import CONCEPTS
 from ..._results.shadow import limit_violations
 from ..._results.simulation import Simulation
-from ..._solvers.choice import find
 from ..._solvers.conflict import name_slots
-from ..._solvers.monitor import MAX_PASSES, Monitor
-from ..._solvers.solution import NoSolution, Solution, Stopped, Task
-from .record import Record
-from .remainder import Remainder, prices_during
+from ..._solvers.solution import NoSolution, Stopped
+from .planner import Planner
 
-_LAST_RESORT = 1e3  # times the highest cost: what a kWh is worth where going short has no price
 _ROUNDING = 100.0  # tolerances: what the errors of successive plans may add up to
-
-
-class _Planner:
-    """Holds the plan in force: in the slots that have passed, that is what happened."""
-
-    def __init__(self, data: Data, nash: bool, tol: float) -> None:
-        self.data, self.nash, self.tol = data, nash, tol
-        self.record, self.remainder = Record(data.players), Remainder(data.limits)
-        self.load, self.shadow = np.zeros((2, len(data.base)))
-        price, _, slope = data.prices.evaluate(data.base.copy())[:3]
-        self.signal, self.congestion = Signal.of(price, slope), (slice(0, 0), Congestion())
-        caps, weight = self.record.rows["shortfall_price"], self.record.rows["weight"].max()
-        highest = data.prices.evaluate(data.base + data.players.extent.sizes)[0]
-        costs = np.abs([price, highest]).max() + 2 * weight * data.players.extent.reach
-        dearest = max(costs, caps.max(where=caps < np.inf, initial=0), *data.limits.peaks.prices)
-        self.last_resort = _LAST_RESORT * (dearest or 1.0)
-
-    def _hint(self, slots: slice, multipliers: Array) -> Solution:
-        earlier, (watched, values) = self.congestion
-        moved = np.zeros((len(watched), slots.stop - slots.start))
-        kept = values[:, slots.start - earlier.start :]
-        moved[:, : kept.shape[1]] = kept[:, : moved.shape[1]]
-        signal = self.signal._replace(prices=self.signal.prices[:, slots])
-        binding = moved.any(axis=1)
-        congestion = Congestion(watched[binding], moved[binding])
-        return Solution(signal, self.load[slots], multipliers, congestion)
-
-    def replan(self, present: Array, now: int) -> Array:
-        """Returns those who are not yet done."""
-        data, record = self.data, self.record
-        present, got = record.waiting(present, now)
-        if not len(present):
-            return present
-        slots = slice(now, int(record.stop[present].max()))
-        self.load[slots.stop : self.congestion[0].stop] = 0.0
-        total, at = data.base + self.load, record.locate(present, np.arange(now, slots.stop))
-        limits, rows, multipliers = self.remainder.during(slots, total)
-        rest = (
-            prices_during(data.prices, slots, total),
-            limits,
-            data.base[slots],
-            data.network and data.network.during(slots),
-        )
-        hint, cap = self._hint(slots, multipliers), np.inf
-        while True:
-            players = record.players(present, got, at, cap)
-            task = Task.of(Data(players, *rest), self.nash)
-            try:
-                found = find(task, Monitor(self.tol, MAX_PASSES), hint)
-                break
-            except NoSolution:
-                if cap < np.inf:
-                    raise
-                cap = self.last_resort
-        signal, load, multipliers, congestion, _, plan, _ = found
-        actions = plan.actions(np.arange(len(players))) if plan else players.actions(signal)
-        record.plan(players, at, actions)
-        self.load[slots], self.shadow[slots] = load, limits.price(multipliers)
-        self.signal.prices[:, slots] = signal.prices[:, : len(load)]
-        self.signal, self.congestion = self.signal._replace(floor=signal.floor), (slots, congestion)
-        self.remainder.multipliers[rows] = multipliers[: len(rows)]
-        return present
+_WHOLE, _LOOK_AHEAD = 2100, 24.0  # beyond so many slots, a battery by default plans so many hours
 
 
 @interruptible()
 def simulate(
-    game: Game, concept: str = "nash", *, tol: float = 1e-8, progress: bool | None = None
+    game: Game,
+    concept: str = "nash",
+    *,
+    tol: float = 1e-8,
+    look_ahead: float | None = None,
+    progress: bool | None = None,
 ) -> Simulation:
     """Charging with no knowledge of later arrivals.
 
@@ -107,6 +47,10 @@ def simulate(
     concept : {"nash", "wardrop"}
     tol : float
         Of each plan, as for `solve`.
+    look_ahead : float, optional
+        A `Storage` plans at least so many hours ahead, and renews its plan that often. Each plan
+        ends as near as it can to the straight line from its first level to its last. By default it
+        plans to the end of a horizon of up to 2,100 slots, and 24 hours ahead on a longer one.
     progress : bool, optional
         Whether to draw a bar; by default only for long work on a terminal.
 
@@ -132,15 +76,14 @@ def simulate(
     one_of("concept", concept, CONCEPTS)
     if concept == "nash":
         data.check_nash()
-    planner = _Planner(data, concept == "nash", tolerance(tol))
-    record, present = planner.record, np.zeros(0, int)
-    order = record.first.argsort(kind="stable")
-    times, starts = np.unique(record.first[order], return_index=True)
-    arrivals = list(zip(times.tolist(), np.split(order, starts[1:]), strict=True))
-    with progress_bar("no foresight", arrivals, progress, unit="plans") as bar:
-        for now, new in bar:
+    if look_ahead is None:
+        look_ahead = _LOOK_AHEAD if game.n_slots > _WHOLE else game.n_slots * game.slot_hours
+    step = int(np.ceil(min(positive("look_ahead", look_ahead) / game.slot_hours, game.n_slots)))
+    record = (planner := Planner(data, concept == "nash", tolerance(tol))).record
+    with progress_bar("no foresight", None, progress, total=game.n_slots, unit="slots") as bar:
+        for now, end in _plans(planner, step if record.lasting.any() else game.n_slots):
             try:
-                present = planner.replan(np.append(present, new), now)
+                planner.replan(now, end)
             except (NoSolution, Stopped) as reason:
                 when = name_slots(game, 1.0 * (np.arange(game.n_slots) == now))
                 if isinstance(reason, Stopped):
@@ -148,13 +91,26 @@ def simulate(
                 raise InfeasibleError(
                     f"No plan {when} meets the limits, even if vehicles go short: loosen them."
                 ) from None
+            bar.update(now - bar.n)
     cells, missed = record.nonzero(), record.missed()
     size = max(np.abs(record.rows["energy"]).mean(), game.slot_hours * data.players.extent.reach)
     missed[missed <= _ROUNDING * tol * size] = 0.0
     load, missed, shadow = map(read_only, (planner.load, missed, planner.shadow))
-    run = Simulation(game, concept, load, missed, shadow, len(times), cells)
+    run = Simulation(game, concept, load, missed, shadow, len(planner.times), cells)
     _check_idle_slots(run, data, tol)
     return run
+
+
+def _plans(planner: Planner, step: int) -> Iterator[tuple[int, int]]:
+    """When a plan is needed, and until when batteries plan. That end moves on by whole steps."""
+    for start in range(0, len(planner.load), step):
+        end = start + 2 * step
+        if start:
+            yield start, end
+        arrival, stop = planner.times.searchsorted([start + (start > 0), start + step]).tolist()
+        while (arrival := planner.admit(arrival, stop, end)) < stop:
+            yield int(planner.times[arrival]), end
+            arrival += 1
 
 
 def _check_idle_slots(run: Simulation, data: Data, tol: float) -> None:

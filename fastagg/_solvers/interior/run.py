@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastagg_kernels import ahead
 from fastagg_kernels.interior import form, loop
 from fastagg_kernels.interior.form import HIGH, LOW, PUSH_HIGH, PUSH_LOW, RANGE, WEIGHT
 from fastagg_kernels.interior.tariff import TO_SLOPE
@@ -72,6 +73,7 @@ def _without_weights(cells: Cells) -> Cells:
 
 class _Run:
     def __init__(self, task: Task, monitor: Monitor, watched: Array | None) -> None:
+        ahead.expect(ahead.INTERIOR)
         self.task, self.monitor, cells = task, monitor, task.data.players.list_cells()
         cells = list(map(_without_weights, cells)) if task.weightless else cells
         if task.floor:
@@ -189,4 +191,6 @@ class _Run:
         residual = max(float(self.state[loop.RESIDUAL]), 0.0 if polished else 2 * self.monitor.tol)
         signal = Signal.of(self.standard.price(point), slope, given or floor, not weightless)
         signal = signal._replace(shortfall=np.inf if weightless else 1.0)
-        return Solution(signal, plan.load, multipliers, congestion, None, plan, residual)
+        return Solution(
+            signal, plan.load, multipliers, congestion, None, plan, residual, "interior"
+        )

@@ -35,7 +35,7 @@ class Passes:
         self.problem, self.monitor = problem, monitor
         self.best: _Pass | None = None
         task, kernel, n_rows = problem.task, problem.kernel, len(problem.kernel.ends)
-        self._memory: dict[Any, Any] = {}
+        self.memory: dict[Any, Any] = {}
         self._known: tuple[Signal, Response] | None = None
         self._typical = np.full(problem.n_slots * problem.varies, 0.5 * task.scales.width)
         sizes = len(kernel.base) + len(kernel.peak_prices), len(kernel.base), line_search.NOTES
@@ -114,8 +114,8 @@ class Passes:
             if fresh := self._known is None:
                 monitor.check()
                 signal = self._signal()
-                wanted = problem.wanted(signal.floor > 0, state[notes.COUPLED] > 0)
-                self._known = signal, players.respond(signal, wanted, self._memory)
+                wanted = problem.wanted(signal.floor > 0, bool(state[notes.COUPLED]))
+                self._known = signal, players.respond(signal, wanted, self.memory)
             last = self._advance(max(tol, 0.01 * self._curve_error), most_astray)
             if self.best is None or last.residual < self.best.residual:
                 self.best = last

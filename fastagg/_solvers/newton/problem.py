@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fastagg_kernels import ahead
 from fastagg_kernels.newton import curves, problem
 from fastagg_kernels.newton.rows import transpose
 from fastagg_kernels.response import layout
@@ -63,6 +64,7 @@ class Problem:
             rows = self._make_sparse(rows, ranges, prices.curved or line.slope.any(axis=1))
         by_place = np.zeros(self.limits.n_places)
         by_place[: self.n_slots] = base
+        ahead.expect(ahead.DENSE_NEWTON if self._master is None else ahead.SPARSE_NEWTON)
         self.kernel = problem.Problem(
             (rows.starts, rows.columns, rows.values),
             *self._curves(line.load.shape[1]),

@@ -36,7 +36,7 @@ def by_newton(
                 found = _solve(passes, goal, patience)
                 if data.network is None:
                     return found
-                more = broken_limits(data, found.node_loads(data), watched, tol)[0]
+                more = broken_limits(data, found.node_loads(data, passes.memory), watched, tol)[0]
                 if len(more) > len(watched):
                     break
                 if found.residual <= tol:

@@ -50,9 +50,10 @@ def add_entries(
     (equations, unknowns, values), (number, lower, right, degree), (runs, kept) = part, sums, matrix
     next_unknown, last_equation = -1, -1
     for at in range(len(equations)):
-        equation, unknown, value = equations[at], number[unknowns[at]], _entry(values, at)
+        equation, value = equations[at], _entry(values, at)
         if equation < 0 or value == 0.0:
             continue
+        unknown = number[unknowns[at]]
         if lower[unknowns[at]] != 0.0:
             right[equation] -= value * lower[unknowns[at]]
         if unknown < 0:

@@ -31,7 +31,7 @@ class Factors(NamedTuple):
 
 @inline
 def _seat(blocks: Array, block: int) -> int:
-    return int(np.int64(blocks[np.uint64(block)] >> LANES))
+    return int(np.int64(blocks[block] >> LANES))
 
 
 @inline
@@ -40,8 +40,7 @@ def _take_row(blocks: Array, span: range, seat: int, front: Array, upper: Array)
         mask, first = np.int64(blocks[block] & ALL), _seat(blocks, block)
         while mask:
             lane, mask = lowest_bit(mask), mask & (mask - 1)
-            at = np.uint64(first + lane), np.uint64(seat)
-            upper[np.uint64(LANES * block + lane)] += front[at]
+            upper[LANES * block + lane] += front[first + lane, seat]
 
 
 @inline
@@ -49,15 +48,15 @@ def _update(blocks: Array, span: range, seat: int, factors: Factors, scale: floa
     """front -= scale * row * column'; and clears the pivot's seat there."""
     values, _, _, front, offsets = factors
     lower, upper, multiples, sizes = values[0], values[-1], front[-2], front[-1]
-    width, n = front.shape[1], np.uint64(0)
+    width, n = front.shape[1], zero()
     for block in span:
         mask, first = np.int64(blocks[block] & ALL), _seat(blocks, block)
         while mask:
             lane, mask = lowest_bit(mask), mask & (mask - 1)
-            multiples[n] = multiple = -scale * upper[np.uint64(LANES * block + lane)]
-            offsets[n], n = (first + lane) * width, n + np.uint64(abs(multiple) > _NEGLIGIBLE)
+            multiples[n] = multiple = -scale * upper[LANES * block + lane]
+            offsets[n], n = (first + lane) * width, n + (abs(multiple) > _NEGLIGIBLE)
             if seat >= 0:
-                front[np.uint64(first + lane), np.uint64(seat)] = 0.0
+                front[first + lane, seat] = 0.0
     for block in span:
         first, column = _seat(blocks, block), load(lower, LANES * block)
         terms = absolute(load(upper, LANES * block) * column * scale)
@@ -76,7 +75,7 @@ def _count_twins(pattern: Pattern, j: int) -> int:
         if starts[j + n + 1] - starts[j + n] != length:
             break
         for block in range(starts[j], starts[j + 1]):
-            if blocks[np.uint64(block + n * length)] != blocks[np.uint64(block)]:
+            if blocks[block + n * length] != blocks[block]:
                 return n
         n += 1
     return n
@@ -107,7 +106,7 @@ def _update_by_twins(blocks: Array, span: range, n: int, factors: Factors, j: in
         store(sizes, first, load(sizes, first) + terms + absolute(z * own[3]))
         for other in span:
             mask, corner = (
-                np.int64(blocks[np.uint64(other)] & ALL),
+                np.int64(blocks[other] & ALL),
                 _seat(blocks, other) * width + first,
             )
             while mask:

@@ -11,7 +11,8 @@ def preorder(parent: Array) -> Array:
     n = len(parent)
     child, sibling = np.full(n + 1, -1), np.empty(n, np.int64)
     for node in range(n - 1, -1, -1):
-        sibling[node], child[parent[node]] = child[parent[node]], node
+        above = parent[node] % (n + 1)
+        sibling[node], child[above] = child[above], node
     order, count, node = np.empty(n, np.int64), 0, child[n]
     while node >= 0:
         order[count], count = node, count + 1
@@ -50,7 +51,7 @@ def sum_above(parent: Array, order: Array, values: Array) -> Array:
 def inherit(parent: Array, order: Array, labels: Array) -> Array:
     """In place: a node whose label is -1 takes its parent's. The last row is above the roots."""
     for node in order:
-        own, above = labels[node], labels[parent[node]]
+        own, above = labels[node], labels[parent[node] % len(labels)]
         for t in range(len(own)):
             own[t] = above[t] if own[t] < 0 else own[t]
     return labels

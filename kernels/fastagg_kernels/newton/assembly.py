@@ -65,7 +65,7 @@ def _number(vectors: Rows, n_rows: int, n_groups: int) -> tuple[Array, Array, in
         around = last = zero()
         for at in range(starts[k], starts[k + 1]):
             around, last = around + crowd[ranks[at]], max(last, ranks[at])
-        if k >= n_groups or (starts[k + 1] - starts[k]) ** 2 > 4 * around:
+        if k >= n_groups or (starts[k + 1] - starts[k]) * (starts[k + 1] - starts[k]) > 4 * around:
             late[k] = last
             position[last + 1] += 1
     for row in range(n_rows):
@@ -115,7 +115,7 @@ def _fill(
                     n += 1
         if n == 1 and len(matrix):
             i = scratch[0][0]
-            matrix[origin[i] + i] += graph.diagonal[place] * scratch[1][0] ** 2
+            matrix[origin[i] + i] += graph.diagonal[place] * scratch[1][0] * scratch[1][0]
         elif n > 1:
             weight = graph.diagonal[place]
             _add_outer(matrix, origin, first, scratch[0][:n], scratch[1], weight)

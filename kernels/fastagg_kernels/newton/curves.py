@@ -51,6 +51,12 @@ def is_constant(levels: Array, ends: Array) -> bool:
 
 
 @inline
+def is_within(loads: Array, ends: Array, value: float) -> bool:
+    """Whether a limit's load lies between its bounds."""
+    return value <= loads[-1] and (ends[0] == np.inf or value >= loads[0])
+
+
+@inline
 def reach(loads: Array, levels: Array, ends: Array, at: float) -> tuple[int, int, float, float]:
     """The segments just below and just above a price, and the curve's loads on those two sides."""
     count = len(levels)
@@ -121,14 +127,16 @@ def locate(
     """
     count, n_slots, worst, summed = len(level), points.shape[1], 0.0, 0.0
     for i in range(len(ends)):
-        _fill_row(knots, dual, i, level)
         if not abs(dual[0, i]) < np.inf:  # the comparisons below would pass it by
             return np.inf, np.inf
+        value, loads = row_times(rows, i, load), knots[LOAD, i]
+        unpriced = dual[0, i] == 0.0 == knots[BASE, i, 0] == knots[BASE, i, -1]
+        if i >= n_slots and unpriced and is_within(loads, ends[i], value):
+            continue
+        _fill_row(knots, dual, i, level)
         if i >= n_slots and level[0] == 0.0 and is_constant(level, ends[i]):
             continue
-        loads = knots[LOAD, i]
         below, above, least, most = reach(loads, level, ends[i], 0.0)
-        value = row_times(rows, i, load)
         nearest = min(max(value, least), most)
         distance = abs(value - nearest)
         worst = max(worst, distance) if distance < np.inf else np.inf

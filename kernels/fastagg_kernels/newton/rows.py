@@ -54,7 +54,7 @@ def transpose(rows: Rows, n_columns: int, wanted_rows: Array, wanted_columns: Ar
     for i in range(len(starts) - 1):
         if every_row or wanted_rows[i]:
             for at in range(starts[i], starts[i + 1]):
-                turned[np.uint64(places[at] + 2)] += 1
+                turned[places[at] + 2] += 1
     for t in range(n_columns):
         turned[t + 2] = turned[t + 1] + turned[t + 2] * (every_column or wanted_columns[t])
     sources = np.empty(turned[-1], np.int64)
@@ -62,9 +62,9 @@ def transpose(rows: Rows, n_columns: int, wanted_rows: Array, wanted_columns: Ar
     for i in range(len(starts) - 1):
         if every_row or wanted_rows[i]:
             for at in range(starts[i], starts[i + 1]):
-                place = np.uint64(places[at])
+                place = places[at]
                 if every_column or wanted_columns[place]:
-                    to = np.uint64(turned[places[at] + 1])
+                    to = turned[place + 1]
                     sources[to], moved[to] = i, values[at]
-                    turned[places[at] + 1] += 1
+                    turned[place + 1] += 1
     return turned[:-1], sources, moved

@@ -30,6 +30,7 @@ from .curves import (
     compliance,
     fill_levels,
     is_constant,
+    is_within,
     reach,
 )
 from .parts import Graph, Part, grow, push
@@ -73,6 +74,17 @@ class _State(NamedTuple):
     unpaid: Array  # for each peak
 
 
+@inline
+def _is_slack(graph: Graph, state: _State, i: int) -> bool:
+    """Whether a row is a limit with no price and with room to spare, as most are."""
+    (starts, places, values), value = graph.rows, 0.0
+    if not (state.ends[i, 1] == 0.0 == state.step[i] == state.levels[i, 0] == state.levels[i, -1]):
+        return False
+    for at in range(starts[i], starts[i + 1]):
+        value += values[at] * (state.load[places[at]] + state.change[places[at]])
+    return is_within(state.loads[i], state.ends[i], value)
+
+
 @inner
 def _examine(graph: Graph, state: _State, enough: float, any_excess: bool, seeds: Array) -> int:
     """Sets the excess and the segment of each row that is due, and lists those that must move."""
@@ -83,6 +95,9 @@ def _examine(graph: Graph, state: _State, enough: float, any_excess: bool, seeds
         if due[i] == _IDLE:
             continue
         if is_constant(levels[i], ends[i]):
+            due[i] = _IDLE
+            continue
+        if due[i] == _LOOK and segments[i] == PINNED and _is_slack(graph, state, i):
             due[i] = _IDLE
             continue
         value = change = terms = other = 0.0
@@ -173,7 +188,7 @@ def _advance(
             rise += 0.0 if _keep_paid(graph, state, peak, length, move) else -np.inf
         for k in range(n):
             i = part.rows[k]
-            rise, bend = rise + state.excess[i] * move[k], bend + state.own[i] * move[k] ** 2
+            rise, bend = rise + state.excess[i] * move[k], bend + state.own[i] * move[k] * move[k]
         bend += push(graph, part, move, state.price, state.fall)
         if bold or length <= nearest or 0.0 < 0.5 * bend <= (1.0 - _ASCENT) * rise:
             break

@@ -153,7 +153,8 @@ def add_up(players: Players, results: Results, terms: Terms, wanted: int, out: O
             out[0][LOAD, place_of(position, k)] += count * own[k, ACTION]
             if wanted & JACOBIAN and np.signbit(own[k, EFFECT]):
                 flags = wanted if raised else wanted & ~PREDICTOR
-                run, give = own[begin : k + 1], own[k, GIVE] + own[begin - 1, GIVE]  # the last is 0
+                run, give = own[begin : k + 1], own[k, GIVE]
+                give += own[begin - 1, GIVE] if begin else 0.0
                 _add_run(out, run, (offset, first + begin, n_slots), count, give, flags)
                 begin = k + 1
     return total

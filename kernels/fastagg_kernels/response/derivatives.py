@@ -131,7 +131,7 @@ def margin(block: Block, mu: Lanes, weight: Lanes, signal: Array) -> float:
         wish = fma(load(work, k * PAIR + D), mu, load(work, k * PAIR + Z))
         curvature = weight + weight + spread(signal, SLOPE * n_slots + slot_of(first, k, n_slots))
         gap = absolute(minimum(wish - lower, upper - wish)) * curvature
-        nearest_kink = where(upper > lower, minimum(gap, nearest_kink), nearest_kink)
+        nearest_kink = minimum(where(upper > lower, gap, np.inf), nearest_kink)
     return lane_min(nearest_kink)
 
 

@@ -7,10 +7,10 @@ in registers. Where each is free in few, only those are visited.
 from ..compiler import Array, inline, inner
 from ..simd.lanes import LANES, Lanes, fma, lane_sum, load, lowest_bit, splat, store
 
-BATCH = 16  # blocks between two reductions across lanes
+BATCH = 128 // LANES  # blocks between two reductions across lanes
 STRIDE = (BATCH + 1) * LANES  # of a slot's row; the spare vector spreads rows over cache sets
-_TILE = 4
-WORDS = BATCH * LANES // 64  # of a slot's mask of the players who are free in it
+_ROWS, _COLUMNS = 3, 4  # of a tile: its sums and its operands fill sixteen registers
+WORDS = BATCH // 8  # of a slot's mask of the players who are free in it, a byte for each block
 
 _Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
@@ -49,23 +49,21 @@ def add_products(
 ) -> None:
     """out[t, u] += left[t] . right[u] for t, u in slots[:used]; only for t < u unless `whole`.
 
-    `slots` is padded to a multiple of four with T, which names a row of zeros in the factors and
+    `slots` is padded with four of T, which names a row of zeros in the factors and
     a spare row and column of `out`.
     """
-    for i in range(0, used, _TILE):
-        for j in range(0 if whole else i, used, _TILE):
+    for i in range(0, used, _ROWS):
+        for j in range(0 if whole else i + 1, used, _COLUMNS):
             zero = splat(0.0)
-            s0 = s1 = s2 = s3 = (zero, zero, zero, zero)
+            s0 = s1 = s2 = (zero, zero, zero, zero)
             for at in range(0, blocks * LANES, LANES):
                 a, b = _load_four(left, slots, i, at), _load_four(right, slots, j, at)
                 s0 = _add_multiple(s0, a[0], b)
                 s1 = _add_multiple(s1, a[1], b)
                 s2 = _add_multiple(s2, a[2], b)
-                s3 = _add_multiple(s3, a[3], b)
             _deposit(out[slots[i]], slots, j, s0)
             _deposit(out[slots[i + 1]], slots, j, s1)
             _deposit(out[slots[i + 2]], slots, j, s2)
-            _deposit(out[slots[i + 3]], slots, j, s3)
 
 
 @inner
@@ -80,7 +78,7 @@ def add_sparse_products(out: Array, factors: Array, masks: Array, later: Array) 
         for word in range(WORDS):
             mask = masks[t * WORDS + word]
             while mask:
-                player = 64 * word + lowest_bit(mask)
+                player = LANES * (8 * word + lowest_bit(mask) // 8) + lowest_bit(mask) % 8
                 mask &= mask - 1
                 factor = factors[t * STRIDE + player]
                 for u in range(t - t % LANES, padded, LANES):

@@ -4,13 +4,25 @@ Over its free cells a player's Jacobian in price is -(diag(d) - d d' / sum(d)). 
 less the outer products of the groups' factors, d * sqrt(count / sum(d)). A player who falls short
 has no sum to keep, and adds to the diagonal alone. For G, each column is multiplied by the action.
 
-A player's cells lie side by side in a `Strip`: rows of a work array, eight slots to a vector.
+A player's cells lie side by side in a `Strip`: rows of a work array, a slot to each lane.
 """
 
 import numpy as np
 
 from ..compiler import Array, inline, kernel
-from ..simd.lanes import LANES, bits, count_bits, fma, lane_sum, load, lowest_bit, splat
+from ..simd.lanes import (
+    LANES,
+    Lanes,
+    bits,
+    count_bits,
+    count_up,
+    fma,
+    lane_sum,
+    load,
+    splat,
+    store,
+    where,
+)
 from .layout import PREDICTOR, SLOPE_JACOBIAN
 
 # The rows of the sums, (4, places).
@@ -47,22 +59,39 @@ def place_of(position: Position, k: int) -> int:
 
 
 @inline
+def in_one_piece(position: Position, k: int) -> bool:
+    """Whether a vector of cells lies on one side of the horizon's end."""
+    t, n_slots = position[1] + k, position[2]
+    return t + LANES <= n_slots or n_slots <= t <= 2 * n_slots - LANES
+
+
+@inline
+def add_vector(sums: Array, position: Position, k: int, values: Lanes) -> None:
+    """Adds to the places of the cells from k on. Values past the stay's end are zero."""
+    if in_one_piece(position, k):
+        store(sums, place_of(position, k), load(sums, place_of(position, k)) + values)
+        return
+    for lane in range(min(LANES, position[2] - k)):
+        sums[place_of(position, k + lane)] += lane_sum(where(count_up() == 1.0 * lane, values, 0.0))
+
+
+@inline
 def add_group(
     out: Output,
     strip: Strip,
     position: Position,
-    width: int,
+    length: int,
     count: float,
     give_up: float,
     wanted: int,
 ) -> None:
-    """Adds `width` cells, which are padded with zeros to whole lanes.
+    """Adds `length` cells, which are padded with zeros to whole lanes.
 
     `give_up` is the d of going short: zero where that is out of reach, and inf for one who does.
     """
     (sums, starts, places, factors, products), (free, actions, away) = out, strip
     slopes = pulls = splat(0.0)
-    n_free = 0
+    n_free, width = 0, length - length % -LANES
     for k in range(0, width, LANES):
         d = load(free, k)
         slopes += d
@@ -73,20 +102,20 @@ def add_group(
         return
     slope, at = lane_sum(slopes) + give_up, starts[starts[0] + 1]
     norm, mean = np.sqrt(count / slope), lane_sum(pulls) / slope
-    for first in range(0, width, LANES):
-        mask = bits(load(free, first) > 0.0)
-        while mask:
-            k = first + lowest_bit(mask)
-            mask &= mask - 1
-            place, d = place_of(position, k), free[k]
-            sums[BY_PRICE, place] += count * d
-            places[at], factors[at] = place, d * norm
-            if wanted & SLOPE_JACOBIAN:
-                sums[BY_SLOPE, place] += count * d * actions[k]
-                products[at] = d * norm * actions[k]
-            if wanted & PREDICTOR:
-                sums[BY_FLOOR, place] += 2.0 * count * d * (mean - away[k])
-            at += 1
+    for k in range(0, width, LANES):
+        d = load(free, k) * count
+        add_vector(sums[BY_PRICE], position, k, d)
+        if wanted & SLOPE_JACOBIAN:
+            add_vector(sums[BY_SLOPE], position, k, d * load(actions, k))
+        if wanted & PREDICTOR:
+            add_vector(sums[BY_FLOOR], position, k, (d + d) * (mean - load(away, k)))
+    for k in range(
+        length if give_up < np.inf else 0
+    ):  # with no branch, which could not be foreseen
+        places[at], factors[at] = place_of(position, k), free[k] * norm
+        if wanted & SLOPE_JACOBIAN:
+            products[at] = free[k] * norm * actions[k]
+        at += free[k] > 0.0
     if give_up < np.inf:
         starts[0] += 1
         starts[starts[0] + 1] = at

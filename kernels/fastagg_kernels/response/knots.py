@@ -15,7 +15,6 @@ from ..simd.double_double import add, two_sum
 Pair = tuple[float, float]  # a double-double
 Ends = tuple[int, int]  # the first knot's offset, and the one after the last
 KNOT = 4
-_1, _2, _3 = map(np.uint64, (1, 2, 3))
 
 
 @inline
@@ -25,13 +24,12 @@ def apart(a: Pair, b: Pair) -> float:
 
 @inline
 def _put(knots: Array, at: int, place: Pair, slope: Pair) -> None:
-    own = np.uint64(at)  # an index that cannot be negative needs no test
-    knots[own], knots[own + _1], knots[own + _2], knots[own + _3] = place + slope
+    knots[at], knots[at + 1], knots[at + 2], knots[at + 3] = place + slope
 
 
 @inline
 def _pair(knots: Array, at: int) -> Pair:
-    return knots[np.uint64(at)], knots[np.uint64(at + 1)]
+    return knots[at], knots[at + 1]
 
 
 @inline

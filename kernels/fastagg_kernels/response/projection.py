@@ -1,4 +1,4 @@
-"""A block of players answers a price: eight weighted projections.
+"""A block of players answers a price: a weighted projection in each lane.
 
 Each player minimises  sum_t price_t x_t + slope_t x_t^2 / 2 + weight |x - preferred|^2  over a box
 with a sum constraint. With d_t = 1 / (2 weight + slope_t), that is the projection of
@@ -33,6 +33,35 @@ PRECISION = 1e-12
 
 
 @inline
+def _fill(
+    cells: Array,
+    work: Array,
+    window: tuple[int, int, int],
+    signal: Array,
+    twice: Lanes,
+    origin: Lanes,
+    refined: bool,
+) -> Lanes:
+    """Writes z and d, with prices measured from `origin`. Returns the largest d."""
+    (first, width, ahead), n_slots = window, signal.shape[1]
+    steepest, d, last_slope = splat(0.0), splat(0.0), -1.0
+    for k in range(width):
+        t = first + k if first + k < n_slots else first + k - n_slots
+        prefetch(cells, ahead + k * CELL + LOWER)
+        if signal[SLOPE, t] != last_slope:
+            last_slope = signal[SLOPE, t]
+            d = 1.0 / (twice + last_slope)
+            steepest = maximum(steepest, d)
+        price = spread(signal, PRICE * n_slots + t)
+        fine, gap = spread(signal, FINE * n_slots + t), origin - price
+        if refined:
+            fine -= two_sum(origin, 0.0 - price)[1]
+        store(work, k * PAIR + Z, (fma(twice, load(cells, k * CELL + PREFERRED), gap) - fine) * d)
+        store(work, k * PAIR + D, d)
+    return steepest
+
+
+@inline
 def project_block(
     cells: Array,
     work: Array,
@@ -54,30 +83,18 @@ def project_block(
     twice = weight + weight
     origin = mu = slope = splat(0.0)
     for refined in range(2):
+        steepest = _fill(cells, work, window, signal, twice, origin, refined > 0)
         low, high = splat(np.inf), splat(-np.inf)
-        emptiest = fullest = magnitude = steepest = d = curvature = splat(0.0)
-        last_slope = -1.0
+        emptiest = fullest = magnitude = splat(0.0)
         for k in range(width):
-            t = first + k if first + k < n_slots else first + k - n_slots
-            prefetch(cells, ahead + k * CELL + LOWER)
             prefetch(cells, ahead + k * CELL + UPPER)
-            if signal[SLOPE, t] != last_slope:
-                last_slope = signal[SLOPE, t]
-                curvature = twice + last_slope
-                d = 1.0 / curvature
-                steepest = maximum(steepest, d)
-            price = spread(signal, PRICE * n_slots + t)
-            fine, gap = spread(signal, FINE * n_slots + t), origin - price
-            if refined:
-                fine -= two_sum(origin, 0.0 - price)[1]
-            pull = fma(twice, load(cells, k * CELL + PREFERRED), gap) - fine
-            store(work, k * PAIR + Z, pull * d)
-            store(work, k * PAIR + D, d)
             lower, upper = load(cells, k * CELL + LOWER), load(cells, k * CELL + UPPER)
-            movable = upper > lower
+            z, movable = load(work, k * PAIR + Z), upper > lower
+            t = first + k if first + k < n_slots else first + k - n_slots
+            curvature = twice + spread(signal, SLOPE * n_slots + t)
             upper = minimum(upper, lower + room)  # never binds; keeps the bracket finite and tight
-            low = where(movable, minimum(lower * curvature - pull, low), low)
-            high = where(movable, maximum(upper * curvature - pull, high), high)
+            low = minimum(where(movable, (lower - z) * curvature, np.inf), low)
+            high = maximum(where(movable, (upper - z) * curvature, -np.inf), high)
             emptiest += lower
             fullest += upper
             magnitude += absolute(lower)

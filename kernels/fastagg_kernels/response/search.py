@@ -1,4 +1,4 @@
-"""The multipliers of eight projections at once, by a bracketed Newton search.
+"""The multipliers of a block's projections at once, by a bracketed Newton search.
 
 A player's action is clip(z + d * mu, lower, upper), whose sum is piecewise linear and rising in
 mu. Newton's method lands on the root once it is on the right piece (Cominetti, Mascarenhas and
@@ -44,7 +44,7 @@ def _sum_at(cells: Array, work: Array, width: int, mu: Lanes) -> tuple[Lanes, La
         d = load(work, k * PAIR + D)
         x = fma(d, mu, load(work, k * PAIR + Z))
         reached += minimum(maximum(x, lower), upper)
-        slope = where((x > lower) & (x < upper), slope + d, slope)
+        slope += where((x > lower) & (x < upper), d, 0.0)
     return reached, slope
 
 

@@ -4,7 +4,7 @@ The action is still clip(z + d * mu), but mu is now constant only between the sl
 running sum touches a limit. One bisection finds all of a player's multipliers together: a forward
 and a backward scan tell, for every slot, which side of the trial value its multiplier lies on.
 Neighbours that fall on different sides have a limit between them, and go their own ways from there.
-The bisection runs to the last bit, with no branches, for eight players at a time.
+The bisection runs to the last bit, with no branches, for a block of players at a time.
 
 `running` is (blocks, T, 2, LANES): the floor and the ceiling, in kWh.
 """

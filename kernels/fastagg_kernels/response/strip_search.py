@@ -39,7 +39,7 @@ def _sum_at(work: Array, width: int, mu: float) -> tuple[float, float]:
         d = load(work, D * width + k)
         x = fma(d, mu, load(work, k))
         reached += minimum(maximum(x, lower), upper)
-        slope = where((x > lower) & (x < upper), slope + d, slope)
+        slope += where((x > lower) & (x < upper), d, 0.0)
     return lane_sum(reached), lane_sum(slope)
 
 

@@ -22,7 +22,16 @@ from ..simd.lanes import (
 )
 from . import layout
 from .derivatives import smoothed
-from .groups import LOAD, Output, Position, add_group, offsets_of, place_of
+from .groups import (
+    LOAD,
+    Output,
+    Position,
+    add_group,
+    add_vector,
+    in_one_piece,
+    offsets_of,
+    place_of,
+)
 from .layout import ACTIONS, ARRIVAL, COUNT, DEPARTURE, ENERGY, JACOBIAN, POWER, PREDICTOR, ROOM
 from .stays import in_slots, powers, window
 from .strip_search import (
@@ -92,16 +101,9 @@ def fetch_cells(
 
 
 @inline
-def _in_one_piece(position: Position, k: int) -> bool:
-    """Whether a vector of cells lies on one side of the horizon's end."""
-    t, n_slots = position[1] + k, position[2]
-    return t + LANES <= n_slots or n_slots <= t <= 2 * n_slots - LANES
-
-
-@inline
 def _fetch_prices(signal: Array, position: Position, width: int, work: Array) -> None:
     for k in range(0, width, LANES):
-        if _in_one_piece(position, k):
+        if in_one_piece(position, k):
             for word in range(3):
                 at = word * signal.shape[1] + place_of(position, k)
                 store(work, (PRICE + word) * width + k, load(signal, at))
@@ -110,17 +112,6 @@ def _fetch_prices(signal: Array, position: Position, width: int, work: Array) ->
                 place = place_of(position, min(cell, position[2] - 1))
                 for word in range(3):
                     work[(PRICE + word) * width + cell] = signal[word, place]
-
-
-@inline
-def _add_load(loads: Array, position: Position, length: int, actions: Array, count: float) -> None:
-    for k in range(0, length, LANES):
-        if _in_one_piece(position, k):
-            at = place_of(position, k)
-            store(loads, at, fma(load(actions, k), count, load(loads, at)))
-        else:
-            for cell in range(k, min(k + LANES, length)):
-                loads[place_of(position, cell)] += count * actions[cell]
 
 
 @inline
@@ -221,9 +212,10 @@ def _sweep(
                 store(kept, at + k, load(strip[1], k))
                 store(kept, at + width + k, load(work, (SCRATCH + 3) * width + k))
         total, position = total + notes[n, VALUE], (offset, first, n_slots)
-        _add_load(out[0][LOAD], position, length, strip[1], count)
+        for k in range(0, width, LANES):
+            add_vector(out[0][LOAD], position, k, load(strip[1], k) * count)
         if wanted & JACOBIAN and give_up >= 0.0:
-            add_group(out, strip, position, width, count, give_up, asked)
+            add_group(out, strip, position, length, count, give_up, asked)
         for k in range(length if wanted & ACTIONS else 0):
             kept[at + k] = strip[1][k]
         at += length if wanted & ACTIONS else 2 * width

@@ -1,1 +1,1 @@
-"""Eight doubles as one value, and numbers in two doubles."""
+"""Several doubles as one value, and numbers in two doubles."""

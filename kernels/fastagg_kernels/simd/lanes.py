@@ -1,19 +1,26 @@
-"""Eight doubles that move as one: a player, or a slot, to each SIMD lane.
+"""Doubles that move as one: a player, or a slot, to each SIMD lane.
 
-`Lanes` is an LLVM vector, so the code is vectorised by construction. LLVM lowers it to whatever
-the machine has: one AVX-512 register, two of AVX2, four of SSE2 or NEON. Operators take lanes or
-floats. Offsets count doubles from the start of a C-contiguous array and are not checked.
+`Lanes` is an LLVM vector, so the code is vectorised by construction. It has eight doubles with
+AVX-512 and four elsewhere: wider ones would each take two of AVX2's sixteen registers, and the hot
+loops would keep their sums in memory. Operators take lanes or floats. Offsets count doubles from
+the start of a C-contiguous array and are not checked.
 """
 
 import operator
+import os
 from collections.abc import Callable
 from typing import Any
 
-from numba import types
+from numba import config, types
 from numba.core.cgutils import get_or_insert_function, ir
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 8
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+# The variable lets one machine test the code of the other kind.
+LANES = {"4": 4, "8": 8}.get(
+    os.environ.get("FASTAGG_LANES", ""), 8 if "+avx512f" in _FEATURES else 4
+)
 Lanes = Any  # for annotations: the type exists only inside compiled code
 
 _INT = ir.IntType(32)
@@ -72,7 +79,7 @@ def _instruction(name: str, *leading: str) -> Callable[..., Any]:
 for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _symbol in _name, "i" + _name:
         _binary(getattr(operator, _symbol), _lanes, _lanes, _instruction(_code))
-for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
     _binary(getattr(operator, _name), _lanes, _mask, _instruction("fcmp_ordered", _code))
 for _name in "and_", "or_":
     _binary(getattr(operator, _name), _mask, _mask, _instruction(_name))
@@ -85,7 +92,7 @@ def splat(_typing: Any, value: Any) -> Any:
 
 @intrinsic
 def count_up(_typing: Any) -> Any:
-    """0, 1, ..., 7."""
+    """0, 1, 2 and so on."""
     return _lanes(), _lower(lambda _builder: _DOUBLES(list(map(float, range(LANES)))))
 
 
@@ -215,7 +222,7 @@ def spread(_typing: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def gather(_typing: Any, array: Any, offset: Any, stride: Any, last: Any) -> Any:
-    """Eight doubles that lie `stride` apart. Lanes after number `last` repeat that one."""
+    """Doubles that lie `stride` apart. Lanes after number `last` repeat that one."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = _DOUBLES(None)

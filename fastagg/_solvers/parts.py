@@ -1,0 +1,166 @@
+"""A large fleet that falls into games of their own, which are solved side by side.
+
+A timeline can be cut wherever no stay, limit or peak spans two slots. A grid can be cut below the
+branches that no load can fill, if prices do not depend on the total load. The cuts follow from the
+game alone, so the result is the same on any number of threads.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.arrays import Array
+from .._model.game import Data
+from .._model.limits import Limits, Peaks
+from .._model.network import Congestion, Network
+from .._model.plan import Plan
+from .._model.response import Signal
+from .._model.sizes import MAX_HELD_CELLS
+from .._players.stays import StaySet
+from .._players.threads import map_on_threads
+from .monitor import Monitor
+from .solution import NoSolution, Solution, Stopped, Task
+
+_LEAST_CELLS = 50_000  # of a part; a smaller one would spend its time in Python
+_MOST_SHARE = 0.6  # of the cells; with more in one part, the others cannot pay for the cutting
+
+
+class Part(NamedTuple):
+    """Each is a selection from the whole game."""
+
+    players: Array
+    slots: slice
+    nodes: Array
+    limits: Array
+
+
+def split(task: Task) -> list[Part]:
+    """The largest first; none if the game is better left whole."""
+    fleet, prices, limits, _, network = task.data
+    if not isinstance(fleet, StaySet) or prices.curved or task.weightless or task.floor:
+        return []
+    if not 2 * _LEAST_CELLS <= fleet.shape.cells <= MAX_HELD_CELLS:
+        return []
+    if network is None and 4 * fleet.shape.cells > len(fleet) * fleet.shape.n_slots:
+        return []  # stays span much of the horizon
+    first, length = (own[fleet.position] for own in fleet.stored_windows())
+    parts = _stretches(task.data, first, length)
+    if not parts and network and not (task.scales.slope or len(limits.high) or network.bands[1:]):
+        parts = _subtrees(fleet, network, length)
+    return sorted(parts, key=lambda part: -length[part.players].sum())
+
+
+def _runs(places: Array, cells: Array, may_begin: Array) -> list[tuple[slice, Array]]:
+    """Runs of places, each with its players. Each player has a place, and so many cells."""
+    before = np.append(0, np.bincount(places, cells, len(may_begin)).cumsum())
+    allowed, cuts = np.flatnonzero(may_begin & (before[:-1] <= before[-1] - _LEAST_CELLS)), [0]
+    while (k := before[allowed].searchsorted(before[cuts[-1]] + _LEAST_CELLS)) < len(allowed):
+        cuts.append(int(allowed[k]))
+    runs = list(map(slice, cuts, [*cuts[1:], len(may_begin)]))
+    if max(before[run.stop] - before[run.start] for run in runs) > _MOST_SHARE * before[-1]:
+        return []
+    return [(run, np.flatnonzero((places >= run.start) & (places < run.stop))) for run in runs]
+
+
+def _stretches(data: Data, first: Array, length: Array) -> list[Part]:
+    n_slots, (rows, _, _, _, _, peaks) = len(data.base), data.limits
+    if (first + length).max() > n_slots or not rows.counts.all():
+        return []
+    spans = [[first], [first + length - 1]]
+    for span, extreme in zip(spans, (np.minimum, np.maximum), strict=True):
+        span.append(extreme.reduceat(rows.columns, rows.starts[:-1]))
+        span.append(extreme.reduceat(span[1][peaks.rows], peaks.starts))
+    begun, ended = (np.bincount(np.concatenate(span), None, n_slots) for span in spans)
+    may_begin, at = np.append(0, (begun - ended).cumsum()[:-1]) == 0, spans[0][1]
+    nodes = np.arange(len(data.network.parent) if data.network else 0)
+    return [
+        Part(players, slots, nodes, np.flatnonzero((at >= slots.start) & (at < slots.stop)))
+        for slots, players in _runs(first, length, may_begin)
+    ]
+
+
+def _subtrees(fleet: StaySet, network: Network, length: Array) -> list[Part]:
+    node, (base, low, high) = fleet.argument("node"), network.bands[0]
+    laps = np.ceil(fleet.argument("departure") / (fleet.shape.n_slots * fleet.shape.slot_hours))
+    powers = fleet.argument("count") * fleet.argument("max_power") * laps**fleet.fold
+    most = network.below(np.bincount(node, powers, len(base))[:, None].copy())
+    fills = (most + base.max(1, keepdims=True) > high).any(axis=1)
+    fills |= (base.min(1, keepdims=True) - most * fleet.shape.storage < low).any(axis=1)
+    joined = network.above(1.0 * fills[:, None])[:, 0] > fills
+    runs = _runs(network.order.argsort()[node], length, ~joined[network.order])
+    whole, none = slice(0, fleet.shape.n_slots), node[:0]
+    return [Part(players, whole, np.sort(network.order[run]), none) for run, players in runs]
+
+
+def _own_game(task: Task, part: Part) -> Task:
+    (fleet, prices, limits, base, network), (players, slots, nodes, chosen) = task.data, part
+    assert isinstance(fleet, StaySet)
+    rows, peaks, n_slots = limits.rows.take(chosen), limits.peaks, slots.stop - slots.start
+    own = np.isin(peaks.rows, chosen)
+    paid = own[peaks.starts]
+    starts = (own.cumsum() - 1)[peaks.starts[paid]]
+    peaks = Peaks(chosen.searchsorted(peaks.rows[own]), starts, peaks.prices[paid])
+    rows = rows._replace(columns=rows.columns - slots.start)
+    limits = Limits(rows, limits.low[chosen], limits.high[chosen], (), n_slots, peaks)
+    network = network and network.during(slots).among(nodes)
+    game = Data(
+        fleet.part(players, slots, nodes), prices.during(slots), limits, base[slots], network
+    )
+    smaller = Task.of(game, task.nash)
+    load = min(smaller.scales.load, task.scales.load)  # so that no tolerance is looser
+    return smaller._replace(scales=smaller.scales._replace(load=load))
+
+
+def by_parts(
+    task: Task, monitor: Monitor, parts: list[Part], method: Callable[[Task, Monitor], Solution]
+) -> Solution | None:
+    """None if a part fails. The whole game then gives the proof, or the best iterate."""
+
+    def solve(part: Part) -> tuple[Solution, int]:
+        own, counter = _own_game(task, part), monitor.successor(monitor.tol, left)
+        found, fleet = method(own, counter), own.data.players
+        assert isinstance(fleet, StaySet)
+        plan = found.plan or fleet.plan(found.signal, found.load)
+        return found._replace(plan=plan, response=None), counter.passes
+
+    left = monitor.max_passes - monitor.passes
+    try:
+        solutions, passes = zip(*map_on_threads(solve, parts), strict=True)
+    except (NoSolution, Stopped):
+        return None
+    whole = _joined(task.data, parts, solutions)
+    monitor.record(whole.residual, whole.load.copy, max(passes))
+    return whole
+
+
+def _joined(data: Data, parts: list[Part], solutions: tuple[Solution, ...]) -> Solution:
+    n_slots, n_nodes = len(data.base), len(data.network.parent) if data.network else 1
+    prices, load = np.zeros((3, n_slots)), np.zeros(n_slots)
+    by_row, multipliers = (
+        np.empty((4, len(data.players)), np.int64),
+        np.zeros(len(data.limits.high)),
+    )
+    powers: list[Array] = []
+    watched = []
+    for part, (signal, own, of_limits, congestion, _, plan, *_) in zip(
+        parts, solutions, strict=True
+    ):
+        assert plan is not None
+        prices[:, part.slots], multipliers[part.limits] = signal.prices[:, : len(own)], of_limits
+        load[part.slots] += own
+        node = part.nodes[plan.node] if data.network else plan.node
+        starts = plan.starts + sum(map(len, powers))
+        by_row[:, part.players] = plan.first + part.slots.start, plan.length, node, starts
+        powers.append(plan.powers)
+        kind, node = np.divmod(congestion.watched, len(part.nodes) or 1)
+        watched.append(kind * n_nodes + part.nodes[node])
+    every = np.unique(np.concatenate(watched))
+    congestion = Congestion(every, np.zeros((len(every), n_slots)))
+    for part, own, found in zip(parts, watched, solutions, strict=True):
+        if len(own):
+            congestion.multipliers[every.searchsorted(own), part.slots] = found.congestion[1]
+    signal = Signal(prices, max(own.signal.floor for own in solutions))
+    plan = Plan._make([*by_row, np.concatenate(powers), load])
+    worst = max(own.residual for own in solutions), min(own.method for own in solutions)
+    return Solution(signal, load, multipliers, congestion, None, plan, *worst)
