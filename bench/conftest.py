@@ -6,10 +6,13 @@ import sys
 import textwrap
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import fastagg as fa
 from bench.gates import Gates
+from fastagg._model.game import data_of
 from fastagg.bench._comparison import to_the_same_load
 from fastagg.bench._peers import by_piqp, potential
 from fastagg.bench._race import SAME_LOAD, loosest
@@ -20,7 +23,7 @@ _GATES = pytest.StashKey()
 
 def pytest_addoption(parser):
     parser.addoption("--smoke", action="store_true", help="only check that the benchmarks run")
-    parser.addoption("--record", action="store_true", help="write the figures to docs/speed.md")
+    parser.addoption("--record", action="store_true", help="make the figures the new gates")
 
 
 def pytest_configure(config):
@@ -67,19 +70,44 @@ def compare(benchmark, smoke):
     return compare
 
 
-@pytest.fixture
-def against_piqp(compare):
-    """PIQP's time over that of building a game and solving it, each at its loosest tolerance."""
+@numba.njit(fastmath={"reassoc"})
+def touch(cells):
+    total = 0.0
+    for i in range(len(cells)):
+        total += cells[i]
+    return total
 
-    def against_piqp(build, within=SAME_LOAD, rounds=3):
+
+@pytest.fixture
+def against_piqp(benchmark, smoke, gate):
+    """Gates the worst of some games: PIQP's time over that of building one and solving it.
+
+    Each side has its loosest tolerance. The limit is the same ratio for a solver that only reads
+    three numbers of each cell, once to build the game and once in each of our passes.
+    """
+
+    def race(build, within, rounds):
         def ours(tol):
             eq = fa.solve(build(), "wardrop", tol=tol)
+            passes.append(eq.passes)
             return eq.load if eq.game.grid is None else eq.flow
 
+        passes = []
         exact = ours(1e-10)
         tol = loosest(lambda tol: timed(lambda: ours(tol)), exact, within)[0]
-        theirs = to_the_same_load(by_piqp, potential(build()), exact, within)
-        return 1 / compare(lambda: ours(tol), theirs, rounds)
+        theirs = to_the_same_load(by_piqp, potential(game := build()), exact, within)
+        cells = np.ones(3 * data_of(game).players.shape.cells)
+        calls = lambda: ours(tol), theirs, lambda: touch(cells)
+        turns = [[timed(call, 0.15 * (not smoke))[0] for call in calls] for _ in range(rounds)]
+        own, rival, read = np.min(turns, axis=0)
+        return rival / own, rival / (read * (passes[-1] + 1)), own, calls[0]
+
+    def against_piqp(name, builds, within=SAME_LOAD, rounds=2):
+        results = [race(build, within, 1 if smoke else rounds) for build in builds[: smoke or None]]
+        ratio, limit, _, work = min(results, key=lambda result: result[0])
+        benchmark.pedantic(work)
+        detail = ", ".join(f"{own[0]:.3g} in {1e3 * own[2]:.3g} ms" for own in results)
+        gate.at_least(name, ratio, detail, limit)
 
     return against_piqp
 

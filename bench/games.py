@@ -43,6 +43,30 @@ def batteries(n_rows, **losses):
     return fa.Game(storage, fa.Tariff(0.1, 0.03 / n_rows), fa.Ramp(0.5 * n_rows), base)
 
 
+def traders(n_rows, rise, seed):
+    """A function that builds lossy batteries under a price with two peaks, with no limit or wear.
+
+    The price rises by `rise` when each battery draws 1 kW.
+    """
+    random, hours = np.random.default_rng(seed), np.arange(24)
+    power, half = random.uniform(2, 5, (n_rows, 1)) * np.ones(24), random.uniform(2, 7, (n_rows, 1))
+    arrays = 0, -power, power, 0, random.uniform(0.001, 0.004, n_rows), -half, half
+    efficiency = tuple(random.uniform(0.88, 0.98, (2, n_rows)))
+    price = (
+        0.2 + 0.08 * np.exp(-(((hours - 8) / 2) ** 2)) + 0.12 * np.exp(-(((hours - 19) / 3) ** 2))
+    )
+    return lambda: fa.Game(
+        fa.Storage(*arrays, efficiency=efficiency), fa.Tariff(price, rise / n_rows)
+    )
+
+
+def by_night(records):
+    """The same stays under a price that is low from 22:00 to 06:00, in the first day's clock."""
+    stays, price, months = records
+    hours = np.arange(len(price)) / 4 % 24
+    return stays, np.where((hours >= 22) | (hours < 6), 0.15, 0.3), months
+
+
 def norway(n_years=1, start=None, end=None, weight=0.002):
     """The Norwegian stays on their dates, as `Fleet`'s arguments; German prices; and the months.
 

@@ -11,17 +11,13 @@ import fastagg as fa
 from bench import games
 
 
-def binding(build):
-    return f"{len(fa.solve(build(), 'wardrop').bottlenecks)} branches bind"
-
-
-def test_a_town(smoke, against_piqp, gate):
-    build = games.town(200 if smoke else 5000, seed=11)
-    gate.at_least("a town of 5,000 nodes", against_piqp(build, rounds=2), binding(build))
+def test_a_town(smoke, against_piqp):
+    builds = [games.town(200 if smoke else 5000, seed, spare=s) for seed, s in [(11, 8), (31, 20)]]
+    against_piqp("a town of 5,000 nodes", builds)
 
 
 @pytest.mark.parametrize("name", ["rural", "urban"])
-def test_simbench(name, smoke, against_piqp, gate):
+def test_simbench(name, smoke, against_piqp):
     """With a vehicle for each household, on the day of the highest load."""
     path = Path(os.environ.get("FASTAGG_SIMBENCH", "")) / f"1-MVLV-{name}-all-0-sw.json"
     if smoke or not path.exists():
@@ -36,7 +32,7 @@ def test_simbench(name, smoke, against_piqp, gate):
         own = fa.Grid(grid.parent, grid.limit, grid.base_load)
         return fa.Game(fa.Fleet(*stays, 11, 0.002, node=node), tariff, grid=own)
 
-    gate.at_least(f"SimBench MVLV-{name}", against_piqp(build, rounds=2), binding(build))
+    against_piqp(f"SimBench MVLV-{name}", [build], rounds=1)
 
 
 MEMORY = """

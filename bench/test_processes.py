@@ -91,6 +91,19 @@ def test_the_first_compilation(python, smoke, gate, tmp_path):
     """
     sort, ours = python(code, NUMBA_CACHE_DIR=str(tmp_path))
     gate.at_most("the first compilation over that of `np.sort`", ours / sort, f"{ours:.0f} s")
+    study = f"""
+        import contextlib, io, os, time
+        started = time.perf_counter()
+        from fastagg._cli import main
+        os.chdir({str(tmp_path)!r})
+        with contextlib.redirect_stdout(io.StringIO()):
+            main(["example", "demo"], standalone_mode=False)
+            flags = "--dated --capacity 25 --peak-charge 8 --out results"
+            main(["solve", "demo/sessions.csv", *flags.split()], standalone_mode=False)
+        print(time.perf_counter() - started)
+    """
+    (seconds,) = python(study, NUMBA_CACHE_DIR=str(tmp_path / "empty"))
+    gate.at_most("the first study over that compilation", seconds / ours, f"{seconds:.0f} s")
 
 
 def test_reading_is_linear(python, size, gate, tmp_path):

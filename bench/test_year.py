@@ -1,5 +1,7 @@
 """The Norwegian sessions on their true dates: building the game and solving it, against PIQP."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -31,21 +33,41 @@ def solving(build):
     return lambda: fa.solve(build(), "wardrop")
 
 
-def test_a_week(against_piqp, gate):
-    gate.at_least("a week with 30 kW", against_piqp(games.site(games.norway(**games.WEEK), 30)))
+def test_a_week(against_piqp):
+    week, earlier = games.norway(**games.WEEK), games.norway(start="2019-10-07", end="2019-10-13")
+    builds = [games.site(records, 30) for records in (week, games.by_night(week), earlier)]
+    against_piqp("a week with 30 kW", builds, rounds=3)
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_year(year, name, against_piqp, gate):
-    gate.at_least(f"a year with {name}", against_piqp(games.site(year, **CASES[name]), rounds=2))
+def test_a_year(year, name, against_piqp):
+    builds = [games.site(records, **CASES[name]) for records in (year, games.by_night(year))]
+    against_piqp(f"a year with {name}", builds)
 
 
-@pytest.mark.parametrize("name", ["55 kW", "a peak charge"])
+@pytest.mark.parametrize("name", ["55 kW", "a peak charge", "a slope"])
 def test_no_foresight(year, name, gate):
-    build = games.site(year, **CASES[name])
+    build = games.site(year, **CASES.get(name, CASES["55 kW and a slope"]))
+    fa.simulate(games.site(games.norway(**games.WEEK), 30)(), "wardrop")
     theirs = timed(piqp(build()))[0]
-    ours = timed(lambda: fa.simulate(build(), "wardrop"))[0]
+    ours = timed(lambda: fa.simulate(build(), "wardrop"), 2 * theirs)[0]
     gate.at_most(f"`simulate` over PIQP's one solve, {name}", ours / theirs, f"{ours:.1f} s")
+
+
+def test_no_foresight_with_a_battery(smoke, gate):
+    records = games.norway(**games.WEEK if smoke else games.SIXTY_DAYS)
+    calls = (
+        partial(fa.simulate, games.mix(records, False, own)(), look_ahead=24) for own in (0, 1)
+    )
+    without, with_one = (timed(call)[0] for call in calls)
+    name = "`simulate` of 60 days with a battery over without"
+    gate.at_most(name, with_one / without, f"{with_one:.1f} s")
+
+
+def test_independent_stretches(smoke, compare, gate):
+    game = games.site(games.norway(2, **games.WEEK) if smoke else games.norway(10), 55)()
+    two, one = (partial(fa.solve, game, "wardrop", threads=threads) for threads in (2, 1))
+    gate.at_least("ten years: one thread over two", 1 / compare(two, one, 3))
 
 
 def test_ten_years(year, smoke, compare, python, gate):

@@ -2,6 +2,8 @@
 
 import importlib
 
+from fastagg_kernels import ahead
+
 from .._errors import InfeasibleError, InputError
 from .._model.arrays import one_of, whole
 from .._model.times import PERIODS
@@ -53,6 +55,8 @@ def _work(command: str, study: Study) -> Result:
 
 def run(command: str, settings: Settings) -> str:
     _check(command, settings)
+    if settings["dated"]:  # with an empty cache, other cores compile while the files are read
+        ahead.expect(ahead.INTERIOR if settings["peak_charge"] else ahead.SPARSE_NEWTON)
     with open_vehicles(settings) as vehicles:
         study = build_study(settings, vehicles)
         try:

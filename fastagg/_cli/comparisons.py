@@ -1,12 +1,15 @@
 """What a study's equilibrium is compared with: no foresight, other weights, and no storage."""
 
 import contextlib
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from .._analysis.simulation.simulate import simulate
 from .._errors import ConvergenceError, InfeasibleError, InputError
+from .._model.game import Game, data_of
 from .._model.losses import Course
+from .._players.threads import map_on_threads
 from .._results.equilibrium import Equilibrium, windows_of
 from .._results.simulation import Simulation
 from .._results.verify import verify
@@ -16,6 +19,7 @@ from .storage import ALONE
 from .vehicles import varied
 
 _WEIGHT_FACTORS = (0.1, 1.0, 10.0)
+_MOST_CELLS = 4_000_000
 
 
 def figures_of(outcome: Any) -> dict[str, float]:
@@ -40,18 +44,25 @@ def without_foresight(study: Study, eq: Equilibrium) -> Simulation | None:
     return run
 
 
+def side_by_side(game: Game, solve_one: Callable[[Any], Any], variants: Sequence[Any]) -> list[Any]:
+    """Solves variants of a game on all cores. A very large one has them all to itself."""
+    if data_of(game).players.shape.cells > _MOST_CELLS:
+        return list(map(solve_one, variants))
+    return map_on_threads(solve_one, variants)
+
+
 def other_weights(study: Study, eq: Equilibrium) -> list[dict[str, float]]:
-    rows = []
-    for factor in _WEIGHT_FACTORS * (study.settings["weight"] > 0):
+    def at(factor: float) -> dict[str, float] | str:
         weight = float(f"{factor * study.settings['weight']:.12g}")
         try:
             game = replace(eq.game, players=varied(eq.game.players, factor))
-            rows.append(
-                {"weight": weight} | figures_of(eq if factor == 1 else solve(game, eq.concept))
-            )
+            return {"weight": weight} | figures_of(eq if factor == 1 else solve(game, eq.concept))
         except ConvergenceError as error:
-            study.caveats.append(f"There is no result at a weight of {weight:g}. {error}")
-    return rows
+            return f"There is no result at a weight of {weight:g}. {error}"
+
+    rows = side_by_side(eq.game, at, _WEIGHT_FACTORS * (study.settings["weight"] > 0))
+    study.caveats.extend(row for row in rows if isinstance(row, str))
+    return [row for row in rows if not isinstance(row, str)]
 
 
 def _storage_figures(eq: Equilibrium) -> dict[str, float]:
@@ -68,11 +79,15 @@ def _storage_figures(eq: Equilibrium) -> dict[str, float]:
 
 def with_storage(study: Study, eq: Equilibrium) -> dict[str, dict[str, float] | None]:
     """Each case's figures, and its saving against the first; None if it breaks the limits."""
-    cases: dict[str, Any] = dict.fromkeys(study.cases if len(study.cases) > 1 else ())
-    for name in cases:
+    names = list(study.cases) if len(study.cases) > 1 else []
+
+    def case_of(name: str) -> dict[str, float] | None:
         with contextlib.suppress(InfeasibleError):
             game = replace(eq.game, players=study.cases[name])
-            cases[name] = _storage_figures(eq if name == [*cases][-1] else solve(game, eq.concept))
+            return _storage_figures(eq if name == names[-1] else solve(game, eq.concept))
+        return None
+
+    cases = dict(zip(names, side_by_side(eq.game, case_of, names), strict=True))
     solved = list(filter(None, cases.values()))
     costs = [case["bill"] + case["peak_charge"] + case["wear"] for case in solved]
     for case, cost in zip(solved, costs, strict=True) if cases.get(ALONE) else ():

@@ -127,3 +127,11 @@ def example(folder: Path, grid: bool) -> None:
     from .example import write_example
 
     _say(lambda: write_example(folder, grid))
+
+
+@main.command(name="compile")
+def compile_() -> None:
+    """Compile every kernel now, so that no later solve waits. For a container image."""
+    from .compiling import compile_all
+
+    _say(compile_all)

@@ -13,7 +13,7 @@ from .._results.equilibrium import Equilibrium
 from .._solvers.feasibility import min_capacity
 from .._solvers.solve import solve
 from .build import Result, Study
-from .comparisons import figures_of
+from .comparisons import figures_of, side_by_side
 from .vehicles import varied
 
 _BELOW = 0.75  # of the least capacity's room above the base load: where the curve begins
@@ -42,8 +42,14 @@ def run(study: Study) -> Result:
         return solve(own, settings["concept"], progress=False, ac=settings["ac"])
 
     capacities = np.unique(np.append(below[below < least * (1 - _SPARE)], above))
-    with progress_bar("capacities", capacities) as bar:
-        rows = [{"capacity_kw": float(own)} | figures_of(under(own)) for own in bar]
+    with progress_bar("capacities", total=len(capacities)) as bar:
+
+        def row(capacity: float) -> dict[str, float]:
+            figures = figures_of(under(capacity))
+            bar.update()
+            return {"capacity_kw": float(capacity)} | figures
+
+        rows = side_by_side(game, row, capacities.tolist())
     study.assumptions.append(
         f"Any capacity of the study is set aside: the report is for {enough:,.5g} kW, the least "
         f"that can serve everyone. Below that, a kWh that is not delivered costs {price:g}."

@@ -26,7 +26,7 @@ class Band(NamedTuple):
     def of(cls, *arrays: Array) -> "Band":
         return cls._make(read_only(np.ascontiguousarray(a).reshape(len(a), -1)) for a in arrays)
 
-    def during(self, slots: slice) -> "Band":
+    def during(self, slots: slice | Array) -> "Band":
         return self.of(*(a if a.shape[1] == 1 else a[:, slots] for a in self))
 
 
@@ -82,5 +82,5 @@ class Network(NamedTuple):
             read_only(parent), read_only(order[order >= 0]), bands, self.resistance[nodes]
         )
 
-    def during(self, slots: slice) -> "Network":
+    def during(self, slots: slice | Array) -> "Network":
         return self._replace(bands=tuple(band.during(slots) for band in self.bands))

@@ -40,7 +40,7 @@ class Prices(ABC):
     @abstractmethod
     def polyline(self, around: Array, scale: float) -> Polyline: ...
 
-    def during(self: Any, slots: slice) -> "Prices":
+    def during(self: Any, slots: slice | Array) -> "Prices":
         """For a tariff whose fields are all arrays over the slots."""
         return replace(self, **{own.name: getattr(self, own.name)[slots] for own in fields(self)})
 

@@ -179,13 +179,14 @@ class StaySet(Blocked):
     def take(self, rows: Array) -> Self:
         return self.restore(self.arguments(rows))
 
-    def part(self, rows: Array, slots: slice, nodes: Array) -> Self:
-        """Rows that stay within these slots and these rising nodes, with both counted from 0."""
+    def part(self, rows: Array, slots: Array, nodes: Array) -> Self:
+        """Rows that stay within a run of slots and these rising nodes, both counted from 0."""
         own, (_, n_slots, h) = self.arguments(rows), self.shape[:3]
-        if slots.stop - slots.start < n_slots:
-            own["n_slots"] = slots.stop - slots.start
+        if len(slots) < n_slots:
+            start = h * (slots[0] - n_slots * ((own["arrival"] / h).astype(int) < slots[0]))
+            own["n_slots"] = len(slots)
             for name in "arrival", "departure":
-                own[name] = (own[name] - h * slots.start).clip(0, h * own["n_slots"])
+                own[name] = (own[name] - start).clip(0, h * len(slots))
         return self.restore(own | ({"node": nodes.searchsorted(own["node"])} if len(nodes) else {}))
 
     def plan(self, signal: Signal, load: Array) -> Plan:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastagg_kernels.response import groups, layout, storage
+from fastagg_kernels.response import groups, layout, ranges, storage
 from fastagg_kernels.simd.lanes import LANES
 
 from .._errors import InputError
@@ -168,16 +168,19 @@ class Storage(Players):
         given, tolerance = dense_arguments(
             columns, lower=lower, upper=upper, preferred=preferred, floor=floor, ceiling=ceiling
         )
-        self._hold(StorageSet(columns, given, positive("slot_hours", slot_hours), tolerance))
-        if self._players.given_lower is not None:  # type: ignore[attr-defined]
-            given["lower"] = self._players.table().lower
-        check_running_sums(columns, given, self.slot_hours, tolerance)
+        self._hold(own := StorageSet(columns, given, positive("slot_hours", slot_hours), tolerance))
+        effects = np.empty((2, len(own)))
+        effects[0], effects[1] = (side[:, 0] for side in Losses.of(columns)[:2])
+        stored = own.rows, own.cells, own.running
+        if not ranges.surely_feasible(stored, effects, own.shape.slot_hours, 0.5 * tolerance):
+            given["lower"] = given["lower"] if own.given_lower is None else own.table().lower
+            check_running_sums(columns, given, self.slot_hours, tolerance)
 
 
 def check_running_sums(
     columns: Columns, given: Columns, slot_hours: float, tolerance: float
 ) -> None:
-    """Follows the range of running sums that each player can reach."""
+    """Follows the range of running sums that each player can reach, and names the first fault."""
     floor, ceiling = given["floor"], given["ceiling"]
     require(floor < np.inf, "floor", floor, "it must be a number, or -inf for none", CELL)
     require(ceiling > -np.inf, "ceiling", ceiling, "it must be a number, or inf for none", CELL)

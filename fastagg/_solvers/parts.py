@@ -30,7 +30,7 @@ class Part(NamedTuple):
     """Each is a selection from the whole game."""
 
     players: Array
-    slots: slice
+    slots: Array
     nodes: Array
     limits: Array
 
@@ -64,19 +64,23 @@ def _runs(places: Array, cells: Array, may_begin: Array) -> list[tuple[slice, Ar
 
 
 def _stretches(data: Data, first: Array, length: Array) -> list[Part]:
+    """Stays may wrap round the horizon, and so may a stretch."""
     n_slots, (rows, _, _, _, _, peaks) = len(data.base), data.limits
-    if (first + length).max() > n_slots or not rows.counts.all():
+    if not rows.counts.all():
         return []
     spans = [[first], [first + length - 1]]
     for span, extreme in zip(spans, (np.minimum, np.maximum), strict=True):
         span.append(extreme.reduceat(rows.columns, rows.starts[:-1]))
         span.append(extreme.reduceat(span[1][peaks.rows], peaks.starts))
-    begun, ended = (np.bincount(np.concatenate(span), None, n_slots) for span in spans)
-    may_begin, at = np.append(0, (begun - ended).cumsum()[:-1]) == 0, spans[0][1]
-    nodes = np.arange(len(data.network.parent) if data.network else 0)
+    begun, ended = (np.bincount(np.concatenate(span), None, 2 * n_slots) for span in spans)
+    may_begin = np.roll((begun - ended).cumsum().reshape(2, -1).sum(axis=0) == 0, 1)
+    turned = np.roll(np.arange(n_slots), -(origin := int(may_begin.argmax())))
+    at, nodes = (spans[0][1] - origin) % n_slots, len(data.network.parent) if data.network else 0
     return [
-        Part(players, slots, nodes, np.flatnonzero((at >= slots.start) & (at < slots.stop)))
-        for slots, players in _runs(first, length, may_begin)
+        Part(
+            own, turned[run], np.arange(nodes), np.flatnonzero((at >= run.start) & (at < run.stop))
+        )
+        for run, own in _runs((first - origin) % n_slots, length, may_begin[turned])
     ]
 
 
@@ -89,19 +93,19 @@ def _subtrees(fleet: StaySet, network: Network, length: Array) -> list[Part]:
     fills |= (base.min(1, keepdims=True) - most * fleet.shape.storage < low).any(axis=1)
     joined = network.above(1.0 * fills[:, None])[:, 0] > fills
     runs = _runs(network.order.argsort()[node], length, ~joined[network.order])
-    whole, none = slice(0, fleet.shape.n_slots), node[:0]
+    whole, none = np.arange(fleet.shape.n_slots), node[:0]
     return [Part(players, whole, np.sort(network.order[run]), none) for run, players in runs]
 
 
 def _own_game(task: Task, part: Part) -> Task:
     (fleet, prices, limits, base, network), (players, slots, nodes, chosen) = task.data, part
     assert isinstance(fleet, StaySet)
-    rows, peaks, n_slots = limits.rows.take(chosen), limits.peaks, slots.stop - slots.start
+    rows, peaks, n_slots = limits.rows.take(chosen), limits.peaks, len(slots)
     own = np.isin(peaks.rows, chosen)
     paid = own[peaks.starts]
     starts = (own.cumsum() - 1)[peaks.starts[paid]]
     peaks = Peaks(chosen.searchsorted(peaks.rows[own]), starts, peaks.prices[paid])
-    rows = rows._replace(columns=rows.columns - slots.start)
+    rows = rows._replace(columns=(rows.columns - slots[0]) % len(base))
     limits = Limits(rows, limits.low[chosen], limits.high[chosen], (), n_slots, peaks)
     network = network and network.during(slots).among(nodes)
     game = Data(
@@ -151,7 +155,7 @@ def _joined(data: Data, parts: list[Part], solutions: tuple[Solution, ...]) -> S
         load[part.slots] += own
         node = part.nodes[plan.node] if data.network else plan.node
         starts = plan.starts + sum(map(len, powers))
-        by_row[:, part.players] = plan.first + part.slots.start, plan.length, node, starts
+        by_row[:, part.players] = part.slots[plan.first], plan.length, node, starts
         powers.append(plan.powers)
         kind, node = np.divmod(congestion.watched, len(part.nodes) or 1)
         watched.append(kind * n_nodes + part.nodes[node])
@@ -159,7 +163,9 @@ def _joined(data: Data, parts: list[Part], solutions: tuple[Solution, ...]) -> S
     congestion = Congestion(every, np.zeros((len(every), n_slots)))
     for part, own, found in zip(parts, watched, solutions, strict=True):
         if len(own):
-            congestion.multipliers[every.searchsorted(own), part.slots] = found.congestion[1]
+            congestion.multipliers[np.ix_(every.searchsorted(own), part.slots)] = found.congestion[
+                1
+            ]
     signal = Signal(prices, max(own.signal.floor for own in solutions))
     plan = Plan._make([*by_row, np.concatenate(powers), load])
     worst = max(own.residual for own in solutions), min(own.method for own in solutions)

@@ -31,14 +31,14 @@ def missing_peers() -> list[str]:
     return [peer for peer in (*QP_SOLVERS, "NashOpt") if not _installed(peer)]
 
 
-def feasible_game(size: int) -> Game:
+def feasible_game(size: int, first_seed: int = 0) -> Game:
     """The first seed at which the scaled limits can be met."""
-    for seed in range(100):
+    for seed in range(first_seed, first_seed + 100):
         try:
             return solve(paper(size, seed=seed), "wardrop").game
         except InfeasibleError:
             continue
-    return replace(paper(size), constraints=())
+    return replace(paper(size, seed=first_seed), constraints=())
 
 
 def to_the_same_load(

@@ -176,9 +176,11 @@ def _require(solved: bool, peer: str, status: Any) -> None:
         raise ConvergenceError(f"{peer} ended with {status}")
 
 
-def by_piqp(problem: Programme, tol: float) -> Array:
+def by_piqp(problem: Programme, tol: float, multistage: bool = False) -> Array:
     piqp = optional("piqp", "the comparison", "peers")
     solver = piqp.SparseSolver()
+    if multistage:
+        solver.settings.kkt_solver = piqp.KKTSolver.sparse_multistage
     solver.settings.eps_abs = solver.settings.eps_rel = tol
     solver.settings.eps_duality_gap_abs = solver.settings.eps_duality_gap_rel = tol
     solver.settings.eps_primal_inf = 1e-12  # at its default, some feasible games are refused

@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 import fastagg as fa
-from tests.kinds_of_game import KINDS_OF_GAME
+from fastagg._cli.compiling import KINDS_OF_GAME
 
 from . import FAMILIES
 from .judge import MOST_UNCOMPARED, judge

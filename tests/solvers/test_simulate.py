@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import fastagg as fa
+from fastagg._analysis.simulation.planner import Planner
 from tests import outside
 
 T = 48
@@ -96,3 +97,61 @@ def test_what_cannot_be_simulated():
         fa.simulate(fa.Game(fa.Fleet(20, 30, 5, 7, 0.01), fa.Tariff(0.2, 0)))
     with pytest.raises(fa.InfeasibleError, match="base load"):
         fa.simulate(replace(site(0, [fa.Capacity(50)]), base_load=60.0 * (np.arange(T) == T - 1)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "limits",
+    [[fa.Capacity(11)], [fa.Capacity(13), fa.Ramp(7)], [fa.PeakCharge(0.5, np.arange(T) // 30)]],
+    ids=["capacity", "ramp", "peaks"],
+)
+def test_arrivals_that_need_no_new_plan(seed, limits, monkeypatch):
+    def replan(self, now, end, original=Planner.replan):
+        plans.append(now)
+        original(self, now, end)
+
+    game, plans = site(seed, limits), []
+    base = game.base_load + 9.0 * (np.arange(T) % 30 == 0) * isinstance(limits[0], fa.PeakCharge)
+    game = replace(game, tariff=replace(game.tariff, slopes=0), base_load=base)
+    monkeypatch.setattr(Planner, "replan", replan)
+    run = fa.simulate(game, "wardrop")
+    assert len(plans) < run.replans and not run.shortfall.any()
+    np.testing.assert_allclose(run.load, by_clarabel(game), atol=1e-4)
+
+
+def test_a_battery_plans_over_a_window_that_rolls():
+    """Each plan is that of a battery that must be back at zero when its window ends."""
+    price, level, expected = np.random.default_rng(0).uniform(0.1, 0.3, T), 0.0, []
+    for now in range(0, T, 6):
+        own = price[now : now + 12]
+        battery = fa.Storage(-level, -2, 2 + 0 * own, 0, 0.01, -4 - level, 4 - level)
+        expected += list(outside.wardrop(fa.Game(battery, fa.Tariff(own, 0)))[0][0, :6])
+        level = sum(expected)
+    game = fa.Game(fa.Storage(0, -2, 2 + 0 * price, 0, 0.01, -4, 4), fa.Tariff(price, 0))
+    np.testing.assert_allclose(fa.simulate(game, look_ahead=6).load, expected, atol=1e-5)
+    assert np.abs(fa.simulate(game).load - expected).max() > 0.1
+
+
+def test_a_short_window_still_reaches_a_batterys_last_level():
+    upper = np.where(np.arange(T) < 10, 1.0, 0.0)  # it can charge only at first, when that is dear
+    battery = fa.Storage(9, -1, upper, 0, 0.01, -5, 20, efficiency=(0.95, 0.9))
+    game = fa.Game(battery, fa.Tariff(0.1 + upper, 0))
+    run = fa.simulate(game, look_ahead=2)
+    assert 0.95 * run.load[:10].sum() == pytest.approx(9) and fa.verify(game, run).ok
+
+
+def test_a_battery_gives_up_its_aim_before_a_vehicle_goes_short():
+    battery = fa.Storage(0, -2, np.full(12, 2.0), 0, 0.01, -4, 4)
+    game = fa.Game([fa.Fleet(0, 4, 8, 7, 0.01, 12, 1), battery], fa.Tariff(0.2, 0), fa.Capacity(1))
+    run = fa.simulate(game, look_ahead=2)
+    assert not run.shortfall.any() and fa.verify(game, run).ok
+
+
+def test_a_battery_on_a_long_horizon():
+    hours = np.arange(3000)
+    stays = fa.Fleet(hours[18:-20:24], hours[18:-20:24] + 12, 20, 7, 0.002, 3000, 1)
+    battery = fa.Storage(0, -3, 3 + 0 * hours, 0, 0, -5, 5, efficiency=(0.95, 0.95))
+    game = fa.Game([stays, battery], fa.Tariff(0.2 + 0.1 * np.cos(hours / 3.8), 0), fa.Capacity(6))
+    run, best = fa.simulate(game), fa.solve(game)
+    assert fa.verify(game, run).ok and not run.shortfall.any()
+    assert run.load @ run.price == pytest.approx(best.load @ best.price, rel=0.02)

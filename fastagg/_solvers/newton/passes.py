@@ -166,6 +166,7 @@ class Passes:
         problem.set_tariff(data.prices.polyline(total, scales.load))
 
     def solution(self, found: _Pass) -> Solution:
-        load = self.problem.by_slot(found.response.load)
+        # A copy, since a result's is made read-only, and Numba would compile anew for that type.
+        load = self.problem.by_slot(found.response.load).copy()
         multipliers = self.problem.split(found.dual[0])
         return Solution(found.signal, load, *multipliers, found.response, None, found.residual)

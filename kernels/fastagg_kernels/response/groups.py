@@ -109,9 +109,7 @@ def add_group(
             add_vector(sums[BY_SLOPE], position, k, d * load(actions, k))
         if wanted & PREDICTOR:
             add_vector(sums[BY_FLOOR], position, k, (d + d) * (mean - load(away, k)))
-    for k in range(
-        length if give_up < np.inf else 0
-    ):  # with no branch, which could not be foreseen
+    for k in range(length if give_up < np.inf else 0):  # a branch here would often be mispredicted
         places[at], factors[at] = place_of(position, k), free[k] * norm
         if wanted & SLOPE_JACOBIAN:
             products[at] = free[k] * norm * actions[k]

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..compiler import Array, kernel
-from ..simd.lanes import LANES
+from ..simd.lanes import ALL, LANES, absolute, bits, gather, load, maximum, minimum, splat
+from . import layout
 from .groups import offsets_of, place_of
-from .layout import COUNT
+from .layout import COUNT, ENERGY
 from .strip_search import LOWER, PRICE, UPPER
 from .timeline import fetch_cells, field_of
 
@@ -59,3 +60,31 @@ def reach_levels(starts: Array, steps: Array, limits: Array) -> Array:
             )
             least, most = max(reached[0, k], limits[0, k]), min(reached[1, k], limits[1, k])
     return reached
+
+
+@kernel
+def surely_feasible(
+    players: tuple[Array, Array, Array], effects: Array, slot_hours: float, tolerance: float
+) -> bool:
+    """Whether every storage can keep within its running limits and end at its energy.
+
+    `players` is (rows, cells, running limits). `effects` is (2, players): the energy that a unit of
+    power adds when it is drawn, and takes when it is delivered.
+    """
+    (rows, cells, running), valid = players, ALL
+    for block in range(len(rows)):
+        last, own, limits = effects.shape[1] - 1 - block * LANES, cells[block], running[block]
+        gain = gather(effects, block * LANES, 1, last)
+        loss = gather(effects, effects.shape[1] + block * LANES, 1, last)
+        least = most = splat(0.0)
+        energy = load(rows[block], ENERGY)
+        slack = absolute(energy) * tolerance
+        for t in range(len(own)):
+            lower, upper = load(own[t], layout.LOWER), load(own[t], layout.UPPER)
+            floor, ceiling = load(limits[t], 0), load(limits[t], LANES)
+            least = maximum(least + minimum(gain * lower, loss * lower) * slot_hours, floor)
+            most = minimum(most + minimum(gain * upper, loss * upper) * slot_hours, ceiling)
+            valid &= bits((least <= most + slack) & (floor <= ceiling))
+            valid &= bits((floor < np.inf) & (ceiling > -np.inf))
+        valid &= bits((least <= energy + slack) & (energy <= most + slack))
+    return valid == ALL

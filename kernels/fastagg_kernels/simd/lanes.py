@@ -17,10 +17,9 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_WIDEST = 8 if "+avx512f" in _FEATURES else 4
 # The variable lets one machine test the code of the other kind.
-LANES = {"4": 4, "8": 8}.get(
-    os.environ.get("FASTAGG_LANES", ""), 8 if "+avx512f" in _FEATURES else 4
-)
+LANES = {"4": 4, "8": 8}.get(os.environ.get("FASTAGG_LANES", ""), _WIDEST)
 Lanes = Any  # for annotations: the type exists only inside compiled code
 
 _INT = ir.IntType(32)
