@@ -130,6 +130,7 @@ def run_pass(
 ) -> Response:
     matrices = bool(wanted & layout.JACOBIAN) + bool(wanted & layout.SLOPE_JACOBIAN)
     sums = np.zeros((chunks, layout.PAIRS_ROW + matrices * (n_slots + 1), n_slots + 1))
-    dispatch(kernels, (*arguments, sums), chunks)
+    # Two chunks gain from a second thread, but too little to wait for its kernel's compilation.
+    dispatch(kernels, (*arguments, sums), chunks if chunks != 2 or kernels[1].is_ready else 1)
     load, predictor, value, by_price, by_slope = accumulators.merge(sums, wanted)
     return Response(load, predictor, value, DenseCurvature(by_price, by_slope))

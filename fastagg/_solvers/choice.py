@@ -24,7 +24,7 @@ _LONG = 128  # slots, of a horizon or of a stay
 _MOST_ASTRAY = 0.15  # of a timeline's load: with more after the first pass, kinks are everywhere
 _NEARLY_SOLVED = 1e-5  # of the load: a start with less astray is worth a step in any game
 _SAMPLED_STALLS, _LAST_STALLS = 5, 20  # from a sample's start; and after the paths were lost
-_TINY = 1e-11, 1e-9  # weights, in price over range; smaller ones are as good as zero
+_TINY = 1e-11, 1e-7  # weights, in price over range; smaller ones are as good as zero
 
 
 def find(

@@ -14,7 +14,6 @@ from .._results.equilibrium import CONCEPTS, Equilibrium
 from .._results.verify import require_best_responses
 from .ac import under_ac
 from .exact import exactly
-from .first_order.run import by_first_order
 from .monitor import MAX_PASSES, Monitor, Progress
 
 _EXACT = "auto", "newton", "interior"
@@ -124,6 +123,8 @@ def solve(
             assert isinstance(game, Game)
             eq, stopped = exactly(game, concept, method, start, monitor)
         else:
+            from .first_order.run import by_first_order  # it loads SciPy's optimisers
+
             rule = (
                 step if callable(step) else positive("step", step),
                 positive("step_tol", step_tol),

@@ -30,6 +30,12 @@ class Kernel(CPUDispatcher):
         key = self._cache._index_key(signature, self.targetctx.codegen())
         return key not in self._cache._cache_file._load_index()
 
+    @property
+    def is_ready(self) -> bool:
+        """Whether it has been compiled, in this process or an earlier one."""
+        cached = isinstance(self._cache, FunctionCache)
+        return bool(self.overloads or cached and self._cache._cache_file._load_index())
+
     def compile(self, signature: Any, wait: bool = True) -> Any:
         """Without `wait`, it leaves the work to any other process that has begun it."""
         with global_compiler_lock, contextlib.ExitStack() as held:

@@ -22,10 +22,10 @@ def warm_up():
         work()
 
 
-def run(family, method, seed):
+def run(family, method, every, seed):
     case = FAMILIES[family].generate(seed)
     try:
-        return case.kind, judge(case, method)
+        return case.kind, judge(case, method, seed % every == 0)
     except (AssertionError, fa.ConvergenceError) as error:
         print(f"{family} {seed} ({case.kind}, {case.concept}): {error!r:.200}", flush=True)
         return case.kind, None
@@ -37,9 +37,13 @@ def main():
     parser.add_argument("--method", choices=["auto", "newton", "interior"], default="auto")
     parser.add_argument("--games", type=int, default=10_000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--compare-every", type=int, default=1, help="with an outside solver")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.games)
-    by_kind, one = defaultdict(list), partial(run, options.family, options.method)
+    by_kind, one = (
+        defaultdict(list),
+        partial(run, options.family, options.method, options.compare_every),
+    )
     with ProcessPoolExecutor(initializer=warm_up) as pool:
         judged = pool.map(one, seeds, chunksize=8)
         for kind, verdict in tqdm(judged, total=len(seeds), mininterval=30, maxinterval=60):

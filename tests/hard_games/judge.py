@@ -26,8 +26,8 @@ class Verdict(NamedTuple):
     compared: bool | None = None  # whether an outside solver reached an optimum; None if not asked
 
 
-def judge(case, method="auto"):
-    """Solves a case and checks the outcome."""
+def judge(case, method="auto", compare=True):
+    """Solves a case and checks the outcome; with `compare`, also against an outside solver."""
     passes, started = [0], time.process_time()
     try:
         eq = fa.solve(case.game, case.concept, method, callback=lambda at: passes.append(at.passes))
@@ -41,17 +41,17 @@ def judge(case, method="auto"):
         bent = getattr(game.tariff, "exponent", 1) != 1 and game.players.count.min() < 1
         assert case.concept == "nash" and bent and "not convex" in str(error), error
         return Verdict(passes[-1], seconds, None)
-    return Verdict(eq.passes, time.process_time() - started, eq.method, _check(case, eq))
+    return Verdict(eq.passes, time.process_time() - started, eq.method, _check(case, eq, compare))
 
 
-def _check(case, eq):
+def _check(case, eq, compare):
     """Returns whether an outside solver reached an optimum, or None if none was asked."""
     assert case.kind != "infeasible", "an infeasible game was solved"
     assert eq.converged and eq.residual <= 1e-8
     if isinstance(case.game.players, tuple) or has_losses(case.game.players):
         assert (report := fa.verify(case.game, eq)), report
         small = sum(own.upper.size for own in sets_of(case.game)) <= OUTSIDE_CELLS / 2
-        return check_programme(eq, OUTSIDE_TOL) if small else None
+        return check_programme(eq, OUTSIDE_TOL) if small and compare else None
     check_optimality(eq)
     if case.game.grid is None and case.game.n_slots <= 672:
         report = fa.verify(case.game, eq.actions, eq.shadow_price, case.concept)
@@ -68,7 +68,8 @@ def _check(case, eq):
     )
     cells *= 1 + len(case.game.grid or ()) // 12  # and so are a grid's
     if (
-        case.concept == "wardrop"
+        compare
+        and case.concept == "wardrop"
         and cells <= OUTSIDE_CELLS
         and isinstance(case.game.tariff, fa.Tariff)
     ):

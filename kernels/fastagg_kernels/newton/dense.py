@@ -208,7 +208,7 @@ def solve_master(
                 dropped += 1
         if iteration == 0 or changed or 16 * dropped > n_free:
             n_free = _factorise_free(rows, pull, state, segments, free, factor, vector)
-            work += n_free**3 / 24  # a third, on lanes
+            work += n_free * n_free * n_free / 24  # a third, on lanes
         for a in range(n_free):
             if free[a] >= 0 and segments[free[a]] == PINNED:
                 drop(factor, n_free, a)

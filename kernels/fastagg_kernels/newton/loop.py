@@ -62,7 +62,7 @@ def _adapt(state: Array, full_step: bool) -> None:
     """
     if not full_step:
         state[BLUR] = min(max(4.0 * state[BLUR], _FIRST_BLUR), _MOST_BLUR)
-        state[DAMPING] = max(min(state[DAMPING] / _RELAX**2, 1.0), state[DAMPING])
+        state[DAMPING] = max(min(state[DAMPING] / (_RELAX * _RELAX), 1.0), state[DAMPING])
     elif state[DAMPING] > 1.0:  # it began high, under a low floor
         state[DAMPING] = max(_LEAST_DAMPING * state[DAMPING], 1.0)
     elif state[BLUR]:
