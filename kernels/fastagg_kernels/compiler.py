@@ -9,6 +9,9 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import _empty_nd_impl
 
 from .cache import Kernel
 from .pipeline import Lean, LinkedOnly
@@ -74,3 +77,18 @@ def inline(function: Callable[..., Any]) -> Any:
 def zero() -> int:
     """Starts a counter. From a literal 0, Numba compiles each function it is passed to twice."""
     return int(np.int64(0))
+
+
+@intrinsic
+def zeros(_typing: Any, shape: Any) -> Any:
+    """`np.zeros` of doubles. Numba compiles its own anew for each kind of shape."""
+    lengths = list(shape) if isinstance(shape, numba.types.BaseTuple) else [shape]
+    kind = numba.float64[(*[slice(None)] * (len(lengths) - 1), slice(None, None, 1))]
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        sizes = args if lengths == [shape] else cgutils.unpack_tuple(builder, args[0])
+        array = _empty_nd_impl(context, builder, kind, sizes)
+        cgutils.memset(builder, array.data, builder.mul(array.nitems, array.itemsize), 0)
+        return array._getvalue()
+
+    return kind(shape), emit

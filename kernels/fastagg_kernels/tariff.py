@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .compiler import Array, kernel
+from .compiler import Array, kernel, zeros
 
 
 @kernel
 def evaluate(intercept: Array, slopes: Array, breakpoints: Array, load: Array) -> Array:
     """Rows: the price, the two ends of its subgradient interval, and its integral from zero."""
-    result = np.empty((4, len(load)))
+    result = zeros((4, len(load)))
     blocks = slopes.shape[1]
     for t in range(len(load)):
         at = load[t]
@@ -37,7 +37,7 @@ def knots(
     One that is farther than `reach` from `around` is drawn in.
     """
     n_slots, n_edges = breakpoints.shape
-    result, edge = np.empty((3, n_slots, 2 * n_edges)), np.empty(n_slots)
+    result, edge = zeros((3, n_slots, 2 * n_edges)), zeros(n_slots)
     for k in range(n_edges):
         for t in range(n_slots):
             edge[t] = min(max(breakpoints[t, k], around[t] - reach), around[t] + reach)

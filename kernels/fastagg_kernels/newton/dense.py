@@ -8,7 +8,7 @@ along the path on which a row stops when it meets a knot. Every iterate is an as
 
 import numpy as np
 
-from ..compiler import Array, allocating, inner, zero
+from ..compiler import Array, allocating, inner, zero, zeros
 from ..linear.cholesky import drop, factorise, substitute, subtract_multiple
 from ..simd.lanes import LANES
 from .curves import (
@@ -172,10 +172,10 @@ def solve_master(
     """
     n, n_slots = dual.shape[1], len(load)
     padded, wide = n_slots - n_slots % -LANES, n - n % -LANES
-    levels, state = np.empty((knots.shape[1], knots.shape[2])), np.zeros((8, n))
-    pull, factor = np.zeros((n, padded)), np.empty((n, wide))
-    change, vector = np.zeros(padded), np.zeros(wide)
-    segments, free = np.zeros(n, np.int64), np.zeros(n, np.int64)
+    levels, state = zeros((knots.shape[1], knots.shape[2])), zeros((8, n))
+    pull, factor = zeros((n, padded)), zeros((n, wide))
+    change, vector = zeros(padded), zeros(wide)
+    segments, free = zeros(n).view(np.int64), zeros(n).view(np.int64)
     fill_levels(knots, dual, levels)
     curves, step = (knots[LOAD], levels, ends), state[_STEP]
     _fill_pull(rows, jacobian, damping, pull, state[_EXTRA])
@@ -223,7 +223,7 @@ def solve_master(
         settled = _search_path(levels, rows, pull, state, segments, change) == 0
 
     _load_change(pull, step, change)
-    moved, model = np.empty((2, n)), np.empty(n_slots)
+    moved, model = zeros((2, n)), zeros(n_slots)
     for t in range(n_slots):
         model[t] = load[t] + change[t]
     for i in range(n):

@@ -6,7 +6,7 @@ last signal, makes every decision of the method, and returns the next signal.
 
 import numpy as np
 
-from ..compiler import Array, inner, kernel
+from ..compiler import Array, inner, kernel, zeros
 from ..response.layout import PRICE, SLOPE
 from ..simd import double_double
 from . import curves, dense, floor, line_search, slopes, sparse
@@ -90,8 +90,8 @@ def advance(
     """
     (dual, signal), (load, by_floor, value, diagonals), (tol, most_astray) = at, response, limits
     (rows, knots, ends), scales, n_slots = problem[:3], problem.scales, problem.n_slots
-    total, unpaid = np.empty(len(search.total)), np.empty(len(problem.peak_prices))
-    slope, points, mode = np.empty(n_slots), np.zeros((4, len(typical))), state[MODE]
+    total, unpaid = zeros(len(search.total)), zeros(len(problem.peak_prices))
+    slope, points, mode = zeros(n_slots), zeros((4, len(typical))), state[MODE]
     for t in range(n_slots):
         slope[t] = signal[SLOPE, t]
     if mode != TRIAL:

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ..compiler import Array, inline, kernel
+from ..compiler import Array, inline, kernel, zeros
 from ..response.layout import FINE, PRICE, SLOPE
 from ..simd.double_double import add, two_product
 
@@ -16,7 +16,7 @@ Rows = tuple[Array, Array, Array]
 def broadcast(rows: Rows, dual: Array, slope: Array, n_places: int) -> Array:
     """The signal that players answer: the price B' dual, as a double-double, and the slope."""
     starts, places, values = rows
-    signal = np.zeros((3, n_places))
+    signal = zeros((3, n_places))
     for i in range(dual.shape[1]):
         if dual[0, i] != 0.0:
             for at in range(starts[i], starts[i + 1]):

@@ -3,9 +3,7 @@
 The chunks depend on the game alone, so the result is the same to the bit on any number of threads.
 """
 
-import numpy as np
-
-from ..compiler import Array, kernel
+from ..compiler import Array, kernel, zeros
 from .layout import JACOBIAN, LOAD_ROW, PAIRS_ROW, PREDICTOR_ROW, SLOPE_JACOBIAN, VALUE_ROW
 
 
@@ -23,7 +21,7 @@ def merge(accumulators: Array, wanted: int) -> tuple[Array, Array, float, Array,
                 first[i, j] += accumulators[chunk, i, j]
     n_slots = first.shape[1] - 1
     n = n_slots if wanted & JACOBIAN else 0
-    by_price = np.zeros((n, n))
+    by_price = zeros((n, n))
     for t in range(n):
         for u in range(t + 1, n):
             pair = first[PAIRS_ROW + t, u]
@@ -31,14 +29,14 @@ def merge(accumulators: Array, wanted: int) -> tuple[Array, Array, float, Array,
             by_price[t, t] += pair
             by_price[u, u] += pair
     n = n_slots if wanted & SLOPE_JACOBIAN else 0
-    by_slope = np.zeros((n, n))
+    by_slope = zeros((n, n))
     for t in range(n):
         for u in range(n):
             if t != u:
                 pair = first[PAIRS_ROW + n + 1 + t, u]
                 by_slope[t, u] = -pair
                 by_slope[u, u] += pair
-    load, predictor = np.empty(n_slots), np.empty(n_slots)
+    load, predictor = zeros(n_slots), zeros(n_slots)
     for t in range(n_slots):
         load[t], predictor[t] = first[LOAD_ROW, t], first[PREDICTOR_ROW, t]
     return load, predictor, first[VALUE_ROW, 0], by_price, by_slope

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiler import Array, kernel
+from ..compiler import Array, kernel, zeros
 from ..simd.lanes import (
     ALL,
     LANES,
@@ -92,8 +92,8 @@ def measure(rows: Array, cells: Array, slot_hours: float, extent: Array) -> None
     The least load and the lowest power of each slot follow it.
     """
     n_slots = cells.shape[1]
-    scratch, centre = np.empty(n_slots * CELL), np.zeros(n_slots * LANES)
-    least_load, lowest = np.zeros(n_slots * LANES), np.zeros(n_slots * LANES)
+    scratch, centre = zeros(n_slots * CELL), zeros(n_slots * LANES)
+    least_load, lowest = zeros(n_slots * LANES), zeros(n_slots * LANES)
     heads = widths = strains = sizes = reach = splat(0.0)
     lightest = splat(np.inf)
     for block in range(len(rows)):

@@ -10,7 +10,7 @@ The last block is padded with players of count zero. The names below are offsets
 
 import numpy as np
 
-from ..compiler import Array, kernel
+from ..compiler import Array, allocating, zeros
 from ..simd.lanes import LANES
 
 ENERGY, WEIGHT, COUNT, ARRIVAL, DEPARTURE, POWER = (field * LANES for field in range(6))
@@ -33,17 +33,9 @@ LOAD_ROW, PREDICTOR_ROW, VALUE_ROW, PAIRS_ROW = range(4)
 HEADS, WIDTHS, STRAINS, SIZES, REACH, LEAST_WEIGHT, CENTRE = range(7)
 
 
-@kernel
+@allocating
 def aligned(length: int) -> Array:
-    """Uninitialised doubles that start on a cache line, as vector loads prefer."""
-    spare = np.empty(length + LANES)
+    """Zeros that start on a cache line, as vector loads prefer."""
+    spare = zeros(length + LANES)
     skip = -np.int64(spare.ctypes.data // 8) % LANES
     return spare[skip : skip + length]
-
-
-@kernel
-def aligned_zeros(length: int) -> Array:
-    result = aligned(length)
-    for i in range(length):
-        result[i] = 0.0
-    return result

@@ -7,7 +7,7 @@ derives those of each block as it goes.
 import numpy as np
 from numba import prange
 
-from ..compiler import Array, inner, kernel, parallel_kernel
+from ..compiler import Array, inner, kernel, parallel_kernel, zeros
 from ..simd.lanes import (
     LANES,
     Lanes,
@@ -55,7 +55,6 @@ from .layout import (
     VALUE_ROW,
     WEIGHT,
     aligned,
-    aligned_zeros,
 )
 from .projection import project_block
 from .search import PAIR, WORK_PER_SLOT, WORK_SPARE, D, Z
@@ -191,13 +190,13 @@ def _sweep_share(
     """
     n_slots, blocks = signal.shape[1], len(listed) or len(rows)
     work, derived = aligned(n_slots * WORK_PER_SLOT + WORK_SPARE), aligned(n_slots * CELL)
-    factors = aligned_zeros((n_slots + 1) * STRIDE if wanted & JACOBIAN else 0)
-    products = aligned_zeros((n_slots + 1) * STRIDE if wanted & SLOPE_JACOBIAN else 0)
-    masks, slots = np.zeros(n_slots * WORDS, np.int64), np.zeros(n_slots + 4, np.int64)
-    later = aligned_zeros(BATCH * LANES * (n_slots - n_slots % -LANES) if wanted & JACOBIAN else 0)
+    factors = aligned((n_slots + 1) * STRIDE if wanted & JACOBIAN else 0)
+    products = aligned((n_slots + 1) * STRIDE if wanted & SLOPE_JACOBIAN else 0)
+    masks, slots = zeros(n_slots * WORDS).view(np.int64), zeros(n_slots + 4).view(np.int64)
+    later = aligned(BATCH * LANES * (n_slots - n_slots % -LANES) if wanted & JACOBIAN else 0)
     players = rows, cells.reshape(-1), listed, derived, work
     for chunk in range(thread, len(accumulators), threads):
-        loads, predictor = aligned_zeros(n_slots * LANES), aligned_zeros(n_slots * LANES)
+        loads, predictor = aligned(n_slots * LANES), aligned(n_slots * LANES)
         accumulator, sums = (
             accumulators[chunk],
             (loads, predictor, factors, products, masks.view(np.uint8)),
