@@ -94,7 +94,7 @@ def test_the_first_compilation(python, smoke, gate, tmp_path):
     study = f"""
         import contextlib, io, os, time
         started = time.perf_counter()
-        from fastagg._cli import main
+        from fastagg.studies.commands import main
         os.chdir({str(tmp_path)!r})
         with contextlib.redirect_stdout(io.StringIO()):
             main(["example", "demo"], standalone_mode=False)

@@ -9,7 +9,6 @@ import pytest
 
 import fastagg as fa
 from bench import games
-from fastagg._players.distributed import local_client
 from fastagg.bench._timing import build_and_solve, timed
 
 two_cores = pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="needs two cores")
@@ -98,7 +97,7 @@ def test_a_fleet_is_linear(size, compare, gate):
 def test_two_workers_against_two_threads(size, compare, gate):
     half = size(5_000_000)
     here = games.country([games.fleet(half, seed) for seed in range(2)], 2 * half)
-    with local_client(n_workers=2, threads_per_worker=1) as client:
+    with fa.Distributed.local_client(n_workers=2, threads_per_worker=1) as client:
         workers = list(client.nthreads())
         parts = [
             client.submit(games.fleet, half, seed, workers=[workers[seed]]) for seed in range(2)

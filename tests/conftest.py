@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fastagg as fa
-from fastagg._cli.compiling import KINDS_OF_GAME
+from fastagg.studies.commands.compiling import KINDS_OF_GAME
 
 os.environ["MPLBACKEND"] = "Agg"
 # Workers inherit these. Threads that spin while they wait would take the other workers' time.

@@ -17,8 +17,8 @@ import pytest
 from click.testing import CliRunner
 
 import fastagg
-from fastagg._cli import main
 from fastagg.bench.__main__ import main as bench
+from fastagg.studies.commands import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -50,14 +50,23 @@ def test_threads_forks_and_joblib(python, layer):
     )
 
 
-def test_import_is_light_and_a_solve_is_silent(python, paper):
-    fa.solve(paper)  # so that the cache is warm
-    done = python("""
-        import sys, fastagg as fa
+def test_import_is_light_and_a_solve_is_silent(python):
+    code = """
+        import sys, numba
+        before = set(sys.modules)
+        import fastagg as fa
         fa.solve(fa.scenarios.paper())
-        print(list({"pandas", "sklearn", "matplotlib", "dask", "tqdm"} & set(sys.modules)))
-    """)
-    assert (done.stdout, done.stderr) == ("[]\n", "")
+        fleet = fa.Fleet([0, 1], [9, 9], 5, 7, 0.002, n_slots=3000, node=1)
+        for method in "newton", "interior":
+            fa.solve(fa.Game(fleet, fa.Tariff(0.2, 0), grid=fa.Grid([-1, 0], [9, 2])), method=method)
+        loaded = {name.partition(".")[0] for name in set(sys.modules) - before}
+        print(sorted(loaded - sys.stdlib_module_names - {"numpy", "numba", "llvmlite"}))
+        assert not [name for name in sys.modules if name.startswith("fastagg.studies")]
+    """
+    python(code)  # so that the cache is warm
+    done = python(code)
+    assert "'fastagg', 'fastagg_kernels'" in done.stdout and done.stderr == ""
+    assert not {"scipy", "pandas", "sklearn", "matplotlib", "tqdm"} & set(done.stdout.split("'"))
 
 
 def test_the_progress_bar(small, capsys):

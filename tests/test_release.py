@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 import fastagg as fa
-from fastagg._cli import main
+from fastagg.studies.commands import main
 
 STORED = Path(__file__).parent / "fixtures/version1"
 
@@ -85,3 +85,12 @@ def test_the_papers_kernels_are_importable():
     from fastagg_kernels import brucker, primal_dual, tariff
 
     assert callable(brucker.multiplier) and callable(tariff.evaluate) and primal_dual.iterate
+
+
+def test_old_modules_open_in_a_process_that_has_not_imported_fastagg(python):
+    done = python(r"""
+        import pickle
+        print(pickle.loads(b"cfastagg._io.placement\nPlacement\n.").__name__)
+        from fastagg._cli import main  # as the script of an editable install does
+    """)
+    assert done.stdout == "Placement\n"

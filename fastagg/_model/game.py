@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .._errors import InputError
-from .arrays import Array, owned, per_slot, require_finite
+from .arrays import Array, owned, per_slot, read_only, require_finite
 from .constraints import Constraint, as_constraints, stack_limits
 from .grid import Grid, network_of
 from .limits import Limits
 from .network import FLOW, Network
 from .player_set import PlayerSet, Responder, set_of
 from .prices import Prices
+from .sizes import check_grid_size, check_size
 from .stored import Stored
 from .tariff import BaseTariff, fitted
 from .times import as_times
@@ -95,6 +96,17 @@ class Game(Stored):
     def n_slots(self) -> int:
         """T, the number of slots."""
         return data_of(self).players.shape.n_slots
+
+    @property
+    def total_base_load(self) -> Array:
+        """(T,) all the load that is not the players', in kW: `base_load`, and the grid's."""
+        return read_only(data_of(self).base.copy())
+
+    @staticmethod
+    def check_size(n_slots: int, *, n_nodes: int = 1) -> None:
+        """Raises `InputError` if such a game would be too large, before its arrays are made."""
+        check_size(1, n_slots)
+        check_grid_size(n_nodes, n_slots)
 
     @property
     def slot_hours(self) -> float:

@@ -6,23 +6,11 @@ Nothing private is stored, so a pickle outlives changes to the layout in memory.
 
 import dataclasses
 import importlib
-import sys
-import types
-from functools import partial
 from typing import Any
 
 from .._errors import InputError
 
 FORMAT_VERSION = 3  # each version adds arguments that have defaults, so none needs a migration
-
-# Version 1 pickled a few results as plain objects, under the names that their modules had.
-_MOVED = {
-    "_design.sensitivity": "_analysis.sensitivity",
-    "_files.horizon": "_io.horizon",
-    "_files.placement": "_io.placement",
-    "_model.seam": "_model.response",
-    "_reduction.bounds": "_analysis.reduction.bounds",
-}
 
 
 def restore(version: int, name: str, arguments: dict[str, Any]) -> Any:
@@ -32,18 +20,6 @@ def restore(version: int, name: str, arguments: dict[str, Any]) -> Any:
             f"{FORMAT_VERSION}: upgrade fastagg"
         )
     return getattr(importlib.import_module("fastagg"), name)._restore(**arguments)
-
-
-def keep_old_modules_reachable() -> None:
-    for old, new in _MOVED.items():
-        module = sys.modules[f"fastagg.{old}"] = types.ModuleType(f"fastagg.{old}")
-        module.__getattr__ = partial(_moved, new)  # type: ignore[method-assign]
-
-
-def _moved(module: str, name: str) -> Any:
-    if name.startswith("__"):
-        raise AttributeError(name)
-    return getattr(importlib.import_module(f"fastagg.{module}"), name)
 
 
 class Stored:

@@ -43,23 +43,6 @@ def _call(part: Any, method: str, *arguments: Any) -> Any:
     return getattr(set_of(part), method)(*arguments)
 
 
-def local_client(**options: Any) -> Any:
-    """A client with a cluster of its own on this machine, listening on loopback only."""
-    distributed = optional("distributed", "a cluster", "dask")
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
-    return distributed.Client(
-        scheduler_port=0,
-        set_as_default=False,
-        scheduler_kwargs={"dashboard": False},
-        **loopback,
-        **options,
-    )
-
-
 def _current_client() -> tuple[Any, bool]:
     """The client in use, or a new one in this process; and whether it is new."""
     try:
@@ -67,7 +50,7 @@ def _current_client() -> tuple[Any, bool]:
     except InputError:
         raise
     except ValueError:
-        return local_client(processes=False, protocol="tcp://"), True
+        return Distributed.local_client(processes=False, protocol="tcp://"), True
 
 
 def _require_open(client: Any) -> None:
@@ -206,11 +189,28 @@ class Distributed(BasePlayers):
         arguments that are not columns, such as `weight=0.002` or `n_slots=96`. The workers read
         the files, so they must see the same path.
         """
-        from .._io.parquet import list_parts, read_fleet
+        from ..studies.files.parquet import list_parts, read_fleet
 
         delayed = optional("dask", "Distributed", "dask").delayed
         return cls(
             [delayed(partial(read_fleet, part, fleet))() for part in list_parts(path)], client
+        )
+
+    @staticmethod
+    def local_client(**options: Any) -> Any:
+        """A Dask client with its own cluster, on loopback only. It takes a client's options."""
+        distributed = optional("distributed", "a cluster", "dask")
+        loopback = {
+            "host": "127.0.0.1",
+            "dashboard_address": "127.0.0.1:0",
+            "worker_dashboard_address": "127.0.0.1:0",
+        }
+        return distributed.Client(
+            scheduler_port=0,
+            set_as_default=False,
+            scheduler_kwargs={"dashboard": False},
+            **loopback,
+            **options,
         )
 
     def close(self) -> None:

@@ -170,7 +170,7 @@ class Players(BlockedPlayers):
     ) -> None:
         columns = player_columns(energy, weight, count, node)
         given, tolerance = dense_arguments(columns, lower=lower, upper=upper, preferred=preferred)
-        expect_a_solve(*given["lower"].shape, node)
+        expect_a_solve(len(given["lower"]), given["lower"].shape[1], node)
         self._hold(BoxSet(columns, given, positive("slot_hours", slot_hours), tolerance))
 
 

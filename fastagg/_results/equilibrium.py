@@ -171,6 +171,17 @@ class Equilibrium(Outcome, Stored):
                 burnt[rows] = Course.of(table, x, self.game.slot_hours).burnt
         return read_only(burnt)
 
+    def by_player(self) -> pd.DataFrame:
+        """A table with the figures of one player of each row.
+
+        It has the row's `count`, `energy_kwh`, `first_slot`, `last_slot` and, on a grid, `node`;
+        the `bill`, the `uncontrolled_bill` if all players ignored prices, and the `shadow_charge`;
+        `unserved_kwh`; and for storage `discharged_kwh`, `lost_kwh`, `burnt_kwh` and `wear`.
+        """
+        from .by_player import by_player
+
+        return by_player(self)
+
     def unserved(self, by: str | None = "day") -> pd.Series:
         """The counted shortfall in kWh, by the day, week, month or year on which vehicles leave."""
         return self._unserved(self.shortfall, by)
@@ -251,7 +262,7 @@ class Equilibrium(Outcome, Stored):
 
         With `long`, the default beyond 2,100 slots, it has the columns of `schedules` instead.
         """
-        from .._io.parquet import write_cells, write_schedules
+        from ..studies.files.parquet import write_cells, write_schedules
 
         if len(self.load) > MAX_DENSE_SLOTS if long is None else long:
             write_cells(cells_of(self), self.game.slot_hours, path)

@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._model.arrays import Array, one_of, read_only
 from .._model.constraints import PeakCharge
 from .._model.custom import CustomGame
-from .._model.game import data_of
+from .._model.game import Game, data_of, require_game
 from .._model.grid import no_load_squares
 from .._model.network import DROP, FLOW, Network
 from .._model.response import Signal
@@ -123,8 +123,37 @@ class Uncontrolled(Outcome):
         self._signal = Signal.of(np.zeros(game.n_slots), floor=1.0)._replace(shortfall=np.inf)
         self.load = data_of(game).players.respond(self._signal, layout.SPARSE).load
 
+    def to_frame(self) -> pd.DataFrame:
+        """The loads and prices, by the game's `times`, or else by the hour of each slot's start."""
+        return self._frame()
+
     def _node_loads(self) -> Array:
         return data_of(self.game).players.node_loads(self._signal, len(self.game.grid))
+
+
+def uncontrolled(game: Game) -> Uncontrolled:
+    """What happens if every player takes the schedule that it prefers, and ignores prices.
+
+    For a `Fleet` that is plug-and-charge. The game's limits need not hold.
+
+    Parameters
+    ----------
+    game : Game
+
+    Returns
+    -------
+    object
+        Like an `Equilibrium`, it has `load`, `total_load`, `price`, `bills` and `to_frame`, and on
+        a grid `flow`, `loading` and `voltage`.
+
+    Examples
+    --------
+    >>> fleet = fa.Fleet([0, 1], 3, energy=6, max_power=4, weight=0.001, n_slots=3, slot_hours=1)
+    >>> fa.uncontrolled(fa.Game(fleet, fa.Tariff([0.3, 0.2, 0.1], 0))).load.round(6)
+    array([4., 6., 2.])
+    """
+    require_game(game, "uncontrolled")
+    return Uncontrolled(game)
 
 
 def periods_of(game: Any, by: str | None) -> Any:

@@ -5,16 +5,30 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .._errors import ConvergenceError, InputError, interruptible
 from .._model.arrays import one_of, positive, tolerance, whole
 from .._model.custom import CustomGame
 from .._model.game import Game, data_of
+from .._model.network import Congestion
+from .._model.response import Signal
 from .._players.threads import limit_threads
-from .._results.equilibrium import CONCEPTS, Equilibrium
+from .._results.equilibrium import (
+    CONCEPTS,
+    Equilibrium,
+    State,
+    multipliers_for,
+    state_of,
+    windows_of,
+)
+from .._results.scale import shrinkage
 from .._results.verify import require_best_responses
 from .ac import under_ac
-from .exact import exactly
+from .choice import find
+from .infeasibility.explain import explain
 from .monitor import MAX_PASSES, Monitor, Progress
+from .solution import NoSolution, Solution, Stopped, Task
 
 _EXACT = "auto", "newton", "interior"
 _MAX_PASSES = {"projection": 1_000_000, "splitting": 200_000}
@@ -115,13 +129,13 @@ def solve(
     ):
         if ac and method != "projection":
             eq, stopped = under_ac(
-                game, start, lambda *own: exactly(own[0], concept, method, own[1], monitor)
+                game, start, lambda *own: _exactly(own[0], concept, method, own[1], monitor)
             )
         elif ac:
             raise InputError("method='projection' cannot take ac=True: use method='auto'")
         elif method in _EXACT:
             assert isinstance(game, Game)
-            eq, stopped = exactly(game, concept, method, start, monitor)
+            eq, stopped = _exactly(game, concept, method, start, monitor)
         else:
             from .first_order.run import by_first_order  # it loads SciPy's optimisers
 
@@ -157,3 +171,42 @@ def _choose_method(game: Any, concept: str, method: str) -> str:
     if concept == "nash":
         data_of(game).check_nash()
     return method
+
+
+def _exactly(
+    game: Game, concept: str, method: str, start: Equilibrium | None, monitor: Monitor
+) -> tuple[Equilibrium, str | None]:
+    """The result, and why it stopped short if it did."""
+
+    def result(found: Solution) -> Equilibrium:
+        state = State(found.signal, None, found.response, found.congestion, None, found.plan)
+        report = found.residual, monitor.passes, found.residual <= monitor.tol
+        multipliers = data.limits.split(found.multipliers)
+        return Equilibrium(game, concept, found.method, found.load, multipliers, *report, state)
+
+    task = Task.of(data := data_of(game), concept == "nash")
+    try:
+        eq = result(find(task, monitor, None if start is None else _as_start(game, start), method))
+        # The residual is relative to the players' bounds, which must not dwarf what they do.
+        if (shrink := shrinkage(data, eq.load, windows_of(eq))) < 1:
+            eq = result(
+                find(task := Task.of(data, task.nash, shrink=shrink), monitor, None, method)
+            )
+    except NoSolution as proof:
+        raise explain(game, task, proof, monitor) from None
+    except Stopped as reason:
+        assert reason.best is not None
+        return result(reason.best), str(reason)
+    return eq, None
+
+
+def _as_start(game: Game, start: Equilibrium) -> Solution:
+    state, theirs = state_of(start), getattr(start.game, "grid", None)
+    signal = state.signal or Signal.of(np.nan_to_num(start.price) + start.shadow_price)
+    same = isinstance(start.game, Game) and start.game.players == game.players
+    alike = game.grid and theirs and np.array_equal(game.grid.parent, theirs.parent)
+    alike = alike and bool(game.grid and game.grid.voltage) == bool(theirs and theirs.voltage)
+    congestion = state.congestion if alike else Congestion()
+    response = state.response if same else None
+    multipliers = multipliers_for(game, start)
+    return Solution(signal, start.load, multipliers, congestion, response, state.plan)

@@ -37,10 +37,21 @@ class Zones(NamedTuple):
     keys: Any = None  # the order in which rows are eliminated
 
 
-def _patterns(network: Network, kind: Array, node: Array) -> tuple[Array, Any, Array]:
-    """Each node's zone; each limit's factors on the zones' loads; and its rank, leaves first."""
-    from scipy.sparse import csr_array, vstack
+class _Patterns(NamedTuple):
+    zone: Array  # of each node
+    factors: Rows  # of each watched limit, on the zones' loads
+    ranks: Array  # of each watched limit, leaves first
+    zones: Network  # with a node for each zone
+    limits: tuple[Array, Array]  # the zones of the watched flows, and of the watched drops
 
+    def values(self, loads: Array) -> Array:
+        """Of the watched limits, from a row of loads for each zone."""
+        flows, (first, ends) = self.zones.below(loads.copy()), self.limits
+        drops = self.zones.above(self.zones.resistance * flows) if len(ends) else flows
+        return np.concatenate([flows[first], drops[ends]])
+
+
+def _patterns(network: Network, kind: Array, node: Array) -> _Patterns:
     heads = np.zeros((len(network.parent), 1))
     heads[node[kind == DROP]] = 1.0
     network.below(heads)[node] = 1.0  # a drop tells apart all the branches on its way
@@ -56,11 +67,11 @@ def _patterns(network: Network, kind: Array, node: Array) -> tuple[Array, Any, A
     starts = np.append(0, counts.cumsum())
     _check_entries(starts[-1])
     inside = np.arange(starts[-1]) + (first - starts[:-1]).repeat(counts)
-    flows = csr_array((np.ones(len(inside)), inside, starts), (len(first), len(zones)))
+    flows = Rows(starts, inside, np.ones(len(inside)))
     drops = small.above(small.resistance * small.below(1.0 * (zones[:, None] == ends)))
     ranks = np.lexsort((-first, first + counts)).argsort()
-    factors = vstack([flows, csr_array(drops.T)], "csr") if len(ends) else flows
-    return zone, factors, np.append(ranks, np.full(len(ends), len(first)))
+    ranks = np.append(ranks, np.full(len(ends), len(first)))
+    return _Patterns(zone, Rows.stacked([flows, Rows.of(drops.T)]), ranks, small, (first, ends))
 
 
 def _check_entries(entries: int) -> None:
@@ -76,20 +87,19 @@ def make_zones(data: Data, watched: Array) -> Zones:
     if network is None or not len(watched):
         return Zones(own)
     kind, node = np.divmod(watched, len(network.parent))
-    zone, factors, ranks = _patterns(network, kind, node)
-    n_zones, offsets = factors.shape[1], zone * n_slots
+    zone, factors, ranks, zones, _ = patterns = _patterns(network, kind, node)
+    n_zones, offsets = len(zones.parent), zone * n_slots
     ranges = data.players.load_range(offsets, n_zones * n_slots)
     bands = [[a[node[kind == k]] for a in band] for k, band in enumerate(network.bands)]
     low, high = (
         np.vstack([np.broadcast_to(b[side] - b[0], (len(b[0]), n_slots)) for b in bands]).ravel()
         for side in (1, 2)
     )
-    least, most = ((factors @ side.reshape(n_zones, -1)).ravel() for side in ranges)
+    least, most = (patterns.values(side.reshape(n_zones, -1)).ravel() for side in ranges)
     cells = np.flatnonzero((most > high) | (least < low))
     which, slot = np.divmod(cells, n_slots)
-    patterns = Rows.of(factors)
-    _check_entries(patterns.counts[which].sum() + n_zones * len(own.rows.columns))
-    rows = patterns.take(which)
+    _check_entries(factors.counts[which].sum() + n_zones * len(own.rows.columns))
+    rows = factors.take(which)
     rows = rows._replace(columns=rows.columns * n_slots + slot.repeat(rows.counts))
     limits = own._replace(
         rows=Rows.stacked([own.rows.in_every_zone(n_zones, n_slots), rows]),
@@ -98,7 +108,7 @@ def make_zones(data: Data, watched: Array) -> Zones:
         n_places=n_zones * n_slots,
     )
     shares = np.abs(ranges).reshape(2, n_zones, -1).sum(axis=(0, 2))
-    sizes = factors @ (shares / (shares.sum() or 1.0) + _LEAST_SHARE)
+    sizes = factors.times(shares / (shares.sum() or 1.0) + _LEAST_SHARE)
     slots = np.concatenate([np.arange(n_slots), own.rows.last_columns(), slot])
     ranks = np.append(np.full(len(slots) - len(slot), ranks.max() + 1), ranks[which])
     keys = ranks * n_slots + slots if n_slots <= _ONE_DAY else slots * (ranks.max() + 1) + ranks

@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .._errors import ConvergenceError, InfeasibleError, InputError
-from .._io.whole import written_whole
 from .._solvers.solve import solve
 from ..scenarios import paper
+from ..studies.files.whole import written_whole
 from . import _comparison, _figures, _map, _study
 
 

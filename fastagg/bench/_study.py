@@ -14,7 +14,7 @@ from .._errors import InfeasibleError
 from .._model.constraints import Capacity, Ramp
 from .._model.game import Game
 from .._model.tariff import Tariff
-from .._solvers.feasibility import min_capacity
+from .._solvers.infeasibility.explain import min_capacity
 from .._solvers.solve import solve
 from ..scenarios import paper
 from ._timing import by_the_papers_method, error, timed

@@ -12,15 +12,24 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 
 _EVERY = 4.0  # seconds between two reports
+
+
+class _Cache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first loads all that it could compile, and SciPy's linear algebra too."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 class Kernel(CPUDispatcher):
     """A compiled function whose cache is safe to fill from several processes at once."""
 
     def enable_caching(self) -> None:
-        self._cache = FunctionCache(self.py_func)
+        self._cache = _Cache(self.py_func)
         self._lock_file = Path(self._cache.cache_path) / f"{self.py_func.__qualname__}.lock"
 
     def is_missing(self, signature: Any) -> bool:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from fastagg._cli import main
+from fastagg.studies.commands import main
 
 ONE_DAY = "arrival,departure,kwh\n2024-03-12 00:00,2024-03-13 00:00,24\n"
 

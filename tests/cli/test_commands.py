@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from fastagg._cli import main
+from fastagg.studies.commands import main
 
 
 def run(*arguments, code=0):

@@ -3,7 +3,7 @@ import shutil
 import pytest
 from click.testing import CliRunner
 
-from fastagg._cli import main
+from fastagg.studies.commands import main
 
 RANGE = "timeline._fullLayout.xaxis.range.map(timeline._fullLayout.xaxis.r2l)"
 HOSTILE = "<i>&amp;</i>"

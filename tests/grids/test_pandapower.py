@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import fastagg as fa
-from fastagg._io.grids.stored_net import parse_net
 from fastagg._solvers.ac import power_flow
+from fastagg.studies.grids.stored_net import parse_net
 
 HERE = Path(__file__).parent
 PYTHON = HERE.parent.parent / ".venv/pandapower/bin/python"

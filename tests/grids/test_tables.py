@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 import fastagg as fa
-from fastagg._cli import main
+from fastagg.studies.commands import main
 
 FORMS = {
     "plain": "node,parent,limit\nT,,400\nA,T,90.5\nB,A,\n",

@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 import fastagg as fa
-from fastagg._cli.compiling import KINDS_OF_GAME
+from fastagg.studies.commands.compiling import KINDS_OF_GAME
 
 from . import FAMILIES
 from .judge import MOST_UNCOMPARED, judge

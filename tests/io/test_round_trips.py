@@ -98,7 +98,7 @@ def test_series(path, seed, n, step, dialect):
     assert list(series.index) == list(times) and series.tolist() == values.tolist()
 
 
-@pytest.mark.filterwarnings("ignore::fastagg._io.series.SeriesWarning")
+@pytest.mark.filterwarnings("ignore::fastagg.studies.series.read.SeriesWarning")
 @SEEDED
 @given(st.integers(0, 10**6), DIALECTS, st.sampled_from([fa.read_sessions, fa.read_series]))
 def test_damage_ends_in_no_other_exception(path, seed, dialect, read):

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import fastagg as fa
-from fastagg._io import text
+from fastagg.studies.files import text
 
 ARRIVALS = pd.date_range("2024-03-30 18:00", periods=4, freq="11h")
 FRAME = pd.DataFrame(
@@ -72,7 +72,7 @@ def test_zones_of_any_library(zone):
 
 
 def test_a_partitioned_folder(tmp_path):
-    from fastagg._io.parquet import list_parts
+    from fastagg.studies.files.parquet import list_parts
 
     FRAME.to_parquet(tmp_path / "data", partition_cols=["kwh"], basename_template="{i}.parq")
     (tmp_path / "data" / "_SUCCESS").touch()

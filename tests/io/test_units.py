@@ -1,7 +1,7 @@
 import pytest
 
 import fastagg as fa
-from fastagg._io.units import price_factor, watt_unit
+from fastagg.studies.files.units import price_factor, watt_unit
 
 PER_MWH = [
     "Price [EUR/MWh]", "C$/MWh", "Price (C$/MWh)", "Mid-C ($/MWh)", "Zone C LBMP ($/MWHr)",

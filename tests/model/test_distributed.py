@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import fastagg as fa
-from fastagg._players.distributed import local_client
 
 dask = pytest.importorskip("dask")
 psutil = pytest.importorskip("psutil")
@@ -32,7 +31,7 @@ def delayed_parts():
 
 @pytest.fixture(scope="module")
 def client():
-    with local_client(n_workers=2, threads_per_worker=1) as client:
+    with fa.Distributed.local_client(n_workers=2, threads_per_worker=1) as client:
         yield client
 
 
@@ -114,7 +113,7 @@ def test_a_failure_stops_the_cluster_that_it_started(client):
 
 
 def test_a_closed_client():
-    with local_client(processes=False, protocol="tcp://") as own:
+    with fa.Distributed.local_client(processes=False, protocol="tcp://") as own:
         players = fa.Distributed([dask.delayed(fa.Fleet)(1, 5, 3, 7, 1)], own)
     with pytest.raises(fa.InputError, match="client is closed"):
         fa.solve(fa.Game(players, fa.Tariff(0.2, 0.1)))

@@ -11,7 +11,7 @@ from ..._model import tariff
 from ..._model.constraints import Capacity, PeakCharge, Periodic, Ramp
 from ..._model.game import Game
 from ..._results.equilibrium import Equilibrium
-from ..._solvers.feasibility import min_capacity
+from ..._solvers.infeasibility.explain import min_capacity
 
 _STEEPER = 2.0  # slopes are multiplied or divided by up to this
 _MOVED = 0.3  # and breakpoints are moved by up to this share

@@ -51,7 +51,7 @@ class Record:
                     )
             self.storage[rows], self.vehicle[rows] = table.floor is not None, slots is not None
             if signal:
-                stores = ((table.lower < 0).any(axis=1) | (table.floor is not None))[:, None]
+                stores = (table.lower < 0).any(axis=1, keepdims=True) | (table.floor is not None)
                 self.alone[at[at >= 0]] = np.where(stores, np.nan, actions)[at >= 0]
         #: Storages that are no vehicles, whose plans may end before they do.
         self.lasting = self.storage & ~self.vehicle

@@ -33,8 +33,8 @@ class Remainder:
         self._peak[peaks.rows] = peaks.owners
         self._slots = np.split(limits.rows.last_columns()[peaks.rows], peaks.starts[1:])
         self.packed = arrivals.Limits(
-            tuple(map(np.array, limits.rows)),
-            tuple(Rows.of(self._by_slot)),
+            Rows._make(map(np.array, limits.rows))[:],
+            Rows.of(self._by_slot)[:],
             np.array([limits.low, limits.high]),
             self._peak,
             np.array(peaks.rows),

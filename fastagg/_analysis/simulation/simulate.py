@@ -13,7 +13,7 @@ from ..._progress import progress_bar
 from ..._results.equilibrium import CONCEPTS
 from ..._results.shadow import limit_violations
 from ..._results.simulation import Simulation
-from ..._solvers.conflict import name_slots
+from ..._solvers.infeasibility.conflict import name_slots
 from ..._solvers.solution import NoSolution, Stopped
 from .planner import Planner
 

@@ -13,7 +13,7 @@ from ..._model.arrays import Array
 from ..._model.form.standard_form import StandardForm
 from ..._model.player_set import Cells
 from ..._model.response import Signal
-from ..farkas import proves, without_peaks
+from ..infeasibility.farkas import proves, without_peaks
 from ..monitor import Monitor
 from ..solution import Lost, NoSolution, Solution, Stopped, Task
 from ..zones import broken_limits

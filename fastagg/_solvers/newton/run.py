@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..farkas import proves, without_peaks
+from ..infeasibility.farkas import proves, without_peaks
 from ..monitor import Monitor
 from ..solution import NoSolution, Solution, Stalled, Stopped, Task
 from ..zones import broken_limits, make_zones

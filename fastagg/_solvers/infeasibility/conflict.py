@@ -1,0 +1,66 @@
+"""A proof of infeasibility, in words."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InfeasibleError
+from ..._model.arrays import Array
+from ..._model.constraints import row_names
+from ..._model.game import data_of
+from ..._model.grid import name_node
+from ..._model.network import Congestion
+from ..._model.times import name_stretch
+
+_LISTED = 3  # stretches of one limit, and limits of a grid
+
+
+def _runs(sizes: Array) -> list[Array]:
+    """The runs of rows that are not zero, the heaviest first."""
+    rows = np.flatnonzero(sizes)
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    return sorted(runs, key=lambda run: -np.abs(sizes[run]).sum())
+
+
+def name_slots(game: Any, sizes: Array, names: str = "in slots {}", most: int = _LISTED) -> str:
+    """The heaviest runs of slots, as times if the game has them."""
+    runs = _runs(sizes)
+    listed = sorted((int(run[0]), int(run[-1])) for run in runs[:most])
+    more = f" and {len(runs) - most:,} more" * (len(runs) > most > 1)
+    if getattr(game, "times", None) is not None and "slots" in names:
+        return "from " + ", ".join(name_stretch(game, *ends) for ends in listed) + more
+    return names.format(", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in listed) + more)
+
+
+def _name_branches(game: Any, congestion: Congestion) -> list[str]:
+    sizes, named = np.abs(congestion.multipliers).sum(axis=1), []
+    for row in np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), _LISTED)]:
+        kind, node = divmod(int(congestion.watched[row]), len(game.grid))
+        when = name_slots(game, congestion.multipliers[row])
+        named.append(
+            f"the {('branch into', 'voltage at')[kind]} {name_node(game.grid, node)} {when}"
+        )
+    more = int(np.count_nonzero(sizes)) - _LISTED
+    return named + [f"and {more:,} more of the grid's limits"] * (more > 0)
+
+
+def infeasible(
+    game: Any, multipliers: Array, remedy: str, congestion: Congestion | None = None
+) -> InfeasibleError:
+    data, congestion = data_of(game), congestion or Congestion()
+    size = max(np.abs(own).max(initial=0) for own in (multipliers, congestion.multipliers))
+    congestion = congestion._replace(multipliers=congestion.multipliers / size)
+    parts, price = data.limits.split(multipliers / size), data.limits.price(multipliers / size)
+    named = [
+        f"{type(constraint).__name__} {name_slots(game, part, row_names(constraint))}"
+        + f" (constraint {i})" * (getattr(game, "times", None) is None)
+        for i, (constraint, part) in enumerate(zip(game.constraints, parts, strict=True))
+        if part.any()
+    ]
+    conflict = "; ".join(named + _name_branches(game, congestion))
+    message = f"No schedules meet the limits. In conflict with the players' needs: {conflict}."
+    error = InfeasibleError(message + remedy, price, parts)
+    if data.network is not None:
+        error.certificate = price + data.network.price(congestion, game.n_slots)
+        error.grid_multipliers = data.network.multipliers(congestion, game.n_slots)
+    return error

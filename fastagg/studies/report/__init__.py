@@ -1,0 +1,1 @@
+"""A study's figures, tables, pictures and page."""

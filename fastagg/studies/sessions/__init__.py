@@ -1,0 +1,1 @@
+"""Charging sessions, from an export to the vehicles of a game."""

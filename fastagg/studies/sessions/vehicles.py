@@ -1,0 +1,230 @@
+"""A study's vehicles, from one file or a folder of Parquet files, here or on a cluster."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fastagg import Distributed, Fleet, Grid, InputError, Players, Storage
+
+from ..checks import Array, positive, whole
+from ..files.parquet import list_parts
+from ..grids.read import read_grid
+from ..series.horizon import Horizon, make_horizon
+from ..settings import FILE, Settings
+from ..study_file import source_of
+from .footprint import Footprint
+from .placement import NoSessions, place
+from .read import Sessions, read_sessions, stays_of
+from .representatives import holds_representatives, read_representatives
+
+_CONNECT_SECONDS = 10
+_BY_VEHICLE = [
+    "arrival",
+    "departure",
+    "energy",
+    "max_power",
+    "weight",
+    "count",
+    "shortfall_price",
+    "node",
+]
+_ROW_COLUMNS = ["line", "fate", "reason", "energy_kwh"]
+
+
+class Account(NamedTuple):
+    """What became of the rows."""
+
+    notes: tuple[str, ...]
+    usable_rows: int
+    usable_kwh: float
+    rows: pd.DataFrame  # of all that was not taken as it stood
+    lines: Array  # of the vehicles
+    footprint: Footprint | None
+
+
+class Vehicles(NamedTuple):
+    players: Any
+    account: Account
+    horizon: Horizon
+    grid: Grid | None
+
+
+def varied(players: Any, weight: float = 1.0, **changes: Any) -> Any:
+    """With weights multiplied, and other arguments replaced; here or on a cluster.
+
+    An argument may be a function of the fleet. A battery stays as it is.
+    """
+    if isinstance(players, Storage):
+        return players
+    if isinstance(players, Distributed):
+        parts = players.client.map(varied, players.parts, weight=weight, pure=False, **changes)
+        return Distributed(parts, players.client)
+    if isinstance(players, tuple | list):
+        return [varied(part, weight, **changes) for part in players]
+    if changes and isinstance(players, Players):
+        raise InputError(
+            "averaged representatives cannot go short or discharge: give the sessions themselves"
+        )
+    changes = {name: own(players) if callable(own) else own for name, own in changes.items()}
+    return replace(players, weight=weight * players.weight, **changes)
+
+
+def sessions_of(source: Any, settings: Settings) -> Sessions:
+    if isinstance(source := source_of(source), Sessions):
+        return source
+    return read_sessions(source, **{name: settings[name] for name in FILE})
+
+
+def _horizon_of(sessions: Sessions, settings: Settings) -> Horizon:
+    span = (settings[name] for name in ("start", "end", "weekdays", "whole_stays"))
+    return make_horizon(stays_of(sessions), settings["slot_minutes"], not settings["dated"], *span)
+
+
+def _common_horizon(horizons: list[Horizon]) -> Horizon:
+    if not horizons[0].fold and len({(str(own.zone), own.aware) for own in horizons}) > 1:
+        raise InputError("the files' times are in different zones: give the one timezone=")
+    first = min(horizons, key=lambda own: own.edges[0])
+    last = max(own.edges[-1] for own in horizons)
+    slot = 3600 * first.slot_hours
+    return first._replace(edges=np.arange(first.edges[0], last + 0.999 * slot, slot))
+
+
+def _place(
+    sessions: Sessions, horizon: Horizon, grid: Grid | None, settings: Settings
+) -> tuple[Any, Account]:
+    table, stays = sessions.table, stays_of(sessions)
+    fates, players, lines, footprint = {"dropped": sessions.dropped}, None, np.zeros(0, int), None
+    try:
+        placed = place(
+            table,
+            stays,
+            horizon,
+            settings["max_kw"],
+            settings["weight"],
+            None,
+            grid,
+            settings["seed"],
+            settings["shortfall_price"],
+        )
+        fates |= {"adjusted": placed.adjusted, "left out": placed.left_out}
+        players, lines = placed.players, placed.lines
+        footprint = Footprint.of(table, stays, horizon, settings["max_kw"], lines)
+    except NoSessions:
+        if not settings["sessions"].is_dir():
+            raise
+        fates["left out"] = table.reset_index().assign(reason="outside the chosen days")
+    rows = pd.concat([own.assign(fate=fate)[_ROW_COLUMNS] for fate, own in fates.items()])
+    usable = len(table), float(table.energy_kwh.sum())
+    return players, Account(sessions.notes, *usable, rows.reset_index(drop=True), lines, footprint)
+
+
+def _fleet_of(placed: tuple[Fleet, Account], count: float) -> Fleet:
+    return placed[0] if count == 1 else replace(placed[0], count=np.array([count]))
+
+
+def _some_of(fleets: list[Fleet], rows: Array) -> Fleet:
+    """Rows are numbered on from one fleet to the next."""
+    names = [name for name in _BY_VEHICLE if getattr(fleets[0], name) is not None]
+    columns: Any = {n: np.concatenate([getattr(own, n) for own in fleets])[rows] for n in names}
+    return replace(fleets[0], **columns)
+
+
+def _drawn(
+    fleets: list[Fleet], account: Account, grid: Grid, settings: Settings
+) -> tuple[Fleet, Account]:
+    """A grid feels where each vehicle is, so a what-if fleet on it has whole ones, drawn by lot."""
+    n, seed = whole("vehicles", settings["vehicles"]), settings["seed"]
+    rows = np.resize(np.random.default_rng([seed, 1]).permutation(len(account.lines)), n)
+    fleet = replace(_some_of(fleets, rows), count=np.ones(n), node=grid.spread(n, seed=seed))
+    return fleet, account._replace(lines=account.lines[rows])
+
+
+def _read_grid(settings: Settings, horizon: Horizon) -> Grid | None:
+    source, voltage = source_of(settings["grid"]), settings["voltage"]
+    if source is None or isinstance(source, Grid):
+        return replace(source, voltage=voltage) if source and voltage else source
+    return read_grid(source, voltage, times=horizon.times(), day=settings["grid_day"])
+
+
+def _merge(accounts: list[Account]) -> Account:
+    if not (footprints := [account.footprint for account in accounts if account.footprint]):
+        raise InputError("no session lies in the chosen days. Change start=, end= or weekdays=")
+    if len(accounts) == 1:
+        return accounts[0]
+    notes, usable_rows, usable_kwh, rows, lines, _ = zip(*accounts, strict=True)
+    files = f"{len(accounts)} files, numbered from 0 in the order of their paths."
+    return Account(
+        (files, *dict.fromkeys(note for own in notes for note in own)),
+        sum(usable_rows),
+        sum(usable_kwh),
+        pd.concat([own.assign(file=i) for i, own in enumerate(rows)], ignore_index=True),
+        np.concatenate(lines),
+        Footprint.merged(footprints),
+    )
+
+
+def _connect(address: str | None) -> Any:
+    if not address:
+        return contextlib.nullcontext()
+    if address == "local":
+        return Distributed.local_client(threads_per_worker=1)
+    try:
+        import distributed
+
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except ImportError:
+        raise InputError(
+            "scheduler= needs distributed: install fastagg with its 'dask' extra"
+        ) from None
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no scheduler answers at {address!r} ({error}): check the address, or use "
+            "scheduler='local'"
+        ) from None
+
+
+@contextlib.contextmanager
+def open_vehicles(settings: Settings) -> Iterator[Vehicles]:
+    path = settings["sessions"]
+    if holds_representatives(path):
+        players, horizon, note = read_representatives(path, settings)
+        read = len(players), float(players.count @ players.energy)
+        lines = np.arange(len(players)) + 2
+        if settings["shortfall_price"] is not None:
+            players = varied(players, shortfall_price=settings["shortfall_price"])
+        account = Account((note,), *read, pd.DataFrame(columns=_ROW_COLUMNS), lines, None)
+        yield Vehicles(players, account, horizon, _read_grid(settings, horizon))
+        return
+    files: list[Any] = list_parts(path) if path.is_dir() else [path]
+    with _connect(settings["scheduler"]) as client:
+        remote = client is not None and path.is_dir()
+
+        def each(work: Any, items: list[Any]) -> list[Any]:
+            return client.map(work, items, pure=False) if remote else list(map(work, items))
+
+        gather = client.gather if remote else list
+        read_files = each(lambda i: sessions_of(files[i], settings), list(range(len(files))))
+        horizon = _common_horizon(gather(each(lambda own: _horizon_of(own, settings), read_files)))
+        grid = _read_grid(settings, horizon)
+        placed = each(lambda own: _place(own, horizon, grid, settings), read_files)
+        accounts = gather(each(lambda own: own[1], placed))
+        account, wanted = _merge(accounts), settings["vehicles"]
+        count = 1.0 if wanted is None else positive("vehicles", wanted) / len(account.lines)
+        placed = [part for part, own in zip(placed, accounts, strict=True) if len(own.lines)]
+        fleets = each(lambda own: _fleet_of(own, count), placed)
+        if grid is not None and wanted is not None and settings["node"] is None:
+            fleet, account = _drawn(gather(fleets), account, grid, settings)
+            fleets, remote = [fleet], False
+        del read_files, placed
+        if client is None:
+            yield Vehicles(fleets[0] if len(fleets) == 1 else fleets, account, horizon, grid)
+            return
+        if not remote:
+            n_parts = min(max(sum(client.nthreads().values()), 1), len(fleets[0]))
+            shares = np.array_split(np.arange(len(fleets[0])), n_parts)
+            fleets = client.scatter([_some_of(fleets, rows) for rows in shares], hash=False)
+        yield Vehicles(Distributed(fleets, client), account, horizon, grid)

@@ -1,0 +1,170 @@
+"""`Study`: a site's files and settings, and the questions that can be asked of them."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from fastagg import Game, InfeasibleError, InputError, solve
+
+from . import designing, reducing, sizing
+from .build import Answer, Setup, build_setup
+from .checks import PERIODS, one_of, whole
+from .inspection import inspect
+from .result import StudyResult
+from .sessions.vehicles import open_vehicles
+from .settings import ALL, Settings
+from .storage import check_storage
+from .study_file import changed, gather
+
+if TYPE_CHECKING:
+    from .comparison import Comparison
+
+_NEEDS = dict.fromkeys(("node", "voltage", "ac", "grid_day"), "grid") | {
+    "peak_hours": "peak_charge",
+    "battery_kw": "battery_kwh",
+    "battery_node": "battery_kwh",
+}
+
+
+class Study:
+    """A study of one site or fleet: all that the `fastagg` command does, in Python.
+
+    Files are read when a question is asked. A study never changes; `replace` makes a variant.
+
+    Parameters
+    ----------
+    source : path, DataFrame or Sessions
+        A TOML study file, a file of charging sessions, or a folder of Parquet files.
+    **settings
+        The keys of a study file, which override those in `source`. None restores a default. Where a
+        key names a file, it also takes a DataFrame or a Series, and `grid` takes a `Grid` or a
+        pandapower net.
+
+    Raises
+    ------
+    InputError
+        If a key is unknown, or a value cannot be used.
+
+    Examples
+    --------
+    >>> records = {"arrival": ["2024-05-16 18:00"], "departure": ["2024-05-17 07:00"], "kWh": [26]}
+    >>> study = fa.Study(pd.DataFrame(records), dated=True, bands="22:00-06:00=0.1", price=0.3)
+    >>> result = study.replace(capacity=4).solve()
+    >>> round(result.summary["bill"], 2), round(result.summary["uncontrolled_bill"], 2)
+    (2.6, 7.8)
+    """
+
+    def __init__(self, source: Any, /, **settings: Any) -> None:
+        self._settings = _checked(gather(source, settings))
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The value of every key, defaults too."""
+        return MappingProxyType({name: self._settings[name] for name in ALL})
+
+    @property
+    def name(self) -> str:
+        """That of the study file, or else of the file of sessions."""
+        return str((self._settings["study"] or self._settings["sessions"]).stem)
+
+    def replace(self, **settings: Any) -> Study:
+        """The same study with some keys changed."""
+        other = object.__new__(Study)
+        other._settings = _checked(changed(self._settings, settings))
+        return other
+
+    def game(self) -> Game:
+        """The game that `solve` solves, held in this process, for use with the library."""
+        with _opened(self._settings | {"scheduler": None}) as setup:
+            return setup.game
+
+    def inspect(self, *, series: bool = False, column: str | None = None) -> str:
+        """How the file of sessions is understood, as text; or, with `series`, a series."""
+        return inspect(self._settings, series, column)
+
+    def solve(self, **settings: Any) -> StudyResult:
+        """The equilibrium, beside plug-and-charge. Here and below, keys change for this call."""
+        return _ask(_equilibrium, self.replace(**settings)._settings)
+
+    def capacity(self, **settings: Any) -> StudyResult:
+        """The least connection that serves everyone, and the bill at `points` other sizes."""
+        return _ask(sizing.run, self.replace(**settings)._settings)
+
+    def design(self, **settings: Any) -> StudyResult:
+        """The equilibrium under the surcharge for each of `periods` that best meets `objective`."""
+        return _ask(designing.run, _without_a_grid("design", self.replace(**settings)._settings))
+
+    def reduce(self, **settings: Any) -> StudyResult:
+        """The equilibrium, with a table of a few weighted vehicles that stand for all."""
+        own = _without_a_grid("reduce", self.replace(**settings)._settings)
+        if own["v2g_share"] or own["battery_kwh"]:
+            raise InputError(
+                "reduce takes the sessions alone: leave out v2g_share= and battery_kwh="
+            )
+        return _ask(reducing.run, own)
+
+    def compare(self, *others: Any, **values: Any) -> Comparison:
+        """Solves variants, and sets them side by side.
+
+        Give other studies or study files, or one key with a list of its values, as in
+        ``study.compare(peak_charge=[0, 4, 8])``. With both, each study takes each value.
+        """
+        from .comparison import compare
+
+        studies = [self, *(own if isinstance(own, Study) else Study(own) for own in others)]
+        return compare(studies, values)
+
+    def __repr__(self) -> str:
+        given = [name for name, own in ALL.items() if self._settings[name] != own.default]
+        keys = ", ".join(given[1:]) or "defaults"
+        return f"<Study of {self._settings['sessions'].name}, with {keys}>"
+
+
+def _checked(settings: Settings) -> Settings:
+    """Whatever can be refused before a file is read."""
+    one_of("concept", settings["concept"], ("nash", "wardrop"))
+    one_of("peak_period", settings["peak_period"], PERIODS)
+    settings["seed"] = whole("seed", settings["seed"], 0)
+    for name in "peak_charge", "shortfall_price":
+        if not 0 <= (settings[name] or 0) < float("inf"):
+            raise InputError(f"{name}={settings[name]:g} must be finite, and zero or more")
+    if len(currency := settings["currency"] or "") > 12 or not currency.isprintable():
+        raise InputError(f"currency={currency!r:.30} is no name of money: write it like EUR")
+    check_storage(settings)
+    return settings
+
+
+def _without_a_grid(question: str, settings: Settings) -> Settings:
+    if settings["grid"]:
+        raise InputError(f"{question} cannot take a grid: leave out grid=, or use solve")
+    return settings
+
+
+@contextlib.contextmanager
+def _opened(settings: Settings) -> Iterator[Setup]:
+    for name, needed in _NEEDS.items():
+        if settings[name] and settings[needed] is None:
+            raise InputError(f"{name}= has no use without {needed}=: give that too")
+    with open_vehicles(settings) as vehicles:
+        yield build_setup(settings, vehicles)
+
+
+def _equilibrium(setup: Setup) -> Answer:
+    return Answer(solve(setup.game, setup.settings["concept"], ac=setup.settings["ac"]), {}, {})
+
+
+def _ask(question: Callable[[Setup], Answer], settings: Settings) -> StudyResult:
+    """The result takes over any cluster, since the schedules are still on it."""
+    with contextlib.ExitStack() as opened:
+        setup = opened.enter_context(_opened(settings))
+        try:
+            answer = question(setup)
+        except InfeasibleError as error:
+            error.args = (" ".join([str(error), *setup.caveats[:1]]),)
+            raise
+        result = StudyResult(setup, answer)
+        result.close_with(opened.pop_all())
+        return result
