@@ -57,8 +57,8 @@ def test_import_is_light_and_a_solve_is_silent(python):
         import fastagg as fa
         fa.solve(fa.scenarios.paper())
         fleet = fa.Fleet([0, 1], [9, 9], 5, 7, 0.002, n_slots=3000, node=1)
-        for method in "newton", "interior":
-            fa.solve(fa.Game(fleet, fa.Tariff(0.2, 0), grid=fa.Grid([-1, 0], [9, 2])), method=method)
+        game = fa.Game(fleet, fa.Tariff(0.2, 0), grid=fa.Grid([-1, 0], [9, 2]))
+        fa.solve(game, method="newton"), fa.solve(game, method="interior")
         loaded = {name.partition(".")[0] for name in set(sys.modules) - before}
         print(sorted(loaded - sys.stdlib_module_names - {"numpy", "numba", "llvmlite"}))
         assert not [name for name in sys.modules if name.startswith("fastagg.studies")]

@@ -129,13 +129,13 @@ def solve(
     ):
         if ac and method != "projection":
             eq, stopped = under_ac(
-                game, start, lambda *own: _exactly(own[0], concept, method, own[1], monitor)
+                game, start, lambda *own: exactly(own[0], concept, method, own[1], monitor)
             )
         elif ac:
             raise InputError("method='projection' cannot take ac=True: use method='auto'")
         elif method in _EXACT:
             assert isinstance(game, Game)
-            eq, stopped = _exactly(game, concept, method, start, monitor)
+            eq, stopped = exactly(game, concept, method, start, monitor)
         else:
             from .first_order.run import by_first_order  # it loads SciPy's optimisers
 
@@ -173,7 +173,7 @@ def _choose_method(game: Any, concept: str, method: str) -> str:
     return method
 
 
-def _exactly(
+def exactly(
     game: Game, concept: str, method: str, start: Equilibrium | None, monitor: Monitor
 ) -> tuple[Equilibrium, str | None]:
     """The result, and why it stopped short if it did."""

@@ -23,10 +23,9 @@ def check_storage(settings: Settings) -> None:
             positive(name, settings[name])
     if len(settings["efficiency"]) > 2:
         raise InputError("efficiency= takes one number, or two: of charging and of discharging")
-    if not all(0 < own <= 1 for own in settings["efficiency"] or [0]):
-        raise InputError(
-            f"efficiency={settings['efficiency']} must be above 0 and at most 1, like 0.95"
-        )
+    for side, own in zip(("charging", "discharging"), _losses(settings)["efficiency"], strict=True):
+        if not 0 < own <= 1:
+            raise InputError(f"the efficiency of {side} is {own:g}: give a share, like 0.95")
     if not 0 <= settings["wear"] < np.inf:
         raise InputError(f"wear={settings['wear']:g} must be finite, and zero or more, per kWh")
 

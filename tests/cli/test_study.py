@@ -86,7 +86,7 @@ def test_representatives_go_back_in():
 def test_a_study_never_changes():
     study = fa.Study("night.toml", capacity=np.float64(5))
     assert study.replace(bands=None, capacity=None).solve().summary["bill"] == pytest.approx(14.4)
-    assert study.solve(weight=0.001).summary["peak_kw"] == pytest.approx(5)
+    assert study.solve(weight=0.001).summary["peak_kw"] == pytest.approx(24 / 7)
     assert study.settings["weight"] == 0 and study.settings["capacity"] == [5]
     assert fa.solve(study.game()).bills(None).bill.sum() == pytest.approx(4.8)
     assert pickle.loads(pickle.dumps(study)).settings == study.settings

@@ -18,6 +18,7 @@ from .players import Part
 
 _STEEPEST = 1e4  # a tangent's rise from the load's lower bound, in prices: more costs digits
 _ON_BREAKPOINT = 1e-7  # of the load
+_ROUNDING = 1e-14  # of the load
 _BEND_STEP = 1e-5  # of the load, in the difference that gives a slope's derivative
 
 
@@ -130,6 +131,18 @@ class StandardForm:
         rise = (price - self._loads.price)[at]
         slots[:, tariff.GIVEN_CURVATURE] = slope[at]
         slots[:, tariff.GIVEN_COST] = rise - slope[at] * point[LOW, unknowns]
+
+    def price_error(self, total_load: Array) -> float:
+        """Between a smooth tariff where it was last followed, and at the load that cells sum to.
+
+        The two loads differ by the error of an equation, which a root magnifies near zero.
+        """
+        if not self._earlier:
+            return 0.0
+        (load, price, _), at = self._earlier, self._varying
+        near = _ROUNDING * (self.form.load + np.abs(self._data.base))
+        true = self._data.prices.evaluate(load.clip(total_load - near, total_load + near))[0]
+        return float(np.abs(true - price)[at].max(initial=0.0))
 
     def plan(self, point: Array) -> Plan:
         pieces = []

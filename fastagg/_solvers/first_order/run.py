@@ -10,10 +10,10 @@ from ..._model.game import Game, data_of, require_game
 from ..._model.polyhedron import polyhedral_form
 from ..._model.sizes import check_dense_size
 from ..._results.equilibrium import Equilibrium, State, multipliers_for
-from ..exact import exactly
 from ..infeasibility.conflict import infeasible
 from ..monitor import Monitor
 from ..solution import NoSolution
+from ..solve import exactly
 from .inequality import Inequality
 from .projection import projection
 from .splitting import splitting

@@ -97,7 +97,9 @@ class _Run:
                     self.points[loop.POLISHED], self.state[loop.ROUND] = self.points[loop.BEST], 1
                     self._run(0)
                 if status in (loop.SOLVED, loop.SOLVED_BEFORE):
-                    return self._solution()
+                    if (found := self._solution()).residual <= self.monitor.tol or self.task.floor:
+                        return found
+                    continue
                 # Multipliers soar along a proof. If no step has shown it, their sum may.
                 pull = self.work[form.STEP_PULL if status == loop.INFEASIBLE else form.PULL]
                 rows, congestion = self.standard.multipliers(pull, None)
@@ -189,7 +191,10 @@ class _Run:
         floor *= weightless or data.players.extent.least_weight + 0.5 * slope.min() < floor
         # A point on the path is near an equilibrium, but its bounds are not exact.
         residual = max(float(self.state[loop.RESIDUAL]), 0.0 if polished else 2 * self.monitor.tol)
-        signal = Signal.of(self.standard.price(point), slope, given or floor, not weightless)
+        price = self.standard.price(point)
+        spread = max(self.form.price, float(np.ptp(price)))
+        residual = max(residual, self.standard.price_error(total) / spread)
+        signal = Signal.of(price, slope, given or floor, not weightless)
         signal = signal._replace(shortfall=np.inf if weightless else 1.0)
         return Solution(
             signal, plan.load, multipliers, congestion, None, plan, residual, "interior"
