@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench pandapower
+.PHONY: run test lint docs bench pandapower
 
 run: .venv/.run
 	$(BIN)/python examples/paper.py out/paper.png
@@ -14,6 +14,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+docs: .venv/.dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs out/manual
 
 bench: .venv/.dev
 	$(BIN)/pytest bench

@@ -34,10 +34,11 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
     for kind, code in BLOCK.findall(page.read_text("utf-8")):
         if kind == "python":
             exec(code, names)
-        elif kind == "toml":  # named by its first line; these studies use the public files
+        elif kind == "toml":  # named by its first line; a file that is not there is a public one
             Path(code.split()[1]).write_text(code)
             for name in re.findall(r'"(\S+\.csv)"', code):
-                os.symlink(request.getfixturevalue("data") / name, name)
+                if not Path(name).exists():
+                    os.symlink(request.getfixturevalue("data") / name, name)
         else:
             for line in code.splitlines():
                 result = CliRunner().invoke(main, shlex.split(line)[1:], catch_exceptions=False)
@@ -55,7 +56,7 @@ def test_every_exported_name_is_in_the_reference():
     assert [
         name
         for name in fastagg.__all__
-        if f"`{name}" not in reference or not getattr(fastagg, name).__doc__
+        if f":: fastagg.{name}" not in reference or not getattr(fastagg, name).__doc__
     ] == []
 
 

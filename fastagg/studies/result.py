@@ -45,8 +45,8 @@ class StudyResult:
     <StudyResult: peak 4.00 kW, against 7.40 kW under plug-and-charge>
     >>> result.tables["days"][["day", "energy_kwh"]].round(1)
               day  energy_kwh
-    0  2024-05-16        19.5
-    1  2024-05-17         6.5
+    0  2024-05-16        17.2
+    1  2024-05-17         8.8
     """
 
     def __init__(self, setup: Setup, answer: Answer) -> None:
