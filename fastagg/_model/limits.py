@@ -20,14 +20,15 @@ class Peaks(NamedTuple):
 
     @property
     def owners(self) -> Array:
-        return np.arange(len(self.prices)).repeat(np.diff(self.starts, append=len(self.rows)))
+        ends = np.concatenate([self.starts[1:], [len(self.rows)]])[: len(self.starts)]
+        return np.arange(len(ends)).repeat(ends - self.starts)
 
     def paid(self, shares: Array) -> Array:
         """Multipliers for the rows, in these proportions, that sum to each peak's price."""
         if not len(shares):
             return shares
-        shares = shares + (np.add.reduceat(shares, self.starts) == 0)[self.owners]
-        return shares * (self.prices / np.add.reduceat(shares, self.starts))[self.owners]
+        shares = shares + (np.add.reduceat(shares, self.starts) == 0)[owners := self.owners]
+        return shares * (self.prices / np.add.reduceat(shares, self.starts))[owners]
 
     def charged(self) -> "Peaks":
         """Without the peaks that cost nothing."""

@@ -27,6 +27,12 @@ def loss_columns(efficiency: Any, wear: Any) -> Columns:
             f"efficiency is {efficiency!r:.40}: give (charge, discharge), like (0.95, 0.95); each "
             "may have one value for each player"
         ) from None
+    if (
+        type(charge) is type(discharge) is type(wear) is float
+        and charge == discharge == 1
+        and not wear
+    ):
+        return {}
     names = "the efficiency of charging", "the efficiency of discharging", "wear"
     given = [
         np.atleast_1d(numeric(n, v, 1))

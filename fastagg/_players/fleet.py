@@ -124,7 +124,9 @@ class Fleet(BlockedPlayers):
         n_rows = common_length("vehicles", {name: len(a) for name, a in columns.items()})
         check_size(n_rows, n_slots)
         _check_stays(columns, n_slots * slot_hours, fold)
-        columns = {name: np.broadcast_to(a, n_rows) for name, a in columns.items()}
+        columns = {
+            n: a if len(a) == n_rows else np.broadcast_to(a, n_rows) for n, a in columns.items()
+        }
         expect_a_solve(n_rows, n_slots, node)
         self._hold(StaySet(columns, n_slots, slot_hours, fold))
 

@@ -80,7 +80,7 @@ class StaySet(Blocked):
         _, n_slots, h = self.shape[:3]
         first = np.minimum((self._stored("arrival") / h).astype(np.int64), n_slots - 1)
         stop = np.ceil(np.minimum(self._stored("departure") / h, 2.0 * n_slots)).astype(np.int64)
-        return first, np.clip(stop - first, 1, n_slots)
+        return first, np.minimum(np.maximum(stop - first, 1), n_slots)
 
     def _estimate(self) -> Extent:
         """As `measure`, in time N + T: it takes each stay to fill the slots that it touches."""

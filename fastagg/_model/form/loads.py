@@ -78,6 +78,8 @@ def _add_kinks(
     builder: Builder, box: Span, edges: Array, changes: Array, nash: bool
 ) -> tuple[Array, Array]:
     """The load above each breakpoint; then, under Nash, how much of its change of slope counts."""
+    if not len(edges):
+        return np.zeros(0, np.int32), np.zeros((3, 0))
     widths, none, at = box.most - box.least, 0 * edges, edges - box.least
     start = np.maximum(box.start - edges, 0.0) + 0.1 * widths
     kinks = [builder.unknowns(Span(none, 2 * widths, start), 0.0, builder.price / builder.load)]

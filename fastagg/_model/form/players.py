@@ -87,6 +87,9 @@ class Part:
     def _add_levels(self, builder: Builder, size: Array) -> Array:
         """Returns each cell's balance. The last level is the target, or less at a price."""
         cells, ends, reach = self.cells, self.stops - 1, self.reach
+        if cells.levels is None and not self.short.any():  # no level is unknown
+            last = cells.first + cells.length - 1
+            return self.each(builder.equations(last, size, cells.counts * reach.start))
         owner, limits = np.arange(len(ends)), np.array([-np.inf + 0 * reach.start, reach.start])
         if cells.levels is not None:
             limits, steps = cells.levels, np.array([self.stored(side) for side in cells.bounds])

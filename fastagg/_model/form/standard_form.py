@@ -185,6 +185,8 @@ class StandardForm:
             held &= away <= self._near
         names, values, of_rows = names[held], (pull * factor)[held], np.zeros(n_rows)
         of_rows[names[names < n_rows]] = values[names < n_rows]
+        if self._data.network is None:
+            return of_rows, Congestion(multipliers=np.zeros((0, n_slots)))
         limit, slot = np.divmod(names[names >= n_rows] - n_rows, n_slots)
         watched, row = np.unique(limit, return_inverse=True)
         of_grid = np.zeros((len(watched), n_slots))

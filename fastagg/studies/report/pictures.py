@@ -120,6 +120,8 @@ def of_variants(variants: dict[str, Pictures]) -> dict[str, Drawing]:
     if not alike:
         return {"load": duration}
     prices = {name: own.eq.price for name, own in variants.items()}
+    if all(np.array_equal(own, first.prices["Tariff price"]) for own in prices.values()):
+        prices = {"Tariff price": first.prices["Tariff price"]}
     curves = first._replace(loads=loads, prices=prices, base=0 * first.base)
     curves = curves._replace(capacity=np.nan + first.base)
     drawings = {"load": Drawing(_WIDE, span.plot_span, (curves,)), "duration": duration}
