@@ -19,7 +19,7 @@ from .._model.arrays import Array
 from .._model.game import data_of
 from .._model.response import DenseCurvature
 from .._results.equilibrium import Equilibrium, multipliers_for, signal_of
-from .._solvers.newton.shape import curvature_form
+from .._solvers.newton.problem import curvature_form
 
 _NEAR = 1e-7  # of the mean load: this close to a breakpoint or a limit is on it
 _RIDGE = 1e-12  # of a limit's own curvature, so that dependent limits can be factorised

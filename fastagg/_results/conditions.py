@@ -9,12 +9,12 @@ from .._model.arrays import Array
 from .._model.game import Data
 from .._model.losses import Course, Losses
 from .._model.prices import BlockPrices
+from .._model.scales import asked_for, shrinkage
 from .._model.table import Table, Window
 from .curved_bills import CurvedBills, may_not_be_convex
 from .deviation import Deviations, largest_gains
 from .lossy_deviation import lossy_gains
 from .on_grid import grid_violations
-from .scale import asked_for, shrinkage
 from .shadow import limit_violations
 
 NAMES = ("bound_violation", "energy_violation", "limit_violation", "price_violation", "max_gain")

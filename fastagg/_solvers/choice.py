@@ -11,9 +11,8 @@ from .._model.sizes import MAX_HELD_CELLS
 from .interior.run import by_interior
 from .interior.system import TooLarge
 from .monitor import Monitor
-from .newton.problem import first_floor
+from .newton.problem import first_floor, is_crowded
 from .newton.run import Patience, by_newton
-from .newton.shape import is_crowded
 from .parts import by_parts, split
 from .sample import solve_sample
 from .solution import Lost, Solution, Stalled, Stopped, Task

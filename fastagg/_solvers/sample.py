@@ -9,8 +9,7 @@ import numpy as np
 from fastagg_kernels.newton.floor import last_floor
 
 from .monitor import Monitor
-from .newton.problem import first_floor, scales_of
-from .newton.shape import curvature_form, is_crowded
+from .newton.problem import curvature_form, first_floor, is_crowded, scales_of
 from .solution import NoSolution, Solution, Stopped, Task
 
 _LEAST_ROWS = 8000

@@ -13,6 +13,7 @@ from .._model.custom import CustomGame
 from .._model.game import Game, data_of
 from .._model.network import Congestion
 from .._model.response import Signal
+from .._model.scales import shrinkage
 from .._players.threads import limit_threads
 from .._results.equilibrium import (
     CONCEPTS,
@@ -22,11 +23,7 @@ from .._results.equilibrium import (
     state_of,
     windows_of,
 )
-from .._results.scale import shrinkage
-from .._results.verify import require_best_responses
-from .ac import under_ac
 from .choice import find
-from .infeasibility.explain import explain
 from .monitor import MAX_PASSES, Monitor, Progress
 from .solution import NoSolution, Solution, Stopped, Task
 
@@ -127,7 +124,10 @@ def solve(
         contextlib.closing(monitor),
         limit_threads(None if threads is None else whole("threads", threads)),
     ):
+        # What only some games need is imported there, so that a plain solve loads none of it.
         if ac and method != "projection":
+            from .ac import under_ac
+
             eq, stopped = under_ac(
                 game, start, lambda *own: exactly(own[0], concept, method, own[1], monitor)
             )
@@ -137,14 +137,16 @@ def solve(
             assert isinstance(game, Game)
             eq, stopped = exactly(game, concept, method, start, monitor)
         else:
-            from .first_order.run import by_first_order  # it loads SciPy's optimisers
+            from .first_order.run import by_first_order
 
             rule = (
                 step if callable(step) else positive("step", step),
                 positive("step_tol", step_tol),
             )
             eq, stopped = by_first_order(game, concept, method, start, rule, monitor)
-        if eq.converged and isinstance(game, Game):
+        if eq.converged and isinstance(game, Game) and data_of(game).prices.curved:
+            from .._results.verify import require_best_responses
+
             require_best_responses(eq, tol)
     if not eq.converged:
         report = f"residual {eq.residual:.1e} after {eq.passes:,} passes, above tol={tol:g}"
@@ -193,6 +195,8 @@ def exactly(
                 find(task := Task.of(data, task.nash, shrink=shrink), monitor, None, method)
             )
     except NoSolution as proof:
+        from .infeasibility.explain import explain
+
         raise explain(game, task, proof, monitor) from None
     except Stopped as reason:
         assert reason.best is not None

@@ -10,15 +10,19 @@ from fastagg_kernels.newton.rows import transpose
 from fastagg_kernels.response import layout
 
 from ..._model.arrays import Array
+from ..._model.limits import Limits
 from ..._model.network import Congestion
+from ..._model.player_set import Shape
 from ..._model.rows import Rows
+from ..._model.sizes import MAX_DENSE_SLOTS
 from ..solution import Task
 from ..zones import Zones
-from .shape import curvature_form, is_crowded
 
 _LEAST_SHARE = 0.3  # of the damping in a place, against its zone's mean
 _FIRST_FLOOR = 0.1  # of the weight at which the spread of prices moves a player across its range
 _NEEDLESS_FLOOR = 0.03  # of that floor: larger weights do without
+_ALWAYS_DENSE = 128  # slots
+_CROWD = 4  # players for each slot
 
 
 def _least_slope(task: Task) -> float:
@@ -168,3 +172,27 @@ class Problem:
             + layout.PREDICTOR * raised
             + layout.SLOPE_JACOBIAN * coupled
         )
+
+
+def is_crowded(shape: Shape, limits: Limits) -> bool:
+    """Whether so many players share so few places that even a sparse pass takes dense steps."""
+    few = limits.n_places == shape.n_slots <= _ALWAYS_DENSE and len(limits.high) <= MAX_DENSE_SLOTS
+    return few and shape.n_rows >= _CROWD * shape.n_slots
+
+
+def curvature_form(shape: Shape, limits: Limits) -> int:
+    """`layout.SPARSE` or 0, whichever makes a step cheaper. The costs are measured, in cycles."""
+    n_slots, cells, rows = shape.n_slots, shape.cells, limits.rows
+    n_rows = n_slots + int(np.count_nonzero(limits.high < np.inf))
+    if not shape.conserving or n_slots > MAX_DENSE_SLOTS or limits.n_places > n_slots:
+        return layout.SPARSE
+    if n_slots <= _ALWAYS_DENSE and n_rows <= MAX_DENSE_SLOTS:
+        return 0
+    # Wide players under rows that join slots: no part is small, and dense steps are the steadier.
+    wide = 4 * cells > shape.n_rows * n_slots
+    if wide and len(rows.columns) > len(limits.high) and n_rows <= 3 * MAX_DENSE_SLOTS:
+        return 0
+    by_stays, by_slots = cells**2 / shape.n_rows, cells**2 / n_slots / 8
+    overlaps = (n_slots + len(rows.columns)) ** 2 / n_slots
+    sparse_cost = 40 * cells + min(by_stays, by_slots) + 10 * overlaps
+    return layout.SPARSE * (sparse_cost < n_rows**3 / 100 + 20 * n_rows * n_slots + by_stays / 20)
