@@ -20,6 +20,7 @@ from fastagg import (
 
 from .checks import Array, positive
 from .series.bands import band_values, split_bands
+from .series.doubts import base_load_doubts
 from .series.horizon import Horizon
 from .series.profile import read_profile
 from .sessions.caveats import horizon_caveats
@@ -72,8 +73,9 @@ def _series(settings: Settings, horizon: Horizon, key: str, prefix: str, told: _
     path, name, is_price = settings[key], _SERIES_NAMES[prefix], prefix == "price"
     own = {name: settings[f"{prefix}_{name}"] for name in (*SERIES, "timezone", "unit")}
     own |= {name: settings[name] for name in ("series_start", "series_end", "series_year")}
+    own["register"] = settings.get(f"{prefix}_register")
     try:
-        values, how, caveat = read_profile(source_of(path), horizon, is_price, told.lags, **own)
+        values, how, caveat = read_profile(source_of(path), horizon, prefix, told.lags, **own)
     except InputError as error:
         raise InputError(of_series(str(error), prefix)) from None
     told.assumptions.append(f"{name}: {path.name}, {of_series(how, prefix)}")
@@ -246,5 +248,6 @@ def build_setup(settings: Settings, vehicles: Vehicles) -> Setup:
     tariff = _tariff(settings, horizon, float(uncontrolled(game).total_load.mean()), told)
     game = replace(game, tariff=tariff, constraints=_limits(settings, horizon, told))
     plain, cases = uncontrolled(game), storage_cases(settings, players, horizon, grid)
+    told.caveats[:0] = base_load_doubts(settings, game, plain.load)
     game = replace(game, players=list(cases.values())[-1])
     return Setup(settings, game, account, horizon, plain, said, told.caveats, cases)

@@ -96,6 +96,7 @@ TOPICS = {
         "base_load": Setting("path", "A file with a load series, or a constant in kW."),
         "base_column": Setting("text", "Its column."),
         "base_unit": Setting("text", "Its unit, such as kW, or MWh per interval."),
+        "base_register": Setting("choice", "Whether it is a meter's register, which counts up."),
         "base_peak": Setting("number", "Scale the base load to this peak, in kW."),
     },
     "The days of a series": {

@@ -14,6 +14,7 @@ from .build import Answer, Setup, build_setup
 from .checks import PERIODS, one_of, whole
 from .inspection import inspect
 from .result import StudyResult
+from .series.doubts import DOUBT
 from .sessions.vehicles import open_vehicles
 from .settings import ALL, Settings
 from .storage import check_storage
@@ -163,7 +164,8 @@ def _ask(question: Callable[[Setup], Answer], settings: Settings) -> StudyResult
         try:
             answer = question(setup)
         except InfeasibleError as error:
-            error.args = (" ".join([str(error), *setup.caveats[:1]]),)
+            first = [own for own in setup.caveats if own.startswith(DOUBT)]
+            error.args = (" ".join([*first, str(error), *setup.caveats[len(first) :][:1]]),)
             raise
         result = StudyResult(setup, answer)
         result.close_with(opened.pop_all())

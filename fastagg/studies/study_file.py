@@ -183,7 +183,7 @@ def inputs_of(settings: Settings) -> list[Path]:
 def of_series(message: str, prefix: str) -> str:
     """A reader's message, with its options under the names that they have for this series."""
     message = re.sub("base_(unit=)|the series' own (timezone=)", rf"{prefix}_\1\2", message)
-    return re.sub(rf"(?<![\w'-])({'|'.join(SERIES)})=", rf"{prefix}_\1=", message)
+    return re.sub(rf"(?<![\w'-])({'|'.join(SERIES)}|register)=", rf"{prefix}_\1=", message)
 
 
 def as_flags(message: str) -> str:

@@ -108,3 +108,33 @@ def test_a_series_whose_clocks_change_at_another_hour(study):
     files = {"prices": table("time,EUR/kWh", times, range(73))}
     files["sessions"] = "arrival,departure,kwh\n2024-10-27 01:00,2024-10-27 09:00,9"
     assert "--price-timezone" in study("--dated --timezone Europe/London", code=2, **files)
+
+
+@pytest.mark.parametrize("day, minutes", [("2024-10-27", 100), ("2024-03-31", 115)])
+def test_a_slot_that_spans_a_clock_change(study, day, minutes):
+    start = pd.Timestamp(day, tz="Europe/Oslo")
+    clock = pd.date_range(start, start + pd.DateOffset(days=1), freq="min", inclusive="left")
+    expected = np.reshape(clock.hour, (-1, minutes)).mean(axis=1)
+    flags = f"--dated --timezone Europe/Oslo --slot-minutes {minutes}"
+    stay = f"arrival,departure,kwh\n{day} 01:00,{day} 09:00,9"
+    bands = ";".join(f"{hour}-{hour + 1}={hour}" for hour in range(24))
+    np.testing.assert_allclose(
+        study(f"{flags} --bands {bands}", sessions=stay).load.price, expected
+    )
+    profile = table("time,EUR/kWh", HOURS, range(24), "%H:%M")
+    np.testing.assert_allclose(study(flags, sessions=stay, prices=profile).load.price, expected)
+
+
+@pytest.mark.parametrize("place, price", [("DE-Augsburg", 1), ("de-augsburg", 1), ("de-by", 2)])
+def test_holidays_of_a_town(study, place, price):
+    stay = "arrival,departure,kwh\n2024-08-08 01:00,2024-08-08 09:00,9"
+    result = study(f"--dated --holidays {place} --bands hol=1 --price 2", sessions=stay)
+    assert (result.load.price == price).all()
+
+
+def test_no_cell_is_a_formula_whatever_splits_the_line(study):
+    grid = "node,parent,limit\na;=1+1;b,,2\n"
+    result = study("--bands 0-12=0.1 --price 0.5 --weight 0.0001", grid=grid)
+    text = (result.out / "bottlenecks.csv").read_text("utf-8")
+    assert ";=" not in text and "a;'=1+1;b\"" in text
+    assert pd.read_csv(result.out / "bottlenecks.csv").hours.dtype.kind in "if"

@@ -11,7 +11,7 @@ from fastagg import InputError
 from ..checks import Array
 from .cells import as_text
 from .numbers import parse_numbers
-from .sheet import Sheet
+from .sheet import READING, Sheet
 from .stamps import ZONES, Stamps, parse_stamps
 from .units import watt_unit
 from .zones import zone_named, zone_of
@@ -45,6 +45,11 @@ _NOT_ENERGY = re.compile(
     r"request|\bsoc\b|saving|\bmax|\bmin\b|\bavg|limit|cumul|batter|akku|needed|time|zahlerstand|"
     r"meter ?(start|stop|end|stand|read)|(start|stop|end) ?meter|\bindex"
 )
+_READING_SIDES = (
+    rf"{_ARRIVAL[1]}|initial|before|\bfirst|\bold\b",
+    rf"{_DEPARTURE[1]}|final|after|\blast|\bnew\b",
+)
+_NOT_A_READING = re.compile(r"\bsoc\b|%|odo|kilomet|\bkm\b|mile|\bid\b|price|cost|param")
 _POWER = re.compile(r"\bk?w\b|power|leistung|puissance|vermogen|potenza|potencia|effekt")
 _NOT_A_LIMIT = re.compile(
     r"req|avg|aver|mean|mittl|durchschn|moyen|gemid|media|\bmin|\b[km]?wh\b|factor|type|\bid\b"
@@ -62,7 +67,7 @@ Moment = tuple[int, ...]  # one column, or a date's and a time's
 class Roles(NamedTuple):
     arrival: Moment
     departure: Moment  # empty if it follows from the duration
-    energy: int
+    energy: tuple[int, ...]  # its column, or those of the meter's readings at start and stop
     power: int | None
     duration: int | None
 
@@ -154,8 +159,22 @@ def _unnamed_moments(sheet: Sheet) -> list[Moment]:
     return [moment for moment in found if side_of(sheet.words[moment[-1]])[1] >= 0]
 
 
-def _energy(sheet: Sheet, taken: Moment) -> int:
+def _readings(sheet: Sheet, numeric: list[int]) -> tuple[int, ...]:
+    """The one pair of columns with the meter's readings at start and stop, if there is one."""
+    named = [j for j in numeric if READING.search(sheet.words[j])]
+    named = [j for j in named if not _NOT_A_READING.search(sheet.words[j])]
+    sides = [[j for j in named if re.search(side, sheet.words[j])] for side in _READING_SIDES]
+    return (
+        (sides[0][0], sides[1][0])
+        if list(map(len, sides)) == [1, 1] and sides[0] != sides[1]
+        else ()
+    )
+
+
+def _energy(sheet: Sheet, taken: Moment) -> tuple[int, ...]:
     numeric, scores = [j for j in sheet.of_kind("number") if j not in taken], {}
+    readings = _readings(sheet, numeric)
+    numeric = [j for j in numeric if j not in readings]
     for j in numeric:
         words, unit = sheet.words[j], watt_unit(sheet.names[j])
         named = _ENERGY.search(words) and not _NOT_ENERGY.search(words)
@@ -172,7 +191,9 @@ def _energy(sheet: Sheet, taken: Moment) -> int:
 
     # With no header, a lone number will do.
     for j in _best(sheet, scores or dict.fromkeys(numeric * (not sheet.headed), 0), "energy", same):
-        return j
+        return (j,)
+    if readings:
+        return readings
     raise sheet.lacking("no column of numbers is named like an energy: name one with energy=")
 
 
@@ -209,10 +230,10 @@ def find_roles(sheet: Sheet, **given: Any) -> Roles:
     if given["energy"] is None:
         energy = _energy(sheet, arrival + departure)
     else:
-        energy = sheet.find("energy", given["energy"])
+        energy = (sheet.find("energy", given["energy"]),)
     if given["power"] is None:
         # Only a column that says it is a limit: a bare 'power' is as often the session's mean.
-        named = {j: sheet.words[j] for j in sheet.of_kind("number") if j != energy}
+        named = {j: sheet.words[j] for j in sheet.of_kind("number") if j not in energy}
         limits = [
             j for j, words in named.items() if _POWER.search(words) and _HIGHEST.search(words)
         ]

@@ -47,8 +47,11 @@ def find_separator(head: str, given: str | None) -> str:
 
 def read_delimited(
     data: bytes, head: str, separator: str, encoding: str | None
-) -> tuple[pd.DataFrame, str]:
-    """The frame, and the encoding. Arrow splits rows of the usual width, and Python the rest."""
+) -> tuple[pd.DataFrame, pd.Series, str]:
+    """The frame, each line's number of cells, and the encoding.
+
+    Arrow splits rows of the usual width, and Python the rest.
+    """
     widths = _widths(head, separator) or [1]
     lines = max(data.count(b"\n"), data.count(b"\r")) + 1
     check_table_size(lines * max(widths), max(widths))
@@ -87,6 +90,8 @@ def read_delimited(
     frame = table.to_pandas(types_mapper=pd.ArrowDtype).rename(columns=int)
     numbers = np.arange(1, len(frame) + len(odd) + 1)
     frame.index = np.delete(numbers, np.array(list(odd_rows), int) - 1)
+    counts = np.full(len(numbers), len(names))
+    counts[np.array(list(odd_rows), int) - 1] = list(map(len, odd))
     if odd:
         width = max(len(names), *map(len, odd))
         check_table_size(lines * width, width)
@@ -95,7 +100,7 @@ def read_delimited(
         frame = frame.sort_index().fillna("")
     if b'"' in data and len(frame) < lines:
         frame.index += _line_breaks_above(frame, separator)
-    return frame.apply(lambda column: column.str.strip()), encoding
+    return frame.apply(lambda column: column.str.strip()), pd.Series(counts, frame.index), encoding
 
 
 def _line_breaks_above(frame: pd.DataFrame, separator: str) -> np.ndarray:

@@ -38,14 +38,30 @@ def _unit_of(name: str, role: str) -> Unit | None:
 
 
 def read_quantity(
-    sheet: Sheet, j: int, role: str, given: str | None, decimal: str | None, hours: Array
+    sheet: Sheet,
+    columns: tuple[int, ...],
+    role: str,
+    given: str | None,
+    decimal: str | None,
+    hours: Array,
 ) -> tuple[Array, Array, str]:
-    """A column of 'energy' or 'power': its values, its unreadable cells, and how it was read."""
+    """A column of 'energy' or 'power': its values, its unreadable cells, and how it was read.
+
+    Two columns are a meter's readings, and the energy is the second less the first.
+    """
+    *before, j = columns
     remedy, column = f"give {role}_unit= one of {', '.join(_UNITS[role])}", sheet.listed([j])
     named = _unit_of(sheet.names[j] if given is None else str(given), role)
     if given is not None and not named:
         raise InputError(f"{role}_unit is {quoted(given)}: {remedy}")
     numbers, marks = sheet.numbers(j, decimal)
+    for k in before:
+        first = sheet.numbers(k, decimal)[0]
+        if _unit_of(sheet.names[k], role) not in (None, _unit_of(sheet.names[j], role)):
+            raise InputError(f"{sheet.listed(columns)} name different units: mend the header")
+        used = {m: np.round(numbers.values[m] - first.values[m], 9) for m in numbers.values}
+        numbers = numbers._replace(values=used, unreadable=numbers.unreadable | first.unreadable)
+        column = f"{column} less {sheet.listed([k])}"
     written = np.zeros(len(hours))  # the factors of cells that carry their own unit
     for text, rows in numbers.units.items():
         written[rows] = getattr(_unit_of(text, role), "factor", np.nan)

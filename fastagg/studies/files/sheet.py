@@ -23,6 +23,10 @@ _TIME_NAME = re.compile(
     r"time|date|datum|zeit|tijd|\btid|heure|\bora\b|start|\bend|stop|arriv|depart|connect|plug|"
     r"created|\bts\b|debut|\bfin|begin"
 )
+#: A meter's reading, such as 'Meter start (kWh)': a number of this size is no date.
+READING = re.compile(
+    r"^(?!.*(time|date|datum|zeit|tijd)).*(\b[km]?wh\b|meter|zahler|stand\b|reading|value|\bindex)"
+)
 
 
 @dataclass
@@ -56,7 +60,8 @@ class Sheet:
         return list(map(self._kind, range(len(self.names))))
 
     def _kind(self, j: int) -> str:
-        cells, numeric = self.sample(j), self.headed and bool(_TIME_NAME.search(self.words[j]))
+        cells, name = self.sample(j), self.words[j]
+        numeric = self.headed and bool(_TIME_NAME.search(name)) and not READING.search(name)
         if cells.empty:
             return "text"
         stamps = parse_stamps(cells, numeric=numeric, part=0)

@@ -12,8 +12,10 @@ import pandas as pd
 
 from fastagg import InputError
 
+from .archive import unpack
 from .cells import as_text
 from .delimited import find_separator, read_delimited
+from .meter_formats import NEM12, read_green_button, read_nem12
 from .numbers import parse_numbers
 from .parquet import Part, read_parquet
 from .sheet import Sheet
@@ -53,6 +55,10 @@ def _load(
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"it is a {type(source).__name__}: give a path or a DataFrame")
     data = read_bytes(source)
+    if data.startswith(b"PK\x03\x04") and (files := unpack(data, title)):
+        if len(files) > 1:
+            return _from_records(read_green_button(files), "Green Button")
+        data, title = files[0], None
     if data.startswith(b"PAR1"):
         frame, partition = read_parquet(data), source.partition if isinstance(source, Part) else {}
         more = {name: value for name, value in partition.items() if name not in frame}
@@ -64,11 +70,14 @@ def _load(
     head = decode(data[:_HEAD_BYTES], encoding, whole=False)[0]
     if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', head):
         return _from_records(_read_json(decode(data, encoding)[0]), "JSON")
+    if re.match(r"\s*<", head) and re.search(r"<(\w+:)?feed\b", head):
+        return _from_records(read_green_button([data]), "Green Button")
+    if NEM12.match(head):
+        return _from_records(read_nem12(decode(data, encoding)[0]), "NEM12")
     separator = find_separator(head, separator)
-    frame, encoding = read_delimited(data, head, separator, encoding)
-    return _from_rows(
-        frame, f"text in {encoding}, separated by {separator!r}", heading, separator=separator
-    )
+    frame, widths, encoding = read_delimited(data, head, separator, encoding)
+    form = f"text in {encoding}, separated by {separator!r}"
+    return _from_rows(frame, form, heading, widths, separator=separator)
 
 
 def _records(value: Any) -> list[Any]:
@@ -127,7 +136,10 @@ def _from_workbook(data: bytes, wanted: str | None, heading: str) -> Sheet:
     return sheets[(timed or list(sheets))[0]]
 
 
-def _from_rows(frame: pd.DataFrame, form: str, heading: str, **facts: Any) -> Sheet:
+def _from_rows(
+    frame: pd.DataFrame, form: str, heading: str, widths: pd.Series | None = None, **facts: Any
+) -> Sheet:
+    """`widths` counts the cells on each line of a text file."""
     full = (frame != "").to_numpy(bool)
     if not full.any():
         raise InputError("it is empty")
@@ -143,7 +155,7 @@ def _from_rows(frame: pd.DataFrame, form: str, heading: str, **facts: Any) -> Sh
         headed = [any(re.search(heading, words(cell)) for cell in row) for row in top]
         if not any(own := np.logical_and(headed, filled > 1)[:-1]):
             raise InputError("it has no header with node, parent and limit, above rows of data")
-        return _below_header(frame, top, int(np.argmax(own)), 0, form, facts)
+        return _below_header(frame, top, int(np.argmax(own)), 0, form, widths, facts)
     if values.max() < 2:
         Sheet([], frame, [], **facts).require_calculated(lines[:_TOP])
         raise InputError(
@@ -160,18 +172,30 @@ def _from_rows(frame: pd.DataFrame, form: str, heading: str, **facts: Any) -> Sh
         return Sheet([f"column {j + 1}" for j in frame], frame[first:], notes, False, **facts)
     units = [all(map(_UNIT_CELL.fullmatch, row)) for row in top[:first]] + [False]
     header = first - 1 - int(np.argmax(np.where(units[:-1], 0, texts)[::-1]))
-    return _below_header(frame, top, header, units[header + 1], form, facts)
+    return _below_header(frame, top, header, units[header + 1], form, widths, facts)
+
+
+def _overlong(unnamed: pd.DataFrame, widths: pd.Series | None, header: int) -> Any:
+    """The rows in which a stray separator may have pushed cells past the last name.
+
+    Words under a header cell that is there, but empty, are remarks. So is anything in a workbook.
+    """
+    overlong = (unnamed != "").to_numpy(bool).any(axis=1) & (widths is not None)
+    if widths is not None and overlong.any():
+        pushed = unnamed.iloc[:, 0].astype(str).str.match(r"[-+]?\d").to_numpy(bool)
+        overlong &= pushed | (widths[unnamed.index] > widths[header]).to_numpy()
+    return overlong
 
 
 def _below_header(
-    frame: pd.DataFrame, top: Any, header: int, units: int, form: str, facts: Any
+    frame: pd.DataFrame, top: Any, header: int, units: int, form: str, widths: Any, facts: Any
 ) -> Sheet:
     """`units` is 1 if a row of units follows the header."""
     names, first, lines = top[header], header + 1 + units, frame.index
     if units:
         names = names + [f" ({unit.strip('()[]')})" * bool(unit) for unit in top[header + 1]]
     width = 1 + max(j for j, name in enumerate(names) if name)
-    overlong = (frame.iloc[first:, width:] != "").to_numpy(bool).any(axis=1)
+    overlong = _overlong(frame.iloc[first:, width:], widths, lines[header])
     if overlong.sum() > 0.5 * len(overlong):
         raise InputError(
             f"line {lines[first:][overlong][0]} and most others have more cells than the header on "

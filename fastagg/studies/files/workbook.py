@@ -41,8 +41,6 @@ def read_workbook(data: bytes, wanted: str | None) -> Iterator[tuple[str, pd.Dat
     """The named sheet, or each visible one: its title, its cells, and attributes for a `Sheet`."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError("it is an archive, but no workbook: unpack it, or save it as xlsx")
         check_file_size(
             sum(entry.file_size for entry in archive.infolist()), "the unpacked workbook"
         )

@@ -10,7 +10,7 @@ from ..files.whole import check_targets, written_whole
 from ..settings import Settings
 from ..study_file import inputs_of
 from .page import comparison_page, study_page
-from .tables import DIGITS, write_schedules
+from .tables import write_schedules, write_table
 
 COMPARISON_VERSION = 1  # of comparison.json, and of the table that is written with it
 _ALWAYS = ("load.csv", "load.png", "summary.json", "report.html", "rows.csv")
@@ -37,7 +37,7 @@ def write_result(folder: Path, setup: Setup, result: Any, pictures: Any) -> None
     page = study_page(result.summary, result.tables, drawn, pictures.timeline())
     with written_whole(folder, inputs, _outdated(folder, inputs)) as new:
         for name, table in result.tables.items():
-            table.to_csv(new / f"{name}.csv", index=False, float_format=DIGITS)
+            write_table(table, new / f"{name}.csv")
         for name in drawn:
             if f"{name}.png" in result.summary["files"]:
                 (new / f"{name}.png").write_bytes(drawn[name])
@@ -56,7 +56,7 @@ def write_comparison(folder: Path, comparison: Any, drawings: Any, inputs: list[
         "differences": comparison.differences.to_dict("index"),
     }
     with written_whole(folder, inputs) as new:
-        comparison.table.to_csv(new / "comparison.csv", float_format=DIGITS)
+        write_table(comparison.table.reset_index(), new / "comparison.csv")
         (new / "comparison.json").write_text(json.dumps(document, indent=2) + "\n", "utf-8")
         (new / "load.png").write_bytes(drawn["load"])
         (new / "report.html").write_text(comparison_page(comparison, drawn), "utf-8")

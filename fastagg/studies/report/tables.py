@@ -1,5 +1,6 @@
 """A study's tables. None lets text from the user's files begin a cell, so none holds a formula."""
 
+import csv
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,20 @@ from ..build import Setup
 
 DIGITS = "%.8g"  # about the solver's tolerance, so a load at its limit is written as the limit
 _MOST_COLUMNS = 2100  # slots; with more, schedules have a row for each power
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Many spreadsheets split a line at semicolons or tabs, and there even inside quotes.
+
+    So text that holds either is quoted, and an apostrophe keeps a formula from starting after it.
+    """
+    texts = table.select_dtypes(["object", "string"]).fillna("").astype(str)
+    if not any(texts[name].str.contains("[;\t\r\n]").any() for name in texts):
+        table.to_csv(path, index=False, float_format=DIGITS)
+        return
+    safe = texts.replace(r'([;\t\r\n][\s"]*)(?=[-=+@])', r"\1'", regex=True)
+    rounded = table.select_dtypes("float").map(lambda value: float(DIGITS % value))
+    table.assign(**safe, **rounded).to_csv(path, index=False, quoting=csv.QUOTE_NONNUMERIC)
 
 
 def _calendar(setup: Setup, eq: Equilibrium, online: Simulation | None, by: str) -> pd.DataFrame:

@@ -67,7 +67,8 @@ def as_html(curves: Curves, worst: int) -> str:
         "rangemode": "tozero",
     }
     # A shadow price has a panel of its own, for its spikes would flatten the tariff.
-    titles = ["Total load (kW)", html.escape(curves.price_label).replace(" (", "<br>("), "Shadow"]
+    label = html.escape(curves.price_label, quote=False)  # Plotly decodes no quotation marks
+    titles = ["Total load (kW)", label.replace(" (", "<br>("), "Shadow"]
     panels = [[0.47, 1], [0.2, 0.42], [0, 0.15]] if len(axes) > 1 else [[0.36, 1], [0, 0.29]]
     layout: dict[str, Any] = {
         f"yaxis{k + 1 if k else ''}": fixed | {"domain": domain, "title": {"text": titles[k]}}

@@ -11,11 +11,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fastagg import InputError
 
 from ..checks import Array
-from ..files.text import quoted
+from ..files.text import plain, quoted
 from ..files.zones import DAY, to_index
 from .horizon import GROUPS, WEEKDAYS, Horizon
 
@@ -105,8 +106,11 @@ def _public_holidays(place: str, years: Array) -> Array:
     """In days since 1970."""
     import holidays
 
-    country, _, region = str(place).upper().partition("-")
+    country, _, region = str(place).partition("-")
     try:
+        whole = holidays.country_holidays(country := country.upper())
+        known = (*whole.subdivisions, *whole.subdivisions_aliases)
+        region = next((name for name in known if plain(name) == plain(region)), region.upper())
         found = holidays.country_holidays(country, subdiv=region or None, years=years.tolist())
     except (NotImplementedError, TypeError):
         raise InputError(
@@ -124,7 +128,7 @@ def band_values(
     lowest: bool = False,
 ) -> Array:
     """A slot with several values gets their mean by time, or else the `lowest`."""
-    bands, clock = list(map(_parse, split_bands(texts))), horizon.clock
+    bands, (slots, clock, seconds) = list(map(_parse, split_bands(texts))), horizon.pieces()
     for band in bands:
         if horizon.fold and not band.days.all():
             raise InputError(f"the band {quoted(band.text)} needs a calendar: give dated=True")
@@ -140,7 +144,7 @@ def band_values(
     minutes[np.isnan(minutes)] = np.nan if otherwise is None else otherwise
     begin = (clock - DAY * days[0]) / 60
     spanned = np.floor(begin)[:, None] + np.arange(np.ceil(slot / 60) + 1)
-    shares = np.minimum(spanned + 1, (begin + slot / 60)[:, None]) - np.maximum(
+    shares = np.minimum(spanned + 1, (begin + seconds / 60)[:, None]) - np.maximum(
         spanned, begin[:, None]
     )
     values = np.where(shares > 1e-6, minutes[spanned.astype(int)], minutes[begin.astype(int), None])
@@ -151,5 +155,5 @@ def band_values(
             "times"
         )
     if lowest:
-        return values.min(axis=1)
-    return np.round((values * shares.clip(0)).sum(axis=1) / (slot / 60), 12)
+        return pd.Series(values.min(axis=1)).groupby(slots).min().to_numpy(copy=True)
+    return np.round(np.bincount(slots, (values * shares.clip(0)).sum(axis=1)) / (slot / 60), 12)

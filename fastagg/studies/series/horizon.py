@@ -57,6 +57,16 @@ class Horizon(NamedTuple):
         """(T,) each slot's start on the local clock."""
         return local_clock(self.edges[:-1], None if self.fold else self.zone)
 
+    def pieces(self) -> tuple[Array, Array, Array]:
+        """The slots, cut where the clock changes: each piece's slot, local start and seconds."""
+        zone, cuts = None if self.fold else self.zone, [self.edges]
+        for k in np.flatnonzero(np.abs(np.diff(local_clock(self.edges, zone) - self.edges)) > 1):
+            minutes = 60 * np.arange(self.edges[k] // 60, self.edges[k + 1] // 60 + 1)
+            cuts.append(minutes[1:][np.abs(np.diff(local_clock(minutes, zone)) - 60) > 1])
+        edges = np.unique(np.concatenate(cuts))
+        slots = np.searchsorted(self.edges, edges[:-1], "right") - 1
+        return slots, local_clock(edges[:-1], zone), np.diff(edges)
+
     def periods(self, by: str) -> Array:
         """(T,) each slot's day, week, month, quarter or year on the local calendar, from 0."""
         one_of("the period", by, tuple(PERIODS))

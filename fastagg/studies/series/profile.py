@@ -1,18 +1,25 @@
 """A file's series on a horizon, with an account of how it got there."""
 
+import re
+import warnings
 from typing import Any, NamedTuple
 
 from fastagg import InputError
 
 from ..checks import Array, whole
+from ..files.columns import Moment
+from ..files.sheet import Sheet
 from ..files.sources import open_sheet
+from ..files.units import watt_unit
 from .horizon import Days, Horizon, parse_bound
-from .read import read_steps
-from .resample import in_kilowatts, in_money_per_kwh, on_the_sessions_clock, resample
+from .meter import read_meter
+from .read import Options, SeriesWarning, Undecided, named_columns, read_steps, timed_rows
+from .resample import in_money_per_kwh, on_the_sessions_clock, resample
+from .steps import Steps
 
 _OF_THE_FILE = ("encoding", "separator", "sheet")
-_OF_THE_SERIES = ("column", "time", "where", "timezone", "dayfirst", "swap_dates", "decimal")
-_OF_THE_SPAN = ("unit", "series_start", "series_end", "series_year")
+_OF_THE_SPAN = ("unit", "series_start", "series_end", "series_year", "register")
+_PRICE = re.compile(r"/|\bper\b|[€$£]|pri[cjsx]|preis|prezz|tarif|\brate\b")
 
 
 class Profile(NamedTuple):
@@ -21,14 +28,36 @@ class Profile(NamedTuple):
     caveat: str  # with a place for the {unit}
 
 
+def _read_prices(
+    sheet: Sheet, moment: Moment, options: Options, horizon: Horizon, unit: str | None
+) -> tuple[Steps, str, str]:
+    """As `read_meter`, from the one column that can be a price."""
+    columns = named_columns(sheet, moment, options)
+    columns = [j for j in columns if _PRICE.search(sheet.words[j])] or columns
+    columns = [j for j in columns if watt_unit(sheet.names[j])] or columns
+    if len(columns) > 1:
+        doubt = f"the price could be any of {sheet.listed(columns[:20])}"
+        raise Undecided(doubt, "column", sheet.names[columns[0]])
+    steps = read_steps(sheet, moment, columns[0], options, horizon.zone, hints=True)
+    steps = steps._replace(notes=(*steps.notes, f"Values: {sheet.listed(columns)}."))
+    steps, assumed = on_the_sessions_clock(steps, horizon)
+    return *in_money_per_kwh(steps, unit), assumed
+
+
 def read_profile(
-    source: Any, horizon: Horizon, is_price: bool, lags: Array | None = None, **options: Any
+    source: Any,
+    horizon: Horizon,
+    kind: str,
+    lags: Array | None = None,
+    may_guess: bool = False,
+    **options: Any,
 ) -> Profile:
-    if unknown := set(options) - {*_OF_THE_FILE, *_OF_THE_SERIES, *_OF_THE_SPAN}:
+    """`kind` is "price", "base" for a site's own load, or another word for any series in kW."""
+    if unknown := set(options) - {*_OF_THE_FILE, *Options._fields, *_OF_THE_SPAN}:
         raise InputError(
             f"{min(unknown)}= is no option: use those of read_series, or {_OF_THE_SPAN}"
         )
-    (unit, start, end, year), days = map(options.get, _OF_THE_SPAN), horizon.days
+    (unit, start, end, year, register), days = map(options.get, _OF_THE_SPAN), horizon.days
     if start or end:
         days = Days(
             parse_bound("series_start", start), parse_bound("series_end", end), days.weekdays
@@ -39,15 +68,26 @@ def read_profile(
             )
     if year is not None and (start or horizon.fold):
         raise InputError("series_year= is for a dated span with no series_start=: leave one out")
+
+    def read(sheet: Sheet, moment: Moment, own: Options) -> tuple[Steps, str, str]:
+        if kind == "price":
+            return _read_prices(sheet, moment, own, horizon, unit)
+        return read_meter(sheet, moment, own, horizon, unit, register, kind == "base")
+
     encoding, separator, title = map(options.get, _OF_THE_FILE)
     with open_sheet(source, encoding, separator, title) as sheet:
-        own = {name: options.get(name) for name in _OF_THE_SERIES}
-        steps = read_steps(sheet, **own, site=horizon.zone, hints=True)
-        steps, assumed = on_the_sessions_clock(steps, horizon)
-        steps, how = (in_money_per_kwh if is_price else in_kilowatts)(steps, unit)
+        own = Options._make(map(options.get, Options._fields))
+        rows, moment = timed_rows(sheet, own)
+        try:
+            steps, how, assumed = read(rows, moment, own)
+        except Undecided as doubt:
+            if not may_guess or "column" not in doubt.first:
+                raise
+            warnings.warn(f"{doubt}. The first is taken.", SeriesWarning, stacklevel=4)
+            steps, how, assumed = read(rows, moment, own._replace(column=doubt.first["column"]))
         values, span, caveat = resample(
             steps, horizon, days, lags, year and whole("series_year", year)
         )
-    if horizon.zone and not own["timezone"]:
+    if horizon.zone and not own.timezone:
         assumed = f" Times with no zone of their own are in the sessions', {horizon.zone}."
     return Profile(values, f"{how}, {span}.{assumed} {' '.join(steps.notes)}", caveat)

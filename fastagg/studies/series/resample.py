@@ -7,7 +7,7 @@ from fastagg import InputError
 
 from ..checks import Array
 from ..files.text import quoted
-from ..files.units import price_factor, watt_unit
+from ..files.units import Unit, price_factor, watt_unit
 from ..files.zones import DAY, describe, instants, local_clock, to_index
 from .horizon import Days, Horizon
 from .steps import Steps, integrate
@@ -21,8 +21,8 @@ def in_money_per_kwh(steps: Steps, unit: str | None) -> tuple[Steps, str]:
     return steps._replace(values=factor * steps.values), how
 
 
-def in_kilowatts(steps: Steps, unit: str | None) -> tuple[Steps, str]:
-    if not (found := watt_unit(unit or steps.name)):
+def in_kilowatts(steps: Steps, unit: str | None, stated: Unit | None) -> tuple[Steps, str]:
+    if not (found := watt_unit(unit) if unit else stated):
         raise InputError(
             f"{quoted(unit or steps.name)} does not say its unit: give base_unit='kW', 'MW', or "
             "'kWh' or 'MWh' per interval"
@@ -54,11 +54,15 @@ def on_the_sessions_clock(steps: Steps, horizon: Horizon) -> tuple[Steps, str]:
 
 def daily(steps: Steps, horizon: Horizon) -> Array:
     """Sums and covered seconds of a profile that repeats every day on the local clock."""
-    begins = horizon.clock % DAY
+    slots, clock, seconds = horizon.pieces()
     days = np.arange(-1, 2 + horizon.slot_hours // 24)[:, None] * DAY
     length, values = (np.tile(a, len(days)) for a in (steps.length, steps.values))
     starts = (steps.clock % DAY + days).ravel()
-    return integrate(starts, length, values, begins, begins + 3600 * horizon.slot_hours)
+    return _by_slot(slots, integrate(starts, length, values, clock % DAY, clock % DAY + seconds))
+
+
+def _by_slot(slots: Array, rows: Array) -> Array:
+    return np.array([np.bincount(slots, row) for row in rows])
 
 
 def resample(
@@ -118,8 +122,8 @@ def by_weekday(clock: Array, available: Array) -> Array | None:
 def _from_another_year(
     steps: Steps, horizon: Horizon, year: int | None
 ) -> tuple[Array, str] | None:
-    clock, ends, slot = horizon.clock, steps.clock + steps.length, 3600 * horizon.slot_hours
-    if year is None and steps.clock.min() < clock[-1] + slot and ends.max() > clock[0]:
+    (slots, clock, seconds), ends = horizon.pieces(), steps.clock + steps.length
+    if year is None and steps.clock.min() < clock[-1] + seconds[-1] and ends.max() > clock[0]:
         return None
     days = np.arange(steps.clock.min() // DAY, ends.max() / DAY)
     covered = integrate(steps.clock, steps.length, steps.values, DAY * days, DAY * (days + 1))[1]
@@ -139,7 +143,8 @@ def _from_another_year(
         f"weekday, so {describe(clock[0])[:10]} has the values of {describe(begins[0])[:10]}. "
         "Holidays and weather do not match."
     )
-    return integrate(steps.clock, steps.length, steps.values, begins, begins + slot), remark
+    parts = integrate(steps.clock, steps.length, steps.values, begins, begins + seconds)
+    return _by_slot(slots, parts), remark
 
 
 def _mean_day(

@@ -23,10 +23,10 @@ class Steps(NamedTuple):
     aware: bool = False
     zone: dt.tzinfo | None = None
     profile: bool = False  # one day that repeats
+    ended: bool = False  # the file gives the end of each interval
     values: Array = np.zeros(0)
     name: str = ""
     notes: tuple[str, ...] = ()
-    doubt: str = ""  # about the column
     conflict: str = ""  # about two values for one time
 
     def first_conflict(self) -> Array:

@@ -101,14 +101,17 @@ class Placement:
         The options are those of `read_series`; and `unit`, `series_start`, `series_end` and
         `series_year`, as in a study. Prices of another year are aligned by weekday, with a warning.
         """
-        return self._profile(source, True, column=column, **options)
+        return self._profile(source, "price", column=column, **options)
 
     def load(self, source: Any, column: str | int | None = None, **options: Any) -> pd.Series:
-        """The same for a base load or a capacity, in kW."""
-        return self._profile(source, False, column=column, **options)
+        """The same for a base load or a capacity, in kW.
 
-    def _profile(self, source: Any, is_price: bool, **options: Any) -> pd.Series:
-        values, how, caveat = read_profile(source, self._horizon, is_price, **options)
+        A meter's export gives its net load. `register` says whether its energies count up.
+        """
+        return self._profile(source, "load", column=column, **options)
+
+    def _profile(self, source: Any, kind: str, **options: Any) -> pd.Series:
+        values, how, caveat = read_profile(source, self._horizon, kind, may_guess=True, **options)
         series, caveat = pd.Series(values, self.index), caveat.format(unit="").strip()
         series.attrs["notes"] = tuple(filter(None, (how, caveat)))
         if caveat and not self._horizon.fold:

@@ -227,7 +227,7 @@ def read_sessions(
         )
         notes, kw = [*source.notes, *remarks, f"Energy: {how}."], np.full(len(kwh), np.nan)
         if roles.power is not None:
-            kw, _, how = read_quantity(source, roles.power, "power", power_unit, decimal, hours)
+            kw, _, how = read_quantity(source, (roles.power,), "power", power_unit, decimal, hours)
             notes.append(f"Power limit: {how}.")
         buses = None if node is None else source.cells[source.find("node", node)]
         not_sessions = _rows_that_are_not_sessions(source, stays, kwh)
