@@ -137,9 +137,9 @@ def test_rows_by_tariff_with_empty_zeros(load):
     lines = ["Van datum;Van tijdstip;Register;Volume;Eenheid;Validatiestatus"]
     for k, start in enumerate(EDGES[:-1]):
         for name, kwh in ("Afname", IN[k]), ("Injectie", OUT[k]):
-            value = f"{kwh};kWh;Uitgelezen" if kwh else ";kWh;Geen verbruik"
+            value = f"{kwh:.3f};kWh;Gemeten".replace(".", ",") if kwh else ";kWh;Geen verbruik"
             lines.append(f"{start:%Y-%m-%d;%H:%M};{name} {'Nacht' if NIGHT[k] else 'Dag'};{value}")
-        lines.append(f"{start:%Y-%m-%d;%H:%M};Afname;0.4;m³;Uitgelezen")
+        lines.append(f"{start:%Y-%m-%d;%H:%M};Afname;0,4;m³;Uitgelezen")
     np.testing.assert_allclose(load("\n".join(lines)), NET)
 
 

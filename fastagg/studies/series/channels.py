@@ -18,7 +18,8 @@ from .read import Undecided
 # The first that matches names the flow. Import and export cross the site's meter.
 _FLOWS = {
     "export": r"export|esport|return|retour|terug|inje[ck]|inyec|einspeis|eingespeis|feed ?in|"
-    r"fed in|\bto (the )?grid|immess|immission|surplus|vertid|excedent|\bsold\b|reverse|(?<!meter )"
+    r"fed in|\bto (the )?grid|immess|immission|surplus|vertid|excedent|\bsold\b|"
+    r"reverse|(?<!meter )"
     r"\breceived(?! from)|\b2 (5|7|8|9|29) \d\b|\ba minus|inmat|innmat",
     "import": r"import|off ?take|afname|bezug|bezog|from (the )?grid|soutir|prelev|prelie|\blevering|"
     r"\bgeleverd|purchas|bought|forward|delivered|\b1 (5|7|8|9|29) \d\b|\ba plus|\butt?ag|\buttak",

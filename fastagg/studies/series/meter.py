@@ -153,7 +153,9 @@ def read_meter(
             sheet if own.rows.all() else replace(sheet, cells=sheet.cells[own.rows], overlong=False)
         )
         rows.kinds[:] = sheet.kinds
-        steps = read_steps(rows, moment, own.column, options, horizon.zone, hints=True)
+        marks = sheet.numbers(own.column, options.decimal)[1]  # other rows may settle the mark
+        settled = options._replace(decimal=marks[0]) if len(marks) == 1 else options
+        steps = read_steps(rows, moment, own.column, settled, horizon.zone, hints=True)
         read.append(steps._replace(name=own.name))
     counts = _which_count_up(channels, read, unit, register)
     terms: dict[int, list[Steps]] = {}
