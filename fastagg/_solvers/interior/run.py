@@ -23,6 +23,8 @@ _FIRST_POLISH = 1e-8  # of the price: the mu at which the polish is first tried
 _EARLY_POLISH = 1e-5  # or, if that is more, of a weight times a range
 _LOOSEST = 1e-8  # the path's last steps cost so little that a looser tolerance is not used
 _ENOUGH = 0.01  # of the tolerance: the polish goes on to this, for as long as it gains
+# Of the tolerance: a polish that ends above this may hold wrong bounds, so one more path is tried.
+_CLEARLY = 0.1
 _SOFT, _FINEST = 1e-4, 1e-6  # in price over range: smaller weights need finer work, down to this
 _SLICE = 5e6  # unknowns times steps in one call of the kernel: about a tenth of a second
 _ALL_LIMITS = 100_000  # nodes x slots; a larger grid gets rows only for limits that are broken
@@ -90,6 +92,7 @@ class _Run:
         return self.points[int(self.state[loop.ROUND] > 0)]
 
     def solve(self) -> Solution:
+        best = None
         try:
             for path in _PATHS:
                 self._start(path)
@@ -97,19 +100,29 @@ class _Run:
                     self.points[loop.POLISHED], self.state[loop.ROUND] = self.points[loop.BEST], 1
                     self._run(0)
                 if status in (loop.SOLVED, loop.SOLVED_BEFORE):
-                    if (found := self._solution()).residual <= self.monitor.tol or self.task.floor:
+                    found = self._solution()
+                    if found.residual <= _CLEARLY * self.monitor.tol or self.task.floor:
                         return found
+                    if best:
+                        return min(best, found, key=lambda own: own.residual)
+                    best = found if found.residual <= self.monitor.tol else None
                     continue
+                if best:
+                    return best
                 # Multipliers soar along a proof. If no step has shown it, their sum may.
                 pull = self.work[form.STEP_PULL if status == loop.INFEASIBLE else form.PULL]
                 rows, congestion = self.standard.multipliers(pull, None)
                 proof = without_peaks(self.task, rows), congestion
                 if status == loop.INFEASIBLE or proves(self.task, *proof, self._tol):
                     raise NoSolution(*proof)
+            if best:
+                return best
             raise Lost(
                 "rounding hides any further progress; loosen tol, or limits that leave no room"
             )
         except Stopped as reason:
+            if best:
+                return best
             self.state[loop.ROUND] *= self.state[loop.RESIDUAL] < self.state[loop.MU] ** 0.5
             self._run(0)
             reason.best = self._solution()

@@ -19,10 +19,10 @@ from .read import Undecided
 _FLOWS = {
     "export": r"export|esport|return|retour|terug|inje[ck]|inyec|einspeis|eingespeis|feed ?in|"
     r"fed in|\bto (the )?grid|immess|immission|surplus|vertid|excedent|\bsold\b|"
-    r"reverse|(?<!meter )"
-    r"\breceived(?! from)|\b2 (5|7|8|9|29) \d\b|\ba minus|inmat|innmat",
-    "import": r"import|off ?take|afname|bezug|bezog|from (the )?grid|soutir|prelev|prelie|\blevering|"
-    r"\bgeleverd|purchas|bought|forward|delivered|\b1 (5|7|8|9|29) \d\b|\ba plus|\butt?ag|\buttak",
+    r"reverse|(?<!meter )\breceived(?! from)|\b2 (5|7|8|9|29) \d\b|\ba minus|inmat|innmat",
+    "import": r"import|off ?take|afname|bezug|bezog|from (the )?grid|soutir|prelev|prelie|"
+    r"\blevering|\bgeleverd|purchas|bought|forward|delivered|\b1 (5|7|8|9|29) \d\b|\ba plus|"
+    r"\butt?ag|\buttak",
     "production": r"produ[ckz]|prodot|generat|erzeug|opwek|solar|\bpv\b|yield|ertrag|zonne",
     "net": r"\bnet(to)?\b|saldo",
     "use": r"consum|conso\b|consomm|verbrauch|verbruik|for?bru[kg]|usage|\bused?\b|\bload|last\b|"
