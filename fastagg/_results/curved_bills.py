@@ -19,6 +19,7 @@ _SAFETY = 1.02  # a factor on a chord's dip below the tangent, for what lies bet
 _ROUNDING = 1e-9  # of a marginal cost
 _CELLS = 2048  # that are sampled at a time
 _LEVELS, _FINE = 128, 4  # spacings of the lattice in a cell's range, and samples in each
+_LATTICE = 20_000  # levels times slots, at most: the search takes time as the square of that
 
 
 def may_not_be_convex(data: Data, total: Array) -> bool:
@@ -94,12 +95,13 @@ class CurvedBills:
         upper bound gives each lattice point the least cost within that distance.
         """
         table, x, own = window.table, window.actions[row], pieces.of_players(np.array([row]))
-        if table.charge is not None:
+        levels = min(_LEVELS, _LATTICE // len(x))
+        if table.charge is not None or levels < 2:
             return 0.0, np.inf
         slots = np.arange(len(self._total)) if window.slots is None else window.slots[row]
         down, up = own.start[:, 0].min(axis=0), own.stop[:, 0].max(axis=0)
-        spacing = (up - down).max() / _LEVELS
-        tried = spacing * np.arange(-_FINE * _LEVELS, _FINE * _LEVELS + 1)[:, None] / _FINE
+        spacing = (up - down).max() / levels
+        tried = spacing * np.arange(-_FINE * levels, _FINE * levels + 1)[:, None] / _FINE
         d, loads = tried.clip(down, up), np.tile(self._total, (len(tried), 1))
         loads[:, slots] += (moved := d[:, : len(x)])  # going short is one more slot
         rise = (np.array([self._data.prices.evaluate(at)[0] for at in loads]) - self._at[0])[
@@ -122,12 +124,13 @@ class CurvedBills:
 
 def _least_sum(costs: Array, limits: Array) -> float:
     """Of one step for each slot, with running sums that keep their `limits` and end at zero."""
-    reach = np.abs(np.arange(-_LEVELS, _LEVELS + 1))[:, None] * (costs < np.inf)
+    levels = len(costs) // 2
+    reach = np.abs(np.arange(-levels, levels + 1))[:, None] * (costs < np.inf)
     most = int(reach.max(axis=0).sum()) // 2  # what goes further cannot come back
     sums = np.arange(-most, most + 1)
     best = np.where(sums == 0, 0.0, np.inf)
     for own, (low, high) in zip(costs.T, limits.T, strict=True):
-        before = sliding_window_view(np.pad(best, _LEVELS, constant_values=np.inf), len(own))
+        before = sliding_window_view(np.pad(best, levels, constant_values=np.inf), len(own))
         best = np.where((low <= sums) & (sums <= high), (before + own[::-1]).min(axis=1), np.inf)
     return float(best[most])
 

@@ -16,7 +16,7 @@ from .builder import Builder, Span, stack
 from .loads import add_loads
 from .players import Part
 
-_STEEPEST = 1e4  # a tangent's rise from the load's lower bound, in prices: more costs digits
+_STEEPEST = 1e6  # a tangent's rise from the load's lower bound, in prices: more costs digits
 _ON_BREAKPOINT = 1e-7  # of the load
 _ROUNDING = 1e-14  # of the load
 _BEND_STEP = 1e-5  # of the load, in the difference that gives a slope's derivative
