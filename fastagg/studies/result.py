@@ -43,7 +43,7 @@ class StudyResult:
     >>> result = fa.Study(pd.DataFrame(records), dated=True, price=0.3, capacity=4).solve()
     >>> result
     <StudyResult: peak 4.00 kW, against 7.40 kW under plug-and-charge>
-    >>> result.tables["days"][["day", "energy_kwh"]].round(1)
+    >>> result.tables["days"][["day", "energy_kwh"]].round({"energy_kwh": 1})
               day  energy_kwh
     0  2024-05-16        17.2
     1  2024-05-17         8.8
