@@ -106,9 +106,9 @@ class Problem:
         rows = rows.with_entries(self.peak_rows, n_places + peaks.owners, -1.0)
         columns = transpose(tuple(rows), n_places + len(peaks.prices), live, live[:0])
         self._master = tuple(rows), columns, (sequence, turn), live, np.diff(columns[0]) > 0
-        # Each place's share of the damping follows the load that can move there.
+        # Each place's share of the damping follows the load that can move there, if it is known.
         self._shares = np.full(n_places, 1.0 / self.n_zones)
-        if ranges is not None and (moving := ranges[1] - ranges[0]).any():
+        if ranges is not None and 0 < (moving := ranges[1] - ranges[0]).sum() < np.inf:
             by_zone = moving.reshape(self.n_zones, -1) * (self.n_slots / moving.sum())
             least = by_zone.mean(axis=1, keepdims=True) + _LEAST_SHARE / self.n_zones
             self._shares = np.maximum(by_zone, _LEAST_SHARE * least).ravel()
