@@ -19,6 +19,7 @@ from .solution import Lost, Solution, Stalled, Stopped, Task
 
 _CELLS_PER_STALL = 100_000  # the more cells, the longer the Newton method may try
 _FEW_CELLS = 500_000  # on a crowded day, or a fifth of it on a grid: small weights go by the path
+_SAMPLED_SLOTS = 1000  # up to this, the sample of a large fleet is a start that saves the path
 _LONG = 128  # slots, of a horizon or of a stay
 _MOST_ASTRAY = 0.15  # of a timeline's load: with more after the first pass, kinks are everywhere
 _NEARLY_SOLVED = 1e-5  # of the load: a start with less astray is worth a step in any game
@@ -105,6 +106,8 @@ def _favours_the_path(task: Task) -> bool:
         return False
     if network:
         return 5 * shape.cells <= _FEW_CELLS or shape.storage
+    if shape.cells > 4 * _FEW_CELLS and shape.n_slots <= _SAMPLED_SLOTS and not shape.storage:
+        return False
     return shape.cells <= _FEW_CELLS or not is_crowded(shape, limits)
 
 

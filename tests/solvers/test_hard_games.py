@@ -6,6 +6,7 @@ import pytest
 
 import fastagg as fa
 from fastagg._model.tariff import with_surcharge
+from fastagg.bench._map import charging
 from fastagg_kernels.newton import loop
 from tests.hard_games import FAMILIES
 from tests.hard_games.judge import MOST_UNCOMPARED, check_optimality, check_potential, judge
@@ -91,3 +92,9 @@ def test_a_week_of_quarter_hours(concept):
     check_optimality(
         fa.solve(fa.Game(fleet, fa.Tariff(night, 0), [fa.Capacity(200), fa.Ramp(40)]), concept)
     )
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_sample_on_a_timeline_keeps_its_numbers_finite():
+    game = charging(10_000, 672, 0.002)()
+    assert fa.verify(game, fa.solve(game, "wardrop"))
