@@ -18,10 +18,12 @@ if TYPE_CHECKING:
     from ._analysis.simulation.simulate import simulate
     from ._analysis.social import price_of_anarchy, social_optimum
     from ._errors import ConvergenceError, InfeasibleError, InputError
-    from ._model.constraints import Capacity, Linear, PeakCharge, Periodic, Ramp
+    from ._model.constraints import Capacity, Linear, Periodic, Ramp
     from ._model.custom import CustomGame
+    from ._model.energy_charges import EnergyTiers, Export
     from ._model.game import Game
     from ._model.grid import Grid
+    from ._model.peak_charge import PeakCharge
     from ._model.polyhedron import Polyhedron
     from ._model.tariff import PowerTariff, SmoothTariff, Tariff
     from ._players.distributed import Distributed
@@ -53,10 +55,12 @@ _HOMES = {
     "_analysis.simulation.simulate": "simulate",
     "_analysis.social": "price_of_anarchy social_optimum",
     "_errors": "ConvergenceError InfeasibleError InputError",
-    "_model.constraints": "Capacity Linear PeakCharge Periodic Ramp",
+    "_model.constraints": "Capacity Linear Periodic Ramp",
     "_model.custom": "CustomGame",
+    "_model.energy_charges": "EnergyTiers Export",
     "_model.game": "Game",
     "_model.grid": "Grid",
+    "_model.peak_charge": "PeakCharge",
     "_model.polyhedron": "Polyhedron",
     "_model.tariff": "PowerTariff SmoothTariff Tariff",
     "_players.distributed": "Distributed",

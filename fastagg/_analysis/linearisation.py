@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 from fastagg_kernels.response import layout
 
 from .._model.arrays import Array
+from .._model.energy_charges import Export
 from .._model.game import data_of
 from .._model.response import DenseCurvature
 from .._results.equilibrium import Equilibrium, multipliers_for, signal_of
@@ -48,6 +49,11 @@ class Linearisation:
         self.multipliers = multipliers_for(eq.game, eq)
         self.active = np.flatnonzero(self.multipliers)
         paying = data.limits.by_peak()[self.active]
+        paying = paying[:, np.unique(paying.indices)]
+        #: Where the site exports, or may as well, players do not meet the tariff's intercept.
+        self.tariffed = np.ones(n_slots)
+        for own, part in zip(eq.game.constraints, eq.shadow_prices, strict=True):
+            self.tariffed *= ~(isinstance(own, Export) & (part != 0))
         self._factorise(data.limits.rows.take(self.active).to_scipy(n_slots), paying, bend)
 
     def _split(self, curvature: Any, nash: bool) -> None:

@@ -12,6 +12,7 @@ from fastagg_kernels.response import layout
 
 from .._errors import InputError, interruptible
 from .._model.arrays import Array, numeric, read_only, require, require_finite
+from .._model.charges import Charge
 from .._model.game import Game, data_of, require_game
 from .._model.prices import BlockPrices
 from .._model.sizes import check_dense_size
@@ -74,7 +75,12 @@ class Sensitivity:
                 )
         columns = (np.atleast_2d(array.T).T + np.zeros((n_slots, 1)) for array in arrays)
         price, base = np.broadcast_arrays(*columns)
-        change = self._linear.total_load(self._linear.pushed(price) + base) - base
+        change = (
+            self._linear.total_load(
+                self._linear.pushed(price * self._linear.tariffed[:, None]) + base
+            )
+            - base
+        )
         return read_only(change if max(array.ndim for array in arrays) == 2 else change[:, 0])
 
     def by_period(self, periods: ArrayLike) -> Array:
@@ -119,6 +125,7 @@ class Sensitivity:
         signs = np.sign(linear.multipliers[linear.active])[:, None]
         for constraint, start, stop in zip(game.constraints, (0, *stops), stops, strict=False):
             given = getattr(constraint, "bound", getattr(constraint, "limit", np.zeros(0)))
+            given = np.zeros(0) if isinstance(constraint, Charge) else given
             check_dense_size(
                 8 * game.n_slots, given.size, "`limits`", "give each limit as one number"
             )

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._errors import ConvergenceError, InputError
 from .._model.arrays import Array
-from .._model.constraints import PeakCharge
 from .._model.game import Game, data_of, require_game
 from .._model.prices import BlockPrices, Polyline
 from .._model.tariff import BaseTariff, SmoothTariff
@@ -74,7 +73,7 @@ def _marginal_of_curved(game: Game) -> BaseTariff:
 def social_optimum(game: Game, *, tol: float = 1e-8, **options: Any) -> Equilibrium:
     """The schedules that minimise the players' total cost, under the same limits.
 
-    The total cost is the counted sum of `costs`, and any peak charge. The base load's bill for its
+    The total cost is the counted sum of `costs`, and any charges. The base load's bill for its
     energy is not part of it.
 
     Parameters
@@ -111,8 +110,11 @@ def social_optimum(game: Game, *, tol: float = 1e-8, **options: Any) -> Equilibr
         )
     else:
         marginal = _marginal_of_curved(game)
+    twin = replace(game, tariff=marginal, constraints=())
+    # An export's loss is against the true tariff, not against the marginal one.
+    twin._set(constraints=game.constraints, _data=data_of(twin)._replace(limits=data.limits))
     try:
-        result = solve(replace(game, tariff=marginal), "wardrop", "newton", tol, **options)
+        result = solve(twin, "wardrop", "newton", tol, **options)
     except ConvergenceError as error:
         error.equilibrium = replace(error.equilibrium, game=game, concept="social optimum")
         raise
@@ -141,8 +143,7 @@ def price_of_anarchy(game: Game, concept: str = "nash") -> float:
     counts = data_of(game).players.counts_and_energy()[0]
 
     def total(eq: Equilibrium) -> float:
-        charges = (c.bill(eq.total_load) for c in game.constraints if isinstance(c, PeakCharge))
-        return float(counts @ eq.costs + sum(own.sum() for own in charges))
+        return float(counts @ eq.costs + sum(own.sum() for own in eq._charges().values()))
 
     least = total(optimum)
     if least <= 0:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .arrays import Array, numbered, owned, per_slot, read_only, require, require_finite
-from .limits import NO_PEAKS, Limits, Peaks
+from .arrays import Array, owned, per_slot, read_only, require, require_finite
+from .limits import Limits
+from .peaks import NO_PEAKS, Peaks
 from .rows import Rows
 from .sizes import MAX_DENSE_SLOTS, check_size
 from .stored import Stored
@@ -26,11 +27,14 @@ class Constraint(Stored, ABC):
 
     _two_sided = False
     _row_names = "in slots {}"
-    _peaks = NO_PEAKS
 
-    @abstractmethod
     def _rows(self, n_slots: int) -> tuple[Rows, Array]:
         """The matrix and the bound."""
+        raise NotImplementedError
+
+    def _form(self, n_slots: int, slot_hours: float, price: Any) -> tuple[Rows, Array, Peaks]:
+        """With the peaks that lift some of the rows. `price` is the tariff's at no load."""
+        return *self._rows(n_slots), NO_PEAKS
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -165,68 +169,6 @@ class Linear(Constraint):
         return Rows.of(self.matrix), self.bound
 
 
-@dataclass(frozen=True, eq=False, init=False)
-class PeakCharge(Constraint):
-    """A charge on the highest total load of each period, such as a month.
-
-    It goes among a game's constraints, for it acts as a limit that can be raised at a price. In
-    each period, `slot_hours` times the sum of its multipliers is that price: they spread the charge
-    over the slots at the peak, as part of the shadow price.
-
-    Parameters
-    ----------
-    price : float or (P,) array_like
-        In money per kW and period; zero or more. An array is in the order of the labels.
-    periods : (T,) array_like of int
-        Each slot's period, as any labels from 0. A slot labelled -1 does not count.
-
-    Examples
-    --------
-    >>> players = fa.Players(10, 0, [9, 9], preferred=0, weight=0.001)
-    >>> charge = fa.PeakCharge(8, periods=[0, 0])
-    >>> eq = fa.solve(fa.Game(players, fa.Tariff([0.1, 0.3], 0), charge))
-    >>> eq.load.round(6), charge.bill(eq.total_load).round(6)
-    (array([5., 5.]), array([40.]))
-    """
-
-    price: Array
-    periods: Array
-
-    def __init__(self, price: ArrayLike, periods: ArrayLike) -> None:
-        prices = owned("PeakCharge price", price, 1)
-        rule = "it must be finite, and zero or more"
-        require((prices >= 0) & (prices < np.inf), "PeakCharge price", prices, rule, ("period",))
-        labels = numbered("PeakCharge periods", periods, "slot", least=-1)
-        slots = labels.argsort(kind="stable")[(labels < 0).sum() :]
-        starts = np.flatnonzero(np.diff(labels[slots], prepend=-1))
-        if prices.size not in (1, len(starts)):
-            raise InputError(
-                f"PeakCharge price has {prices.size} values: give one, or one for each of "
-                f"{len(starts)} periods"
-            )
-        peaks = Peaks(slots, starts, np.broadcast_to(prices, len(starts)))
-        self._set(price=prices, periods=labels, _peaks=peaks)
-
-    def peaks(self, total_load: ArrayLike) -> Array:
-        """(P,) the highest of these (T,) loads in each period."""
-        loads = per_slot("total_load", owned("total_load", total_load, 1), len(self.periods))
-        return np.maximum.reduceat(loads[self._peaks.rows], self._peaks.starts)
-
-    def bill(self, total_load: ArrayLike) -> Array:
-        """(P,) the charge for each period."""
-        return self.price * self.peaks(total_load)
-
-    def _rows(self, n_slots: int) -> tuple[Rows, Array]:
-        if len(self.periods) != n_slots:
-            raise InputError(
-                f"PeakCharge periods has {len(self.periods)} labels: give one for each of "
-                f"{n_slots} slots"
-            )
-        bound = np.full(n_slots, np.inf)
-        bound[self._peaks.charged().rows] = 0.0
-        return Rows.banded(np.arange(n_slots)), bound
-
-
 def _check_rows(n_rows: int, n_slots: int) -> None:
     if n_rows > (most := max(MAX_LINEAR_ROWS, min(n_slots, 100 * MAX_LINEAR_ROWS))):
         raise InputError(
@@ -248,23 +190,25 @@ def as_constraints(constraints: Constraint | Sequence[Constraint] | None) -> tup
     for item in listed:
         if not isinstance(item, Constraint):
             raise InputError(
-                f"constraints holds {item!r:.60}: use Capacity, Periodic, Ramp, Linear or "
-                "PeakCharge"
+                f"constraints holds {item!r:.60}: use Capacity, Periodic, Ramp, Linear, "
+                "PeakCharge, EnergyTiers or Export"
             )
     return listed
 
 
 def stack_limits(
-    constraints: Sequence[Constraint], n_slots: int, slot_hours: float = 1.0
+    constraints: Sequence[Constraint], n_slots: int, slot_hours: float = 1.0, price: Any = None
 ) -> Limits:
     _check_rows(sum(len(c.bound) for c in constraints if isinstance(c, Linear)), n_slots)
     matrices, lows, highs, stops = [], [np.empty(0)], [np.empty(0)], [0]
+    charged = []
     for constraint in constraints:
-        matrix, bound = constraint._rows(n_slots)
+        matrix, bound, own = constraint._form(n_slots, slot_hours, price)
+        charged.append(own)
         matrices.append(matrix)
         lows.append(-bound if constraint._two_sided else np.full(len(bound), -np.inf))
         highs.append(bound)
         stops.append(stops[-1] + len(bound))
     bounds = np.concatenate(lows), np.concatenate(highs)
-    peaks = Peaks.stacked([c._peaks for c in constraints], stops, 1 / slot_hours)
+    peaks = Peaks.stacked(charged, stops, 1 / slot_hours)
     return Limits(Rows.stacked(matrices), *bounds, tuple(stops[1:]), n_slots, peaks)

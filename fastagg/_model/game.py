@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._errors import InputError
 from .arrays import Array, owned, per_slot, read_only, require_finite
+from .charges import Charge
 from .constraints import Constraint, as_constraints, stack_limits
 from .grid import Grid, network_of
 from .limits import Limits
@@ -44,8 +47,9 @@ class Game(Stored):
         Rows of results follow the list's order.
     tariff : Tariff, PowerTariff or SmoothTariff
         The price as a function of the total load.
-    constraints : Capacity, Ramp, Periodic, Linear or PeakCharge, or a list of them
-        On the total load.
+    constraints : a limit or a charge, or a list of them
+        On the total load. The limits are `Capacity`, `Ramp`, `Periodic` and `Linear`, and the
+        charges `PeakCharge`, `EnergyTiers` and `Export`.
     base_load : float or (T,) array_like
         The load of everything else, in kW. A grid's own base load adds to it.
     grid : Grid, optional
@@ -81,7 +85,8 @@ class Game(Stored):
         n_slots, constraints = players.shape.n_slots, as_constraints(self.constraints)
         prices, base_load = fitted(self.tariff, n_slots), owned("base_load", self.base_load, 1)
         require_finite("base_load", base_load, ("slot",))
-        limits = stack_limits(constraints, n_slots, players.shape.slot_hours)
+        at_no_load = price_at_no_load(prices, constraints, n_slots)
+        limits = stack_limits(constraints, n_slots, players.shape.slot_hours, at_no_load)
         base, network = per_slot("base_load", base_load, n_slots), None
         if self.grid is not None:
             network = network_of(self.grid, n_slots)
@@ -112,6 +117,12 @@ class Game(Stored):
     def slot_hours(self) -> float:
         """The length of a slot."""
         return data_of(self).players.shape.slot_hours
+
+
+def price_at_no_load(prices: Prices, constraints: Sequence[Constraint], n_slots: int) -> Any:
+    """None if no charge could need it."""
+    charged = any(isinstance(own, Charge) for own in constraints)
+    return prices.evaluate(np.zeros(n_slots))[0] if charged else None
 
 
 def _check_nodes(nodes: tuple[int, int], n_nodes: int) -> None:

@@ -31,6 +31,17 @@ class Rows(NamedTuple):
         return cls(np.arange(0, columns.size + 1, width), columns.ravel(), entries.ravel())
 
     @classmethod
+    def empty(cls, n_rows: int) -> "Rows":
+        return cls(np.zeros(n_rows + 1, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+    @classmethod
+    def of_groups(cls, labels: Array) -> "Rows":
+        """Row k sums the columns with the label k. The label -1 is in no row."""
+        counts = np.bincount(labels + 1, minlength=1)
+        columns = labels.argsort(kind="stable")[counts[0] :]
+        return cls(counts.cumsum() - counts[0], columns, np.ones(len(columns)))
+
+    @classmethod
     def stacked(cls, parts: Sequence["Rows"]) -> "Rows":
         starts, entries = [np.zeros(1, np.int64)], 0
         for part in parts:
@@ -70,11 +81,19 @@ class Rows(NamedTuple):
     def scaled(self, factors: Array) -> "Rows":
         return self._replace(values=self.values * factors.repeat(self.counts))
 
-    def take(self, chosen: Array) -> "Rows":
-        counts = self.counts[chosen]
+    def entries(self, chosen: Array) -> tuple[Array, Array]:
+        """Of these rows alone: their starts, and where their entries are here."""
+        counts = self.starts[chosen + 1] - self.starts[chosen]
         starts = np.concatenate([[0], counts.cumsum()])
-        entries = np.arange(starts[-1]) + (self.starts[chosen] - starts[:-1]).repeat(counts)
+        return starts, np.arange(starts[-1]) + (self.starts[chosen] - starts[:-1]).repeat(counts)
+
+    def take(self, chosen: Array) -> "Rows":
+        starts, entries = self.entries(chosen)
         return Rows(starts, self.columns[entries], self.values[entries])
+
+    def only(self, kept: Array) -> "Rows":
+        """With just these of its entries."""
+        return Rows(np.append(0, kept.cumsum())[self.starts], self.columns[kept], self.values[kept])
 
     def in_every_zone(self, n_zones: int, n_slots: int) -> "Rows":
         """From rows over slots to rows over places, which act on the sum over zones."""

@@ -52,7 +52,8 @@ class Equilibrium(Outcome, Stored):
     load : (T,) ndarray
         The players' counted load.
     multipliers : tuple of ndarray
-        One for each constraint; two-sided ones are positive at the upper limit.
+        One for each constraint; two-sided ones are positive at the upper limit. A charge has one
+        for each of its rows, and `shadow_prices` is easier to read.
     residual : float
         The largest relative violation of the equilibrium conditions.
     passes : int
@@ -108,6 +109,19 @@ class Equilibrium(Outcome, Stored):
     def shadow_price(self) -> Array:
         """(T,) A' lam: what must be added to the price for the limits to hold."""
         return read_only(data_of(self.game).limits.price(multipliers_for(self.game, self)))
+
+    @cached_property
+    def shadow_prices(self) -> tuple[Array, ...]:
+        """Each constraint's (T,) part of `shadow_price`."""
+        limits, n_slots = data_of(self.game).limits, len(self.load)
+        return tuple(
+            read_only(
+                limits.rows.take(stop - len(own) + np.arange(len(own))).transposed_times(
+                    own, n_slots
+                )
+            )
+            for own, stop in zip(self.multipliers, limits.stops, strict=True)
+        )
 
     @cached_property
     def actions(self) -> Array:

@@ -12,8 +12,9 @@ from fastagg_kernels.response import layout
 
 from .._errors import InputError
 from .._model.arrays import Array, one_of, read_only
-from .._model.constraints import PeakCharge
+from .._model.charges import Charge
 from .._model.custom import CustomGame
+from .._model.energy_charges import Export
 from .._model.game import Game, data_of, require_game
 from .._model.grid import no_load_squares
 from .._model.network import DROP, FLOW, Network
@@ -64,23 +65,59 @@ class Outcome:
         drop = network.parts(self._node_loads())[DROP] + network.bands[DROP].base
         return read_only(np.sqrt(no_load_squares(self.game.grid) * (1 - drop).clip(0)))
 
+    @cached_property
+    def curtailed(self) -> Array:
+        """(T,) the kW of production that an `Export` turns down. The total load includes them."""
+        exports = [own for own in self.game.constraints if isinstance(own, Export)]
+        each = (own._curtailed(self.total_load, self._at_no_load) for own in exports)
+        return read_only(sum(each, np.zeros(len(self.load))))
+
+    @cached_property
+    def _at_no_load(self) -> Array:
+        return data_of(self.game).prices.evaluate(np.zeros(len(self.load)))[0]
+
+    def _charges(self) -> dict[str, Array]:
+        """The money of each kind of charge, by slot."""
+        columns = {"peak_charge": np.zeros(len(self.load))}
+        for own in (c for c in self.game.constraints if isinstance(c, Charge)):
+            money = own._by_slot(self.total_load, self.game.slot_hours, self._at_no_load)
+            columns[own._column] = columns.get(own._column, 0.0) + money
+        return columns
+
     def bills(self, by: str | None = "month") -> pd.DataFrame:
         """Energy, peak and money for each day, week, month, quarter or year; or for all, by None.
 
-        `energy_bill` is the players' own. `peak_charge` is on the total load, and counts where
-        its peak falls.
+        `energy_bill` is the players' own, at the tariff's price. `peak_charge` is on the total
+        load, and counts where its peak falls. So are `tier_charge` and `export_loss`, which come
+        with an `EnergyTiers` and an `Export`. `bill` is their sum.
         """
+        h = self.game.slot_hours
+        money = {"energy_bill": h * self.load * self.price} | self._charges()
+        columns = {"energy_kwh": h * self.load, "peak_kw": self.total_load} | money
+        return self._summed(columns | {"bill": sum(money.values())}, by)
+
+    def site_bills(self, by: str | None = "month") -> pd.DataFrame:
+        """The whole site's bill, base load included, for each period as in `bills`.
+
+        It has `import_kwh`, `export_kwh`, `curtailed_kwh` and `peak_kw`; and the money for `energy`
+        that is imported, for `demand`, for `export`, where earnings are negative, and in `total`.
+        """
+        h, charges = self.game.slot_hours, self._charges()
+        bought, surplus = h * self.total_load.clip(0), h * (-self.total_load).clip(0)
+        columns = {"import_kwh": bought, "export_kwh": surplus - h * self.curtailed}
+        columns |= {"curtailed_kwh": h * self.curtailed, "peak_kw": self.total_load}
+        money = {
+            "energy": bought * self.price + charges.get("tier_charge", 0.0),
+            "demand": charges["peak_charge"],
+            "export": charges.get("export_loss", 0.0) - surplus * self.price,
+        }
+        return self._summed(columns | money | {"total": sum(money.values())}, by)
+
+    def _summed(self, columns: dict[str, Any], by: str | None) -> pd.DataFrame:
         import pandas as pd
 
-        h, charges = self.game.slot_hours, np.zeros(len(self.load))
-        for charge in (c for c in self.game.constraints if isinstance(c, PeakCharge)):
-            slots = pd.Series(self.total_load).groupby(charge.periods).idxmax()
-            np.add.at(charges, slots[slots.index >= 0].to_numpy(), charge.bill(self.total_load))
-        columns = {"energy_kwh": h * self.load, "peak_kw": self.total_load}
-        columns |= {"energy_bill": h * self.load * self.price, "peak_charge": charges}
         rules = dict.fromkeys(columns, "sum") | {"peak_kw": "max"}
-        table = pd.DataFrame(columns).groupby(periods_of(self.game, by)).agg(rules)
-        return table.assign(bill=table.energy_bill + table.peak_charge)
+        return pd.DataFrame(columns).groupby(periods_of(self.game, by)).agg(rules)
 
     def _network(self) -> Network:
         if (network := data_of(self.game).network) is None:

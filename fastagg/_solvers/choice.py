@@ -25,6 +25,9 @@ _MOST_ASTRAY = 0.15  # of a timeline's load: with more after the first pass, kin
 _NEARLY_SOLVED = 1e-5  # of the load: a start with less astray is worth a step in any game
 _SAMPLED_STALLS, _LAST_STALLS = 5, 20  # from a sample's start; and after the paths were lost
 _TINY = 1e-11, 1e-7  # weights, in price over range; smaller ones are as good as zero
+_ONLY_WAY = (
+    "a ratchet, n_days and tiers on imports need it, so solve fewer vehicles with a count for each"
+)
 
 
 def find(
@@ -43,13 +46,15 @@ def find(
 
 def _find_whole(task: Task, monitor: Monitor, start: Solution | None, method: str) -> Solution:
     cells, watched = task.data.players.shape.cells, None
-    if method == "interior":
+    nested = task.data.limits.peaks.inputs is not None  # a Newton step moves no peak's inputs
+    if method == "interior" or nested:
         with contextlib.suppress(TooLarge):
             if cells <= MAX_HELD_CELLS:
                 return by_interior(task, monitor)
         raise InputError(
             f"this game of {cells:,} cells is too large for method='interior', which holds every "
-            "player in every slot and factorises what joins them: use method='auto'"
+            "player in every slot and factorises what joins them: "
+            + (_ONLY_WAY if nested else "use method='auto'")
         )
     if cells <= MAX_HELD_CELLS:
         try:

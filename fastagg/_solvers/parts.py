@@ -12,7 +12,7 @@ import numpy as np
 
 from .._model.arrays import Array
 from .._model.game import Data
-from .._model.limits import Limits, Peaks
+from .._model.limits import Limits
 from .._model.network import Congestion, Network
 from .._model.plan import Plan
 from .._model.response import Signal
@@ -101,10 +101,8 @@ def _own_game(task: Task, part: Part) -> Task:
     (fleet, prices, limits, base, network), (players, slots, nodes, chosen) = task.data, part
     assert isinstance(fleet, StaySet)
     rows, peaks, n_slots = limits.rows.take(chosen), limits.peaks, len(slots)
-    own = np.isin(peaks.rows, chosen)
-    paid = own[peaks.starts]
-    starts = (own.cumsum() - 1)[peaks.starts[paid]]
-    peaks = Peaks(chosen.searchsorted(peaks.rows[own]), starts, peaks.prices[paid])
+    peaks = peaks.take(np.flatnonzero(np.isin(peaks.rows[peaks.starts], chosen)))
+    peaks = peaks._replace(rows=chosen.searchsorted(peaks.rows))
     rows = rows._replace(columns=(rows.columns - slots[0]) % len(base))
     limits = Limits(rows, limits.low[chosen], limits.high[chosen], (), n_slots, peaks)
     network = network and network.during(slots).among(nodes)

@@ -144,7 +144,7 @@ def potential(game: Game) -> Programme:
     capacities = [c.limit + np.zeros(n_slots) for c in game.constraints if isinstance(c, Capacity)]
     capacity = np.min([np.full(n_slots, np.inf), *capacities], axis=0)
     others: Any = [c for c in game.constraints if not isinstance(c, Capacity)]
-    limits = stack_limits(others, n_slots, game.slot_hours)
+    limits = stack_limits(others, n_slots, game.slot_hours, game.tariff.price(np.zeros(n_slots)))
     starts = np.vstack([np.zeros(n_slots), tariff.breakpoints.T])
     ends = np.minimum(np.vstack([starts[1:], np.full(n_slots, np.inf)]), capacity)
     widths, least = np.maximum(ends - starts, 0.0), np.zeros(starts.shape)

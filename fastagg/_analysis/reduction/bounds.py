@@ -154,7 +154,9 @@ def _over(numerator: float, denominator: float) -> float:
 
 def compute_bounds(game: Game, reduced: Game, labels: Array) -> Bounds:
     if isinstance(game, Game) and len(data_of(game).limits.peaks.prices):
-        raise InputError("the paper's bounds do not cover a PeakCharge: leave it out")
+        raise InputError(
+            "the paper's bounds do not cover a PeakCharge, or any other charge: leave it out"
+        )
     members, groups = _table(game), _table(reduced)
     own, grouped = Sets.of(members, game.slot_hours), Sets.of(groups, game.slot_hours)
     both = (members, own), (groups, grouped)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._errors import ConvergenceError, InfeasibleError
 from ..._model import tariff
-from ..._model.constraints import Capacity, PeakCharge, Periodic, Ramp
+from ..._model.charges import Charge
+from ..._model.constraints import Capacity, Periodic, Ramp
 from ..._model.game import Game
 from ..._results.equilibrium import Equilibrium
 from ..._solvers.infeasibility.explain import min_capacity
@@ -41,7 +42,7 @@ class OtherLimits:
 
     def __init__(self, game: Game, eq: Equilibrium) -> None:
         self._own, self._total = list(game.constraints), eq.total_load
-        self._charges = [own for own in self._own if isinstance(own, PeakCharge)]
+        self._charges = [own for own in self._own if isinstance(own, Charge)]
         self._least = float(self._total.max())
         with contextlib.suppress(ConvergenceError, InfeasibleError):
             self._least = min_capacity(replace(game, constraints=()))

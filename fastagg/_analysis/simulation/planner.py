@@ -29,7 +29,9 @@ class Planner:
         self.signal, self.congestion = Signal.of(price, slope), (slice(0, 0), Congestion())
         self.record = record = Record(data.players, alone := self._signal_alone())
         self.remainder, self.total = Remainder(data.limits), data.base.copy()
-        self.load, self.shadow, self._scratch = np.zeros((3, len(data.base)))
+        self.load, self._scratch = np.zeros((2, len(data.base)))
+        self._idle = self.remainder.discounts(data.base)
+        self.shadow = self._idle.copy()
         self._order, self._present = record.first.argsort(kind="stable"), np.zeros(0, np.int64)
         self.times, starts = np.unique(record.first[self._order], return_index=True)
         self._starts, self._seen = np.append(starts, len(self._order)), 0
@@ -83,7 +85,11 @@ class Planner:
         earlier = self.congestion[0].stop
         slots = slice(now, record.last_slot(present, max(end, earlier)))
         gone = slice(slots.stop, earlier)
-        self.load[gone], self.shadow[gone], self.total[gone] = 0.0, 0.0, data.base[gone]
+        self.load[gone], self.shadow[gone], self.total[gone] = (
+            0.0,
+            self._idle[gone],
+            data.base[gone],
+        )
         at = record.locate(present, np.arange(now, slots.stop))
         limits, rows, multipliers = self.remainder.during(slots, self.total)
         rest = (

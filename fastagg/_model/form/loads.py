@@ -1,11 +1,11 @@
-"""The total load in the standard form: its tariff, its limits and its peak charges.
+"""The total load in the standard form: its tariff, its limits and its charges.
 
 A slot's load is an unknown only where it matters, and the slot's *place* is the equation that makes
 it the sum of the cells. A limit on one slot is that unknown's bound; any other is a row of its own.
 A row that is all that matters of a load, as a peak's often is, shares the equation of that place.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,7 +69,7 @@ def add_loads(builder: Builder, data: Data, total: Span, nash: bool) -> Loads:
     builder.link(places[slots], unknowns[slots], -1.0)
     held = names >= 0
     builder.limits.append((unknowns[held], names[held], factor[held], False, True))
-    _add_rows(builder, limits, chosen, rows, (places, unknowns), total._replace(start=box.start))
+    _add_rows(builder, limits, binds, (places, unknowns), total._replace(start=box.start))
     kinks = _add_kinks(builder, box.at(slot), edges, changes, nash)
     return Loads(places, unknowns, box.least, price, slope, curved, np.tile(slot, 1 + nash), *kinks)
 
@@ -94,9 +94,10 @@ def _can_bind(limits: Limits, total: Span) -> Array:
     binds, peaks = limits.can_bind(total.least, total.most), limits.peaks
     if len(peaks.prices):
         least, most, _ = _spans(limits.rows.take(peaks.rows), total) - limits.high[peaks.rows]
-        lowest = np.maximum.reduceat(least, peaks.starts)[peaks.owners]
+        lowest, _ = peaks.levels(least)[peaks.owners], peaks.levels(most)
+        highest = np.flatnonzero(least == lowest)
         binds[peaks.rows] = most > lowest
-        binds[peaks.rows[np.lexsort((-least, peaks.owners))[peaks.starts]]] = True
+        binds[peaks.rows[highest[highest.searchsorted(peaks.starts)]]] = True
     return binds
 
 
@@ -126,40 +127,56 @@ def _spans(rows: Rows, total: Span) -> Array:
 
 
 def _add_rows(
-    builder: Builder,
-    limits: Limits,
-    chosen: Array,
-    rows: Rows,
-    loads: tuple[Array, Array],
-    total: Span,
+    builder: Builder, limits: Limits, binds: Array, loads: tuple[Array, Array], total: Span
 ) -> None:
     """A row, scaled to unit length, is its slack unknown plus its peak, if it has one."""
-    if not len(chosen):
+    if not binds.any():
         return
-    lengths, peaks, peak = rows.lengths(), limits.peaks, np.full(len(limits.high), -1)
-    peak[peaks.rows] = peaks.owners
-    paying = np.flatnonzero((peak := peak[chosen]) >= 0)
+    spans, last = _spans(limits.rows, total), limits.rows.last_columns()
+    by_peak = _add_peaks(builder, limits, binds, spans, last)
+    rows, (places, unknowns) = limits.rows.take(chosen := np.flatnonzero(binds)), loads
+    lengths, last = rows.lengths(), last[chosen]
     lengths[lengths == 0] = 1.0
-    low, high = limits.low[chosen] / lengths, limits.high[chosen] / lengths
-    rows, (places, unknowns), last = rows.scaled(1 / lengths), loads, rows.last_columns()
-    spans, equations = _spans(rows, total), places[last]
+    rows, equations = rows.scaled(1 / lengths), places[last]
     apart = (unknowns[last] >= 0) | (rows.counts == 0)
     equations[apart] = builder.equations(last[apart], builder.load)
     own = apart[rows.owners]
     builder.link(equations[rows.owners[own]], unknowns[rows.columns[own]], rows.values[own])
-    if len(paying):
-        heights = np.full((3, len(peaks.prices)), -np.inf)
-        for height, own in zip(heights, (spans - high)[:, paying] * lengths[paying], strict=True):
-            np.maximum.at(height, peak[paying], own)
-        heights[1] += 0.1 * builder.load
-        heights[2] += 0.2 * (heights[1] - heights[0])
-        box = builder.around(Span(*heights))
-        builder.link(
-            equations[paying],
-            builder.unknowns(box, peaks.prices)[peak[paying]],
-            -1 / lengths[paying],
-        )
-        spans[:, paying] -= (
-            np.array([box.most, box.least, box.start])[:, peak[paying]] / lengths[paying]
-        )
-    builder.link(equations, builder.limited(Span(*spans), low, high, chosen, 1 / lengths), -1.0)
+    number = binds.cumsum() - 1
+    for names, peaks, values in by_peak:
+        builder.link(equations[number[names]], peaks, values / lengths[number[names]])
+    low, high = limits.low[chosen] / lengths, limits.high[chosen] / lengths
+    slacks = builder.limited(Span(*spans[:, chosen] / lengths), low, high, chosen, 1 / lengths)
+    builder.link(equations, slacks, -1.0)
+
+
+def _add_peaks(
+    builder: Builder, limits: Limits, binds: Array, spans: Array, last: Array
+) -> list[tuple[Array, Array, Any]]:
+    """Returns the peaks' entries in the rows that bind, and adds their part to the rows' `spans`.
+
+    A row that is a mere constant becomes its peak's bound, and leaves `binds`. A row of inputs gets
+    the `last` slot of its latest input.
+    """
+    if not len((peaks := limits.peaks).prices):
+        return []
+    names, owners, links = peaks.rows, peaks.owners, peaks.links
+    heights = np.array([peaks.levels(own) for own in spans.take(names, 1) - limits.high[names]])
+    heights[1] += 0.1 * builder.load
+    heights[2] += 0.2 * (heights[1] - heights[0])
+    loadless = limits.rows.counts[names] == 0
+    constant, floors = binds[names] & loadless & (links.counts == 0), -np.inf + heights[0]
+    floors[owners[constant]], binds[names[constant]] = -limits.high[names[constant]], False
+    unknowns = builder.unknowns(box := builder.around(Span(*heights), low=floors), peaks.prices)
+    builder.limits.append((unknowns[owners[constant]], names[constant], -1.0, True, False))
+    spans[:, names] -= np.array([box.most, box.least, box.start])[:, owners]
+    own = binds[names]
+    entries = [(names[own], unknowns[owners[own]], -1.0)]
+    if peaks.inputs:
+        spans[:, names] += [links.times(side) for side in box]
+        users, times = names[links.owners], 1.0 * last[names] * ~loadless
+        latest = links.only(np.diff(users, append=-1) != 0)
+        peaks._replace(inputs=latest._replace(values=latest.values**0)).levels(times)
+        last[names], own = times, binds[users]
+        entries.append((users[own], unknowns[links.columns[own]], links.values[own]))
+    return entries

@@ -9,7 +9,8 @@ from ..._errors import ConvergenceError, InfeasibleError, interruptible
 from ..._model.arrays import Array
 from ..._model.constraints import Capacity
 from ..._model.game import Game, data_of, require_game
-from ..._model.limits import Limits, Peaks
+from ..._model.limits import Limits
+from ..._model.peaks import Peaks
 from ..._model.rows import Rows
 from ..._model.tariff import Tariff, fitted
 from ..._players.players import Players

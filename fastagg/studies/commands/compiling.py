@@ -33,6 +33,7 @@ def timelines() -> None:
 def the_interior_point_method() -> None:
     fa.solve(_game(_stays(), grid=fa.Grid([-1, 0], [9, 2])), method="interior")
     fa.solve(_game(fa.Storage(np.zeros(40), -1, np.ones(24), 0, 0, -2, 2)), method="interior")
+    fa.solve(_game(_stays(), fa.PeakCharge(1, np.arange(3000) // 1500, ratchet=0.5)))
     fa.simulate(_game(_stays(), fa.Capacity(2), slope=0))
 
 
