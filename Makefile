@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint docs bench pandapower
+.PHONY: run test lint docs bench judges pandapower
 
 run: .venv/.run
 	$(BIN)/python examples/paper.py out/paper.png
@@ -21,8 +21,16 @@ docs: .venv/.dev
 bench: .venv/.dev
 	$(BIN)/pytest bench
 
-# pandapower pins its own pandas, so the tests that it judges find it in another environment.
+# Two outside programs judge some tests, each from an environment of its own. Without one, its tests
+# skip. pandapower pins its own pandas, and the System Advisor Model is large.
+judges: pandapower .venv/pysam/.done
+
 pandapower: .venv/pandapower/.done
+
+.venv/pysam/.done: | $(BIN)/python
+	$(PYTHON) -m venv .venv/pysam
+	.venv/pysam/bin/pip install --quiet "nrel-pysam>=7.1"
+	touch $@
 
 .venv/pandapower/.done: | $(BIN)/python
 	$(PYTHON) -m venv .venv/pandapower

@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from ._solvers.solve import solve
     from .studies.comparison import Comparison
     from .studies.grids.read import read_grid
+    from .studies.rates.rate import Rate
+    from .studies.rates.read import read_rate
     from .studies.result import StudyResult
     from .studies.series.read import read_series
     from .studies.sessions.placement import Placement
@@ -76,6 +78,8 @@ _HOMES = {
     "_solvers.solve": "solve",
     "studies.comparison": "Comparison",
     "studies.grids.read": "read_grid",
+    "studies.rates.rate": "Rate",
+    "studies.rates.read": "read_rate",
     "studies.result": "StudyResult",
     "studies.series.read": "read_series",
     "studies.sessions.placement": "Placement",

@@ -156,7 +156,8 @@ class PeakCharge(Charge):
     def _ratchets(self) -> tuple[Array, Array, Array]:
         """Pairs of periods, the later first, and the share that it takes of the earlier."""
         if self.ratchet.ndim:
-            return *self.ratchet.nonzero(), self.ratchet[self.ratchet > 0]
+            later, earlier = self.ratchet.nonzero()
+            return later, earlier, self.ratchet[later, earlier]
         back = np.arange(len(self._rules.floors))[:, None] - np.arange(1, _LOOKBACK + 1)
         later, k = np.nonzero((back >= 0) & (self.ratchet > 0))
         return later, back[later, k], np.full(len(later), self.ratchet)

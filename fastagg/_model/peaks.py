@@ -67,7 +67,8 @@ class Peaks(NamedTuple):
             if len(part.prices):
                 links.append(part.links._replace(columns=part.links.columns + len(result.prices)))
                 own = part.rows + first, part.starts + len(result.rows), factor * part.prices
-                result = cls(*map(np.append, result, own))
+                rows, starts, prices = map(np.append, result[:3], own)
+                result = cls(rows, starts, prices)
         nested = any(part.inputs for part in parts)
         return result._replace(inputs=Rows.stacked(links)) if nested else result
 
@@ -105,8 +106,8 @@ class PeakBuilder:
         number[paying] = self.peaks(prices[paying])
         for owners, loads, peaks, constant in terms:
             kept = np.flatnonzero(number[owners] >= 0)
-            taken = (own and own.take(kept) for own in (loads, peaks))
-            self.add(Terms(number[owners[kept]], *taken, (constant + 0.0 * owners)[kept]))
+            loads, peaks = (own and own.take(kept) for own in (loads, peaks))
+            self.add(Terms(number[owners[kept]], loads, peaks, (constant + 0.0 * owners)[kept]))
         paying = paying[floors[paying] > -np.inf]
         self.add(Terms(number[paying], constant=floors[paying]))
 
@@ -116,7 +117,7 @@ class PeakBuilder:
 
     def finish(self) -> tuple[Rows, Array, Peaks]:
         """Rows and bounds as of any constraint, without the peaks on which no price depends."""
-        parts = self._terms
+        parts: list[Any] = self._terms
         owners = np.concatenate([own.owners for own in parts])
         high = -np.concatenate([own.constant + 0.0 * own.owners for own in parts])
         loads, links = (

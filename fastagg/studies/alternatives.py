@@ -27,12 +27,21 @@ _WEIGHT_FACTORS = (0.1, 1.0, 10.0)
 _MOST_VEHICLES = 100_000
 
 
-def figures_of(outcome: Any) -> dict[str, float]:
+def figures_of(setup: Setup, outcome: Any) -> dict[str, Any]:
     totals = outcome.bills(None).iloc[0]
     missed = outcome.unserved(None).sum() if hasattr(outcome, "unserved") else 0.0
-    figures = totals.energy_kwh, totals.peak_kw, totals.energy_bill, totals.peak_charge, missed
+    values = totals.energy_kwh, totals.peak_kw, totals.energy_bill, totals.peak_charge, missed
     names = "energy_kwh", "peak_kw", "bill", "peak_charge", "unserved_kwh"
-    return dict(zip(names, map(float, figures), strict=True))
+    figures: dict[str, Any] = dict(zip(names, map(float, values), strict=True))
+    if setup.site.is_billed:
+        site = setup.site.bills(outcome, None).drop(columns="peak_kw").iloc[0].to_dict()
+        figures |= {"peak_charge": site["demand"], "site": site}
+    return figures
+
+
+def whole_bill(case: dict[str, Any]) -> float:
+    """The site's, if the study has it; or else the drivers' with the peak charge."""
+    return case["site"]["total"] if "site" in case else case["bill"] + case["peak_charge"]
 
 
 def without_foresight(setup: Setup, eq: Equilibrium) -> Simulation | None:
@@ -72,7 +81,9 @@ def other_weights(setup: Setup, eq: Equilibrium) -> list[dict[str, float]]:
         weight = float(f"{factor * setup.settings['weight']:.12g}")
         try:
             game = replace(eq.game, players=varied(eq.game.players, factor))
-            return {"weight": weight} | figures_of(eq if factor == 1 else solve(game, eq.concept))
+            return {"weight": weight} | figures_of(
+                setup, eq if factor == 1 else solve(game, eq.concept)
+            )
         except ConvergenceError as error:
             return f"There is no result at a weight of {weight:g}. {error}"
 
@@ -81,10 +92,12 @@ def other_weights(setup: Setup, eq: Equilibrium) -> list[dict[str, float]]:
     return [row for row in rows if not isinstance(row, str)]
 
 
-def _storage_figures(eq: Equilibrium) -> dict[str, float]:
+def _storage_figures(setup: Setup, eq: Equilibrium) -> dict[str, float]:
     table = eq.by_player()
     names = "discharged_kwh", "lost_kwh", "burnt_kwh", "wear"
-    return figures_of(eq) | {name: float((table["count"] * table[name]).sum()) for name in names}
+    return figures_of(setup, eq) | {
+        name: float((table["count"] * table[name]).sum()) for name in names
+    }
 
 
 def with_storage(setup: Setup, eq: Equilibrium) -> dict[str, dict[str, float] | None]:
@@ -94,12 +107,12 @@ def with_storage(setup: Setup, eq: Equilibrium) -> dict[str, dict[str, float] | 
     def case_of(name: str) -> dict[str, float] | None:
         with contextlib.suppress(InfeasibleError):
             game = replace(eq.game, players=setup.cases[name])
-            return _storage_figures(eq if name == names[-1] else solve(game, eq.concept))
+            return _storage_figures(setup, eq if name == names[-1] else solve(game, eq.concept))
         return None
 
     cases = dict(zip(names, side_by_side(case_of, names, is_large(setup)), strict=True))
     solved = list(filter(None, cases.values()))
-    costs = [case["bill"] + case["peak_charge"] + case["wear"] for case in solved]
+    costs = [whole_bill(case) + case["wear"] for case in solved]
     for case, cost in zip(solved, costs, strict=True) if cases.get(ALONE) else ():
         case["saving"] = costs[0] - cost
     if solved and (burnt := solved[-1]["burnt_kwh"]):

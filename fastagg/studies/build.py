@@ -11,7 +11,6 @@ from fastagg import (
     Equilibrium,
     Game,
     InputError,
-    PeakCharge,
     Periodic,
     Ramp,
     Tariff,
@@ -19,17 +18,17 @@ from fastagg import (
 )
 
 from .checks import Array, positive
-from .series.bands import band_values, split_bands
+from .series.bands import band_values
 from .series.doubts import base_load_doubts
 from .series.horizon import Horizon
-from .series.profile import read_profile
 from .sessions.caveats import horizon_caveats
 from .sessions.vehicles import Account, Vehicles
-from .settings import SERIES, Settings
+from .settings import Settings
+from .site import Site
+from .solar import solar_power
 from .storage import storage_assumptions, storage_cases
-from .study_file import of_series, source_of
+from .telling import Telling, per
 
-_SERIES_NAMES = {"price": "Prices", "base": "Base load", "capacity": "Capacity"}
 # With no tariff given: this price at no load, changing by the second at the mean total load.
 _DEFAULT_PRICE, _DEFAULT_RISE = 0.2, 0.1
 
@@ -45,6 +44,7 @@ class Setup(NamedTuple):
     assumptions: list[str]
     caveats: list[str]
     cases: dict[str, Any]  # the players with and without storage: see `storage_cases`
+    site: Site
 
 
 class Answer(NamedTuple):
@@ -56,43 +56,13 @@ class Answer(NamedTuple):
     before: Equilibrium | None = None  # the equilibrium that a design started from
 
 
-class _Telling(NamedTuple):
-    """What is collected for the reader while a study is built."""
-
-    assumptions: list[str]
-    caveats: list[str]
-    lags: Array | None
-
-
-def _per(settings: Settings, unit: str) -> str:
-    return f" {settings['currency'] or ''} per {unit}".replace("  ", " ")
-
-
-def _series(settings: Settings, horizon: Horizon, key: str, prefix: str, told: _Telling) -> Array:
-    """The prices per kWh, or a load in kW, in each slot."""
-    path, name, is_price = settings[key], _SERIES_NAMES[prefix], prefix == "price"
-    own = {name: settings[f"{prefix}_{name}"] for name in (*SERIES, "timezone", "unit")}
-    own |= {name: settings[name] for name in ("series_start", "series_end", "series_year")}
-    own["register"] = settings.get(f"{prefix}_register")
-    try:
-        values, how, caveat = read_profile(source_of(path), horizon, prefix, told.lags, **own)
-    except InputError as error:
-        raise InputError(of_series(str(error), prefix)) from None
-    told.assumptions.append(f"{name}: {path.name}, {of_series(how, prefix)}")
-    if caveat:
-        scaled = prefix == "base" and settings["base_peak"] is not None and horizon.fold
-        unit = _per(settings, "kWh") if is_price else " kW"
-        told.caveats.append(f"{name}:{' Before scaling:' * scaled}{caveat.format(unit=unit)}")
-    return values
-
-
-def _base_load(settings: Settings, horizon: Horizon, told: _Telling) -> Array:
+def _base_load(settings: Settings, horizon: Horizon, told: Telling) -> Array:
     base, said = np.zeros(len(horizon.clock)), told.assumptions
     if isinstance(settings["base_load"], float):
         base += settings["base_load"]
         said.append(f"Base load: {base[0]:,g} kW in every slot.")
     elif settings["base_load"] is not None:
-        base = _series(settings, horizon, "base_load", "base", told)
+        base = told.series(settings["base_load"], "base")
     if settings["base_peak"] is not None:
         if base.max() <= 0:
             raise InputError("base_peak= scales a positive base load: give base_load=")
@@ -101,12 +71,16 @@ def _base_load(settings: Settings, horizon: Horizon, told: _Telling) -> Array:
     return base
 
 
-def _tariff(settings: Settings, horizon: Horizon, mean_load: float, told: _Telling) -> Tariff:
+def _tariff(settings: Settings, horizon: Horizon, mean_load: float, told: Telling) -> Tariff:
     said = told.assumptions
     price, bands, slopes = settings["price"], settings["bands"], settings["slopes"]
     intercept: Any = 0.0
     if settings["prices"] is not None:
-        intercept, price = _series(settings, horizon, "prices", "price", told), price or 0.0
+        intercept, price = told.series(settings["prices"], "price"), price or 0.0
+    elif settings["rate"] is not None:
+        if price is None and not (bands or slopes):
+            return Tariff(0, 0)
+        price = price or 0.0
     elif price is None and not bands:
         price = _DEFAULT_PRICE
         if slopes is None:
@@ -121,7 +95,11 @@ def _tariff(settings: Settings, horizon: Horizon, mean_load: float, told: _Telli
     )
     tariff = Tariff(intercept, slopes or 0.0, settings["breakpoints"] or ())
     low, high = np.min(intercept), np.max(intercept)
-    text = f"Tariff: {low:.4g}" + f" to {high:.4g}" * bool(high > low) + _per(settings, "kWh")
+    text = (
+        f"Tariff{', beside the rate' * bool(settings['rate'])}: {low:.4g}"
+        + f" to {high:.4g}" * bool(high > low)
+        + per(settings, "kWh")
+    )
     text += f", with the bands {'; '.join(bands)}" if bands else ""
     text += (
         f", rising by {', '.join(f'{s:g}' for s in slopes)} for each kW of total load"
@@ -139,7 +117,7 @@ def _tariff(settings: Settings, horizon: Horizon, mean_load: float, told: _Telli
     return tariff
 
 
-def _capacity(settings: Settings, horizon: Horizon, told: _Telling) -> Any:
+def _capacity(settings: Settings, horizon: Horizon, told: Telling) -> Any:
     """A band's capacity replaces the plain one, and the lower of that and a series' holds."""
     limit, bands = settings["capacity"], settings["capacity_bands"]
     if bands or settings["capacity_file"]:
@@ -152,11 +130,11 @@ def _capacity(settings: Settings, horizon: Horizon, told: _Telling) -> Any:
         limit = band_values(bands, limit[0], horizon, settings["holidays"], lowest=True)
         told.assumptions.append(f"Capacity in kW by the bands {'; '.join(bands)}.")
     if settings["capacity_file"]:
-        limit = np.minimum(limit, _series(settings, horizon, "capacity_file", "capacity", told))
+        limit = np.minimum(limit, told.series(settings["capacity_file"], "capacity"))
     return limit
 
 
-def _limits(settings: Settings, horizon: Horizon, told: _Telling) -> list[Any]:
+def _limits(settings: Settings, horizon: Horizon, told: Telling) -> list[Any]:
     given = settings | {"capacity": _capacity(settings, horizon, told)}
     kinds: dict[str, Any] = {"capacity": Capacity, "ramp": Ramp, "periodic": Periodic}
     limits = {name: kind(given[name]) for name, kind in kinds.items() if given[name] is not None}
@@ -165,19 +143,7 @@ def _limits(settings: Settings, horizon: Horizon, told: _Telling) -> list[Any]:
         for name, c in limits.items()
     ]
     told.assumptions.append(f"Limits on the total load: {', '.join(listed) or 'none'}.")
-    if (price := settings["peak_charge"]) is None:
-        return list(limits.values())
-    periods = horizon.periods(settings["peak_period"])
-    when = split_bands(settings["peak_hours"] or ())
-    if when:
-        inside = [band_values(f"{own}=1", 0, horizon, settings["holidays"]) for own in when]
-        periods = np.where(np.any(inside, axis=0), periods, -1)
-    period = f"each {settings['peak_period']}, also if only a part of it is in the span"
-    told.assumptions.append(
-        f"Peak charge: {price:g}{_per(settings, 'kW')} of the highest total load"
-        f"{' in ' * bool(when)}{'; '.join(when)}, for {'the one day' if horizon.fold else period}."
-    )
-    return [*limits.values(), PeakCharge(price, periods)]
+    return list(limits.values())
 
 
 def _grid_lines(settings: Settings, grid: Any) -> list[str]:
@@ -231,23 +197,26 @@ def build_setup(settings: Settings, vehicles: Vehicles) -> Setup:
     )
     said.append(
         f"Drivers prefer to plug and charge. At weight {weight:g}, moving an hour at {power:g} kW "
-        f"costs one {2 * weight * power:.3g}{_per(settings, 'kWh')} moved."
+        f"costs one {2 * weight * power:.3g}{per(settings, 'kWh')} moved."
     )
     if (price := settings["shortfall_price"]) is not None:
         said.append(
-            f"A driver rather goes short than pay more than {price:g}{_per(settings, 'kWh')}."
+            f"A driver rather goes short than pay more than {price:g}{per(settings, 'kWh')}."
         )
     if settings["holidays"]:
         said.append(f"In bands, the public holidays of {settings['holidays']} count as Sundays.")
     said += _grid_lines(settings, grid) if grid else []
-    said += storage_assumptions(settings, _per(settings, "kWh"))
+    said += storage_assumptions(settings, per(settings, "kWh"))
     lags = account.footprint.lags if account.footprint else None
-    told = _Telling(said, horizon_caveats(settings, account, horizon), lags)
+    told = Telling(settings, horizon, said, horizon_caveats(settings, account, horizon), lags)
     base, times = _base_load(settings, horizon, told), horizon.times()
-    game = Game(players, Tariff(0, 0), (), base, grid=grid, times=times)
-    tariff = _tariff(settings, horizon, float(uncontrolled(game).total_load.mean()), told)
+    solar = solar_power(told, base)
+    game = Game(players, Tariff(0, 0), (), base - solar, grid=grid, times=times)
+    expected = uncontrolled(game)
+    tariff = _tariff(settings, horizon, float((expected.total_load + solar).mean()), told)
     game = replace(game, tariff=tariff, constraints=_limits(settings, horizon, told))
-    plain, cases = uncontrolled(game), storage_cases(settings, players, horizon, grid)
-    told.caveats[:0] = base_load_doubts(settings, game, plain.load)
-    game = replace(game, players=list(cases.values())[-1])
-    return Setup(settings, game, account, horizon, plain, said, told.caveats, cases)
+    told.caveats[:0] = base_load_doubts(settings, replace(game, base_load=base), expected.load)
+    site, cases = Site(told, game, solar), storage_cases(settings, players, horizon, grid)
+    game = site.game(list(cases.values())[-1], expected.total_load)
+    plain = uncontrolled(replace(game, players=players))
+    return Setup(settings, game, account, horizon, plain, said, told.caveats, cases, site)

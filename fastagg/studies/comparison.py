@@ -14,7 +14,7 @@ import pandas as pd
 
 from fastagg import InfeasibleError, InputError
 
-from .alternatives import side_by_side
+from .alternatives import side_by_side, whole_bill
 from .checks import one_of
 from .report import variants
 from .result import StudyResult
@@ -36,7 +36,8 @@ class Comparison:
     table : DataFrame
         A row for each variant: `energy_kwh`, `peak_kw`, the drivers' `bill`, `peak_charge`,
         `whole_bill` and `unserved_kwh`. The same follow for plug-and-charge, as `uncontrolled_...`,
-        and on true dates as `no_foresight_...`.
+        and on true dates as `no_foresight_...`. With solar power or a rate, `whole_bill` is the
+        site's, and its parts follow as `site_...`.
     differences : DataFrame
         A row for each key in which the variants differ, with each one's value as text.
     results : dict of StudyResult
@@ -114,12 +115,15 @@ def _row(summary: dict[str, Any]) -> dict[str, float]:
     for prefix in "", "uncontrolled_", "no_foresight_":
         if case := summary[prefix[:-1]] if prefix else summary:
             own = {name: case[name] for name in _FIGURES}
-            own["whole_bill"] = own["bill"] + own["peak_charge"]
+            own["whole_bill"] = whole_bill(case)
+            own |= {f"site_{name}": value for name, value in case.get("site", {}).items()}
             row |= {prefix + name: value for name, value in own.items()}
     return row
 
 
 def _identity(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_identity, value))
     return value.resolve() if isinstance(value, Path) else getattr(value, "identity", repr(value))
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fastagg import InputError, design_tariff
 
+from .alternatives import figures_of
 from .build import Answer, Setup
 from .checks import Array
 from .files.zones import DAY
@@ -58,6 +59,8 @@ def run(setup: Setup) -> Answer:
     figures["highest_shadow_price_before"] = float(np.abs(before.shadow_price).max())
     figures["peak_charge_before"] = before.bills(None).peak_charge.sum()
     figures["unserved_kwh_before"] = before.unserved(None).sum()
+    if setup.site.is_billed:
+        figures["site_before"] = figures_of(setup, before)["site"]
     figures["gained"] = design.gained
     table = pd.DataFrame({"time": setup.horizon.labels(), "surcharge": design.surcharge[periods]})
     return Answer(design.equilibrium, {"design": figures}, {"surcharge": table}, before)

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 
 class Setting(NamedTuple):
-    kind: str  # path, text, number, numbers, texts, date, choice (true, false or unset), switch
+    # path, text, number, numbers, texts, date, choice (true, false or unset), switch; or prices,
+    # which may be repeated, and are each a number, a band or a path
+    kind: str
     help: str
     default: Any = None
 
@@ -28,7 +30,7 @@ FILE = {
     "encoding": Setting("text", "The text's encoding."),
     "sheet": Setting("text", "The workbook's sheet."),
 }
-#: How a series is read: each exists as price_NAME, base_NAME and capacity_NAME.
+#: How a series is read: each exists as price_NAME, base_NAME, solar_NAME and so on.
 SERIES: tuple[str, ...] = (
     "column",
     "time",
@@ -42,7 +44,7 @@ SERIES: tuple[str, ...] = (
 SERIES += ("sheet",)
 HIDDEN = {
     f"{prefix}_{name}": FILE.get(name, Setting("text", ""))
-    for prefix in ("price", "base", "capacity")
+    for prefix in ("price", "base", "capacity", "solar", "export")
     for name in (*SERIES[1:], "timezone")
 }
 READING = "How the file of sessions is read"
@@ -82,15 +84,32 @@ TOPICS = {
         ),
         "price_column": Setting("text", "Its column."),
         "price_unit": Setting("text", "Its unit, such as EUR/MWh or ct/kWh."),
+        "rate": Setting(
+            "path", "A record of the US Utility Rate Database. Other prices add to it."
+        ),
+        "rate_label": Setting("text", "The record's label or name, if the file has several."),
+        "energy_tiers": Setting(
+            "texts", "What a kWh costs more above so many in a month, like '1000=0.05'."
+        ),
         "slopes": Setting("numbers", "The price's rise per kW of total load, in each block."),
         "breakpoints": Setting("numbers", "The total loads in kW at which blocks meet."),
     },
     "The peak charge": {
-        "peak_charge": Setting("number", "Money per kW of each period's highest total load."),
+        "peak_charge": Setting(
+            "prices",
+            "Money per kW of each period's highest total load. Repeat it for further charges with "
+            "their own times, like 'mon-fri 16:00-21:00=5'.",
+        ),
         "peak_period": Setting("text", "day, week, month, quarter or year.", "month"),
         "peak_hours": Setting(
             "texts", "Count the peak only in these times, like 'mon-fri 07:00-20:00'."
         ),
+        "peak_minutes": Setting("number", "The peak is the highest mean over so many minutes."),
+        "peak_days": Setting("number", "Bill the mean of the peaks of so many different days."),
+        "peak_floor": Setting("number", "The least demand that is billed, in kW."),
+        "ratchet": Setting("number", "Bill at least this share of each of the last 11 peaks."),
+        "peak_tiers": Setting("texts", "The price per kW above so many kW, like '100=12'."),
+        "peak_fees": Setting("texts", "A fee in steps, up to so many kW, like '5=200, 10=350'."),
     },
     "Other load": {
         "base_load": Setting("path", "A file with a load series, or a constant in kW."),
@@ -98,6 +117,24 @@ TOPICS = {
         "base_unit": Setting("text", "Its unit, such as kW, or MWh per interval."),
         "base_register": Setting("choice", "Whether it is a meter's register, which counts up."),
         "base_peak": Setting("number", "Scale the base load to this peak, in kW."),
+    },
+    "Solar power and export": {
+        "solar": Setting("path", "A file with the panels' production."),
+        "solar_column": Setting("text", "Its column."),
+        "solar_unit": Setting("text", "Its unit, such as W, or kWh per interval."),
+        "solar_register": Setting("choice", "Whether it is a register, which counts up."),
+        "solar_peak": Setting("number", "Scale it to this peak within the span, in kW."),
+        "solar_scale": Setting(
+            "number", "Multiply it by this, such as the kWp of a file for 1 kWp."
+        ),
+        "export_price": Setting(
+            "prices", "What an exported kWh earns: a number, a band or a file. May be repeated."
+        ),
+        "export_column": Setting("text", "That file's column."),
+        "export_unit": Setting("text", "Its unit, such as EUR/MWh."),
+        "export_limit": Setting(
+            "number", "The most export in kW; solar power above it is curtailed."
+        ),
     },
     "The days of a series": {
         "series_start": Setting(

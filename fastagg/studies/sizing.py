@@ -42,7 +42,7 @@ def run(setup: Setup) -> Answer:
     with tqdm(desc="capacities", total=len(capacities), leave=False, disable=None, delay=1) as bar:
 
         def row(capacity: float) -> dict[str, float]:
-            figures = figures_of(under(capacity))
+            figures = figures_of(setup, under(capacity))
             bar.update()
             return {"capacity_kw": float(capacity)} | figures
 
@@ -52,4 +52,6 @@ def run(setup: Setup) -> Answer:
         f"that can serve everyone. Below that, a kWh that is not delivered costs {price:g}."
     )
     figures = {"least_kw": least, "shortfall_price": price, "curve": rows}
-    return Answer(under(enough), {"capacity": figures}, {"capacity": pd.DataFrame(rows)})
+    return Answer(
+        under(enough), {"capacity": figures}, {"capacity": pd.json_normalize(rows, sep="_")}
+    )

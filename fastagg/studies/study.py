@@ -24,10 +24,13 @@ if TYPE_CHECKING:
     from .comparison import Comparison
 
 _NEEDS = dict.fromkeys(("node", "voltage", "ac", "grid_day"), "grid") | {
-    "peak_hours": "peak_charge",
+    "peak_tiers": "peak_charge",
+    "rate_label": "rate",
     "battery_kw": "battery_kwh",
     "battery_node": "battery_kwh",
 }
+_NEEDS |= dict.fromkeys(("solar_peak", "solar_scale", "solar_column"), "solar")
+_OF_A_PEAK = "peak_hours", "peak_minutes", "peak_days", "peak_floor", "ratchet"
 
 
 class Study:
@@ -129,9 +132,14 @@ def _checked(settings: Settings) -> Settings:
     one_of("concept", settings["concept"], ("nash", "wardrop"))
     one_of("peak_period", settings["peak_period"], PERIODS)
     settings["seed"] = whole("seed", settings["seed"], 0)
-    for name in "peak_charge", "shortfall_price":
-        if not 0 <= (settings[name] or 0) < float("inf"):
-            raise InputError(f"{name}={settings[name]:g} must be finite, and zero or more")
+    for name in "peak_charge", "peak_floor", "shortfall_price":
+        for own in settings[name] if isinstance(settings[name], list) else [settings[name]]:
+            if isinstance(own, float) and not 0 <= own < float("inf"):
+                raise InputError(f"{name}={own:g} must be finite, and zero or more")
+    if not 0 <= (settings["ratchet"] or 0) <= 1:
+        raise InputError(f"ratchet={settings['ratchet']:g} is no share: write 80 % as 0.8")
+    if (settings["export_limit"] or 0) < 0:
+        raise InputError("export_limit= is negative: give the most kW that may be exported")
     if len(currency := settings["currency"] or "") > 12 or not currency.isprintable():
         raise InputError(f"currency={currency!r:.30} is no name of money: write it like EUR")
     check_storage(settings)
@@ -146,7 +154,8 @@ def _without_a_grid(question: str, settings: Settings) -> Settings:
 
 @contextlib.contextmanager
 def _opened(settings: Settings) -> Iterator[Setup]:
-    for name, needed in _NEEDS.items():
+    peak = "peak_fees" if settings["peak_fees"] else "peak_charge"
+    for name, needed in (_NEEDS | dict.fromkeys(_OF_A_PEAK, peak)).items():
         if settings[name] and settings[needed] is None:
             raise InputError(f"{name}= has no use without {needed}=: give that too")
     with open_vehicles(settings) as vehicles:

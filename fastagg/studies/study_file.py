@@ -15,7 +15,7 @@ from .files.text import decode, naming, read_bytes
 from .settings import ALL, SERIES, Settings
 
 FORMAT_VERSION = 1
-_IN_MEMORY = "DataFrame", "Series", "Sessions", "Grid", "pandapowerNet", "InMemory"
+_IN_MEMORY = "DataFrame", "Series", "Sessions", "Grid", "pandapowerNet", "dict", "InMemory"
 
 
 class InMemory:
@@ -51,9 +51,23 @@ def _number(name: str, value: Any) -> float:
     return number
 
 
+def _prices(name: str, given: Any, folder: Path) -> Any:
+    """One number; or a list of numbers, bands and sources. A peak charge takes no file."""
+    parts = []
+    for own in given if isinstance(given, list | tuple) else [given]:
+        is_text = isinstance(own, str) and not re.fullmatch(r"[-+\d\s.,]*(e-?\d+)?|inf|nan", own)
+        is_source = is_text or isinstance(own, os.PathLike) or type(own).__name__ in _IN_MEMORY
+        kind = "path" if is_source and name != "peak_charge" else "number"
+        is_band = is_text and "=" in own and not (folder / own[:200]).is_file()
+        parts.append(own if is_band else convert(name, own, folder, kind))
+    return parts[-1] if parts and all(isinstance(own, float) for own in parts) else parts or None
+
+
 def convert(name: str, value: Any, folder: Path = Path(), kind: str | None = None) -> Any:
     """A flag's text or a key's value, as its setting's kind. Paths start from `folder`."""
     kind = kind or ALL[name].kind
+    if kind == "prices":
+        return _prices(name, value, folder)
     if kind == "path" and name != "out" and type(value).__name__ in _IN_MEMORY:
         return InMemory(value)
     if isinstance(value, os.PathLike):
@@ -177,12 +191,15 @@ def changed(settings: Settings, given: dict[str, Any]) -> Settings:
 
 def inputs_of(settings: Settings) -> list[Path]:
     """The files that a study reads, which its output must never replace."""
-    return [own for name, own in settings.items() if isinstance(own, Path) and name != "out"]
+    values = [own if isinstance(own, list) else [own] for n, own in settings.items() if n != "out"]
+    return [own for listed in values for own in listed if isinstance(own, Path)]
 
 
 def of_series(message: str, prefix: str) -> str:
     """A reader's message, with its options under the names that they have for this series."""
-    message = re.sub("base_(unit=)|the series' own (timezone=)", rf"{prefix}_\1\2", message)
+    message = re.sub(
+        "(?:base|price)_(unit=)|the series' own (timezone=)", rf"{prefix}_\1\2", message
+    )
     return re.sub(rf"(?<![\w'-])({'|'.join(SERIES)}|register)=", rf"{prefix}_\1=", message)
 
 

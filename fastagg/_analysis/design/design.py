@@ -12,6 +12,7 @@ from scipy.stats import qmc
 from ..._errors import InputError
 from ..._model.arrays import Array, numeric, one_of, read_only, require, require_finite, whole
 from ..._model.constraints import Capacity
+from ..._model.energy_charges import Export
 from ..._model.game import Game, data_of, require_game
 from ..._model.sizes import MAX_DENSE_SLOTS
 from ..._model.stored import Stored
@@ -147,6 +148,7 @@ def design_tariff(
     """
     require_game(game, "design_tariff", grid=False)
     one_of("concept", concept, CONCEPTS)
+    game = _ready_for_any_surcharge(game)
     labels = _periods(periods, game.n_slots)
     n_periods, seed = int(labels.max()) + 1, whole("seed", seed, 0)
     if n_periods * game.n_slots > MAX_DENSE_SLOTS**2 * 4:
@@ -211,6 +213,14 @@ def design_tariff(
         search.solves + spent,
         converged,
     )
+
+
+def _ready_for_any_surcharge(game: Game) -> Game:
+    """One may take the price below that of export, and an `Export` then needs a load to go by."""
+    unset = [own for own in game.constraints if isinstance(own, Export) and own.around is None]
+    base = game.total_base_load
+    limits = [replace(own, around=base) if own in unset else own for own in game.constraints]
+    return replace(game, constraints=limits) if unset else game
 
 
 def _starting_points(game: Game, request: Request, number: int, seed: int) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..._model.arrays import Array
+from ..._model.energy_charges import Export
 from ..._model.game import Game, data_of
 from ..._model.tariff import with_surcharge
 from ..._results.equilibrium import Equilibrium
@@ -83,6 +84,7 @@ class Search:
         energy = self.game.slot_hours * float(trial.eq.load.sum())
         shift = 0.0
         fixed = data_of(self.game).players.shape.conserving  # else it does move load
+        fixed &= not any(isinstance(own, Export) for own in self.game.constraints)
         if fixed and abs(energy) > 1e-9 * self.game.slot_hours * np.abs(trial.eq.load).sum():
             shift = (self.before.bill - 1e-9 * abs(self.before.bill) - trial.bill) / energy
         shift = min(

@@ -27,6 +27,7 @@ _ENOUGH = 0.01  # of the tolerance: the polish goes on to this, for as long as i
 _CLEARLY = 0.1
 _SOFT, _FINEST = 1e-4, 1e-6  # in price over range: smaller weights need finer work, down to this
 _SLICE = 5e6  # unknowns times steps in one call of the kernel: about a tenth of a second
+_LONG = 10_000  # slots
 _ALL_LIMITS = 100_000  # nodes x slots; a larger grid gets rows only for limits that are broken
 _FLOOR = 1e-9  # in price over range: the least weight at which a pass can repeat the plan
 
@@ -50,6 +51,9 @@ _PATHS = (
     _Path(10, 1e4, 0.4, 1.0, 1e-10, 0),
     _Path(30, 0.01, 0.6, 0.3, 1e-6, 0),
 )
+# With storage, a peak moves hundreds of rows at once. If mu falls before it has settled, it crawls,
+# and on a long timeline one month can take the whole allowance for overshoot.
+_CAREFUL = _Path(0.5, 1, 0.3, 0.001, 1e-10, 0)
 
 
 def by_interior(task: Task, monitor: Monitor, watched: Array | None = None) -> Solution:
@@ -92,9 +96,10 @@ class _Run:
         return self.points[int(self.state[loop.ROUND] > 0)]
 
     def solve(self) -> Solution:
-        best = None
+        best, (players, _, limits, base, _) = None, self.task.data
+        careful = players.shape.storage and len(limits.peaks.prices) and len(base) > _LONG
         try:
-            for path in _PATHS:
+            for path in (_CAREFUL, *_PATHS) if careful else _PATHS:
                 self._start(path)
                 if (status := self._follow()) == loop.SOLVED_BEFORE:
                     self.points[loop.POLISHED], self.state[loop.ROUND] = self.points[loop.BEST], 1

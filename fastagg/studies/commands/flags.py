@@ -8,6 +8,7 @@ import click
 from ..settings import HIDDEN, Setting
 
 _METAVARS = {"choice": "true|false", "numbers": "X[,X...]", "number": "X", "texts": "TEXT"}
+_METAVARS |= {"prices": "X|TEXT"}
 
 
 class Flag(click.Option):
@@ -34,7 +35,7 @@ def _flag(name: str, setting: Setting, repeated: bool) -> Flag:
     return Flag(
         [flag],
         metavar=_METAVARS.get(setting.kind, setting.kind.upper()),
-        multiple=setting.kind == "texts" or (repeated and name != "out"),
+        multiple=setting.kind in ("texts", "prices") or (repeated and name != "out"),
         hidden=name in HIDDEN,
         help=setting.help + ("" if default is None else f" [{default}]"),
     )

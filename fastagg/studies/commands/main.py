@@ -17,9 +17,9 @@ from .flags import ByTopic, with_flags
 
 _EXIT_CODES = {fa.InputError: 2, fa.InfeasibleError: 3, fa.ConvergenceError: 4}
 _SERIES_FLAGS = (
-    "To say how a series is read, put price-, base- or capacity- before a flag for reading "
-    "sessions, as in --price-timezone or --base-sheet. --price-where area=SE4 chooses one of "
-    "several series in a file."
+    "To say how a series is read, put price-, base-, solar-, export- or capacity- before a flag "
+    "for reading sessions, as in --price-timezone or --base-sheet. --price-where area=SE4 chooses "
+    "one of several series in a file."
 )
 
 
@@ -97,7 +97,10 @@ def _values(name: str, given: Any) -> list[Any]:
     """The values of a flag of `compare`. One that takes a single number also takes a list."""
     if ALL[name].kind in ("switch", "texts") or name == "out":
         return [given]
-    if ALL[name].kind == "number" or name == "capacity":
+    if ALL[name].kind == "prices" and any("=" in text for text in given):
+        return [given]
+    numbers = ALL[name].kind == "prices" and not any(Path(text).is_file() for text in given)
+    if numbers or ALL[name].kind == "number" or name == "capacity":
         return [own for text in given for own in convert(name, text, kind="numbers")]
     return list(given)
 

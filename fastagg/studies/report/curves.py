@@ -23,6 +23,10 @@ class Curves(NamedTuple):
     currency: str
 
     @property
+    def base_label(self) -> str:
+        return "Base load" + ", less production" * bool(self.base.min() < 0)
+
+    @property
     def price_label(self) -> str:
         return f"Price ({self.currency or 'money'} per kWh)"
 
@@ -56,7 +60,7 @@ def label_dates(axis: Any) -> None:
 def _plot(curves: Curves, edges: Array, figure: Any, what: str = "Total load") -> Any:
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     if curves.base.any():
-        top.stairs(curves.base, edges, fill=True, color=GREY, alpha=0.25, label="Base load")
+        top.stairs(curves.base, edges, fill=True, color=GREY, alpha=0.25, label=curves.base_label)
     width = 1.6 if len(edges) < 300 else 1.0
     for ax, own in (top, curves.loads), (bottom, curves.prices):
         for name, colour in colours_of(own).items():
@@ -110,7 +114,7 @@ def plot_capacity(
     top.plot(table.capacity_kw, table.unserved_kwh, "o-", color=VERMILION, clip_on=False)
     bottom.plot(
         table.capacity_kw,
-        table.bill + table.peak_charge,
+        table.whole_bill,
         "o-",
         color=BLUE,
         label="Bill for what is delivered",

@@ -92,6 +92,17 @@ def _months(summary: Summary, table: pd.DataFrame) -> str:
     return f"<details><summary>Month by month</summary>{listed}</details>"
 
 
+def _site_months(summary: Summary, table: pd.DataFrame) -> str:
+    unit = f" ({summary['currency']})" * bool(summary["currency"])
+    own, plain = (table[table.case == name] for name in ("equilibrium", "uncontrolled"))
+    columns = {"Peak (kW)": own.peak_kw, "Imported (kWh)": own.import_kwh}
+    columns |= {title: own[name] for name, title in sentences.BILL_PARTS.items() if own[name].any()}
+    columns |= {f"The site's bill{unit}": own.total, f"Plug and charge{unit}": plain.total}
+    cells = zip(own.month, *columns.values(), strict=True)
+    rows = [[str(month), *map(sentences.amount, row)] for month, *row in cells]
+    return f"<h2>The site's bill by its parts</h2>{_table([['Month', *columns], *rows])}"
+
+
 def _unserved(tables: dict[str, pd.DataFrame]) -> str:
     if "unserved" not in tables or tables["unserved"].empty:
         return ""
@@ -132,7 +143,10 @@ def _results(
         small = (_image(pictures, name) for name in ("worst day", "duration", "heat map", "months"))
         page += f"<h2>Timeline</h2><p>Drag across the picture to zoom in.</p>{timeline}"
         page += f'<h2>The span at a glance</h2><div class="pair">{"".join(small)}</div>'
-        page += _months(summary, tables["months"])
+        billed = "bills" in tables
+        page += (
+            _site_months(summary, tables["bills"]) if billed else _months(summary, tables["months"])
+        )
     else:
         page += _image(pictures, "load")
     if "grid" in pictures:

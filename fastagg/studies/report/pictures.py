@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from fastagg import Capacity, PeakCharge, Simulation
 
+from ..alternatives import whole_bill
 from ..build import Answer, Setup
 from . import calendar, grid, timeline
 from . import curves as span
@@ -38,7 +39,7 @@ def _curves(own: Setup, eq: Any, cases: dict[str, Any]) -> span.Curves:
     return span.Curves(
         None if own.horizon.fold else pd.to_datetime(own.horizon.clock, unit="s"),
         eq.game.slot_hours,
-        {name: case.total_load for name, case in cases.items()},
+        {name: case.total_load + case.curtailed for name, case in cases.items()},
         eq.game.total_base_load,
         np.where(capacity < np.inf, capacity, np.nan),
         {"Tariff price": eq.price} | shadow,
@@ -53,6 +54,15 @@ def _worst_slot(eq: Any) -> int:
         return int(np.argmax(np.abs(pressure)))
     at_peak = np.isclose(eq.total_load, eq.total_load.max(), rtol=1e-6)
     return int(np.argmax(np.where(at_peak, pressure, -np.inf)))
+
+
+def _monthly(own: Setup, case: Any) -> pd.DataFrame:
+    """In the columns of `bills`. The site's energy bill has its fixed charge, less its export."""
+    if not own.site.is_billed:
+        return case.bills("month")
+    site = own.site.bills(case, "month")
+    parts = {"energy_bill": site.total - site.demand, "peak_charge": site.demand}
+    return pd.DataFrame(parts | {"bill": site.total})
 
 
 class Drawing(NamedTuple):
@@ -88,12 +98,15 @@ class Pictures:
         self.drawings = {"load": Drawing(_WIDE, span.plot_span, (curves,))}
         if curve := summary.get("capacity"):
             marks = curve["least_kw"], summary["uncontrolled_peak_kw"]
-            arguments = pd.DataFrame(curve["curve"]), marks, curves.currency
+            table = pd.DataFrame(curve["curve"]).assign(
+                whole_bill=list(map(whole_bill, curve["curve"]))
+            )
+            arguments = table, marks, curves.currency
             self.drawings["capacity"] = Drawing(_TALL, span.plot_capacity, arguments)
         if self.eq.game.grid:
             self.drawings["grid"] = Drawing((6.4, 9.6), grid.plot_grid, (self.eq, curves.currency))
         if not own.horizon.fold:
-            bills = {name: case.bills("month") for name, case in cases.items()}
+            self.bills = bills = {name: _monthly(own, case) for name, case in cases.items()}
             self.drawings |= {
                 "worst day": Drawing(_TALL, span.plot_day, (curves, _worst_slot(self.eq))),
                 "duration": Drawing(_TALL, calendar.plot_duration, (curves,)),
@@ -110,7 +123,7 @@ class Pictures:
 def of_variants(variants: dict[str, Pictures]) -> dict[str, Drawing]:
     """Only variants on the same slots share an axis of time."""
     first = next(iter(variants.values())).curves
-    loads = {name: own.eq.total_load for name, own in variants.items()}
+    loads = {name: own.eq.total_load + own.eq.curtailed for name, own in variants.items()}
     hours = {name: own.curves.slot_hours for name, own in variants.items()}
     duration = Drawing(_TALL, calendar.plot_durations, (loads, hours))
     alike = all(
@@ -126,6 +139,6 @@ def of_variants(variants: dict[str, Pictures]) -> dict[str, Drawing]:
     curves = curves._replace(capacity=np.nan + first.base)
     drawings = {"load": Drawing(_WIDE, span.plot_span, (curves,)), "duration": duration}
     if first.times is not None:
-        bills = {name: own.eq.bills("month") for name, own in variants.items()}
+        bills = {name: [*own.bills.values()][-1] for name, own in variants.items()}
         drawings["months"] = Drawing(_TALL, calendar.plot_months, (bills, first.currency))
     return drawings

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from ..alternatives import whole_bill
 from ..storage import ALONE, BOTH
 from .summary import Summary
 
 Table = list[list[str]]  # with its header
+BILL_PARTS = {"energy": "Energy bought", "demand": "Demand charges", "fixed": "Fixed charges"}
+BILL_PARTS |= {"export": "Export"}
 
 
 def amount(value: float) -> str:
@@ -20,10 +23,6 @@ def _price(summary: Summary, value: float) -> str:
     return f"{value:.4g} {summary['currency'] or ''}".strip() + " per kWh"
 
 
-def _whole_bill(case: dict[str, Any]) -> float:
-    return case["bill"] + case["peak_charge"]
-
-
 def _side_by_side(summary: Summary, cases: dict[str, dict[str, Any]]) -> Table:
     unit, own = f" ({summary['currency']})" * bool(summary["currency"]), list(cases.values())
 
@@ -31,17 +30,20 @@ def _side_by_side(summary: Summary, cases: dict[str, dict[str, Any]]) -> Table:
         cells = [amount(case[name]) if name in case else "" for case in own]
         return [[title, *cells]] * (always or any(case.get(name) for case in own))
 
-    whole = [[f"Whole bill{unit}", *(amount(_whole_bill(case)) for case in own)]]
+    whole = [[f"Whole bill{unit}", *(amount(whole_bill(case)) for case in own)]]
     each = [
         f"{case['bill'] / case['energy_kwh']:.4f}" if case["energy_kwh"] else "" for case in own
     ]
-    return [
-        ["", *cases],
-        *row("Peak of the total load (kW)", "peak_kw", True),
+    money = [
         *row(f"Drivers' bill{unit}", "bill", True),
         [f"Bill per kWh{unit}", *each],
         *(charge := row(f"Peak charge{unit}", "peak_charge")),
         *whole * bool(charge),
+    ]
+    return [
+        ["", *cases],
+        *row("Peak of the total load (kW)", "peak_kw", True),
+        *(_of_the_site(summary, own, unit) if "site" in summary else money),
         *row("Unserved (kWh)", "unserved_kwh"),
         *row("Discharged (kWh)", "discharged_kwh"),
         *row("Lost in storage (kWh)", "lost_kwh"),
@@ -49,6 +51,23 @@ def _side_by_side(summary: Summary, cases: dict[str, dict[str, Any]]) -> Table:
         *row(f"Saving after wear{unit}", "saving"),
         *row(f"Shadow charge{unit}, not in the bill", "shadow_charge"),
     ]
+
+
+def _of_the_site(summary: Summary, cases: list[dict[str, Any]], unit: str) -> Table:
+    rest, sites = summary["no_vehicles"]["site"]["total"], [case["site"] for case in cases]
+    rows = {title + unit: [own[name] for own in sites] for name, title in BILL_PARTS.items()}
+    rows[f"The site's bill{unit}"] = [own["total"] for own in sites]
+    rows[f"Added by charging{unit}"] = [own["total"] - rest for own in sites]
+    for name, title in ("import", "Imported"), ("export", "Exported"), ("curtailed", "Curtailed"):
+        rows[f"{title} (kWh)"] = [own[f"{name}_kwh"] for own in sites]
+    rows["Solar power used on site (%)"] = [_solar_share(own) for own in sites]
+    return [
+        [title, *map(amount, row)] for title, row in rows.items() if max(map(abs, row)) >= 0.005
+    ]
+
+
+def _solar_share(site: dict[str, float]) -> float:
+    return 100 * site["solar_used_kwh"] / (site["solar_kwh"] or 1.0)
 
 
 def comparison(summary: Summary) -> Table:
@@ -59,6 +78,7 @@ def comparison(summary: Summary) -> Table:
             "peak_kw": design["peak_before_kw"]
         }
         energy = summary["energy_kwh"] + summary["unserved_kwh"] - given["unserved_kwh"]
+        given |= {"site": design["site_before"]} if "site" in summary else {}
         cases["Given tariff"], last = given | {"energy_kwh": energy}, "Designed tariff"
     if online := summary["no_foresight"]:
         cases["No foresight"], last = online, last if design else "Full foresight"
@@ -94,7 +114,7 @@ def by_capacity(summary: Summary) -> Table:
     unit = f" ({summary['currency']})" * bool(summary["currency"])
     rows = [
         list(
-            map(amount, (row["capacity_kw"], row["peak_kw"], row["unserved_kwh"], _whole_bill(row)))
+            map(amount, (row["capacity_kw"], row["peak_kw"], row["unserved_kwh"], whole_bill(row)))
         )
         for row in summary.get("capacity", {}).get("curve", ())
     ]
@@ -114,7 +134,7 @@ def bottlenecks(summary: Summary) -> Table:
 def answer(summary: Summary) -> list[str]:
     """In three sentences."""
     plain, online = summary["uncontrolled"], summary["no_foresight"]
-    ours, theirs = _whole_bill(summary), _whole_bill(plain)
+    ours, theirs = whole_bill(summary), whole_bill(plain)
     change = (
         f"{abs(ours / theirs - 1):.1%} {'less' if ours <= theirs else 'more'} than"
         if theirs > 0
@@ -126,12 +146,18 @@ def answer(summary: Summary) -> list[str]:
         return f"{amount(missed)} kWh go unserved" if missed else "everyone is served"
 
     hours = summary["hours_at_a_limit"]
-    whole = ", with peak charges," * bool(summary["peak_charge"])
+    whole = (
+        " of the whole site"
+        if "site" in summary
+        else ", with peak charges," * bool(summary["peak_charge"])
+    )
     third = f"A limit or a peak binds for {hours:,g} hours." if hours else "No limit ever binds."
+    if hours and "site" in summary:
+        third = f"A charge or a limit changes the price for {hours:,g} hours."
     if online:
         third = (
             f"With no foresight of later arrivals, the peak is {amount(online['peak_kw'])} kW, the "
-            f"bill is {_money(summary, _whole_bill(online))}, and {short(online)}."
+            f"bill is {_money(summary, whole_bill(online))}, and {short(online)}."
         )
     if curve := summary.get("capacity"):
         third = f"The least capacity that can serve everyone is {amount(curve['least_kw'])} kW"
@@ -189,17 +215,23 @@ def findings(summary: Summary) -> list[str]:
     lost = [0.0, *(case["lost_kwh"] for case in summary["storage"].values() if case)][-1]
     lines = [f"{summary['vehicles']:,.0f} {who} receive {summary['energy_kwh'] - lost:,.1f} kWh."]
     lines += _storage_findings(summary)
+    if site := summary.get("site"):
+        rest = summary["no_vehicles"]["site"]
+        lines.append(f"With no vehicles, the site would pay {_money(summary, rest['total'])}.")
+        if site["solar_kwh"]:
+            lines.append(
+                f"Of {amount(site['solar_kwh'])} kWh of solar power, {_solar_share(site):.1f} % "
+                f"are used on site; with no vehicles, {_solar_share(rest):.1f} %."
+            )
     if summary["unserved_kwh"]:
         lines.append(
             f"{amount(summary['unserved_kwh'])} kWh go unserved, in {summary['short_sessions']:,} "
             "of the sessions; unserved.csv lists them."
         )
     if summary["shadow_charge"] or summary["highest_shadow_price"]:
-        why = (
-            "The peak charge and the limits act"
-            if summary["peak_charge"]
-            else "The limits bind. They hold"
-        )
+        why = "The peak charge and the limits act" * bool(summary["peak_charge"])
+        why = "The site's charges and limits act" if "site" in summary else why
+        why = why or "The limits bind. They hold"
         lines.append(
             f"{why} only if drivers also face the shadow price, of up to "
             f"{_price(summary, summary['highest_shadow_price'])}."

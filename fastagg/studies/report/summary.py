@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastagg import ConvergenceError, Equilibrium, PeakCharge, Simulation, __version__, verify
+from fastagg import (
+    ConvergenceError,
+    EnergyTiers,
+    Equilibrium,
+    Export,
+    PeakCharge,
+    Simulation,
+    __version__,
+    verify,
+)
 
 from ..alternatives import figures_of
 from ..build import Setup
@@ -15,6 +24,7 @@ from ..study_file import as_flags
 
 FORMAT_VERSION = 1  # of summary.json, and of the tables that are written with it
 _LISTED_BOTTLENECKS = 15
+CHARGES = PeakCharge, EnergyTiers, Export
 Summary = dict[str, Any]
 
 
@@ -35,10 +45,10 @@ def _count(setup: Setup) -> float:
 
 
 def shadow_charge(outcome: Any) -> float:
-    """What the shadow price would collect, beyond the peak charge that is in the bill."""
-    parts = getattr(outcome, "multipliers", ())
+    """What the shadow price would collect, beyond the charges that are in the bill."""
+    parts = getattr(outcome, "shadow_prices", ())
     pairs = zip(outcome.game.constraints, parts, strict=False)
-    shadow = outcome.shadow_price - sum(own for c, own in pairs if isinstance(c, PeakCharge))
+    shadow = outcome.shadow_price - sum(own for c, own in pairs if isinstance(c, CHARGES))
     shadow = np.where(np.abs(shadow) > 1e-12 * np.abs(outcome.shadow_price), shadow, 0.0)
     return outcome.game.slot_hours * float(outcome.load @ shadow)
 
@@ -61,13 +71,21 @@ def _of_grid(setup: Setup, eq: Equilibrium) -> dict[str, Any]:
     }
 
 
+def _without_vehicles(setup: Setup, eq: Equilibrium) -> dict[str, Any]:
+    if not setup.site.is_billed:
+        return {}
+    return {
+        "no_vehicles": figures_of(setup, setup.site.at_rest(setup.game, eq.game.total_base_load))
+    }
+
+
 def summarise(setup: Setup, eq: Equilibrium, online: Simulation | None) -> Summary:
     check = verify(eq.game, eq)
     if not check:
         raise ConvergenceError(
             f"The result failed its independent check, so nothing is written: {check}", eq
         )
-    account, settings, plain = setup.account, setup.settings, figures_of(setup.uncontrolled)
+    account, settings, plain = setup.account, setup.settings, figures_of(setup, setup.uncontrolled)
     binding = np.abs(eq.node_price - eq.price).max(axis=0) if eq.game.grid else eq.shadow_price
     fates = {
         fate: account.rows[account.rows.fate == fate]
@@ -83,12 +101,13 @@ def summarise(setup: Setup, eq: Equilibrium, online: Simulation | None) -> Summa
         "dated": not setup.horizon.fold,
         "scaled": settings["vehicles"] is not None,
         "currency": settings["currency"],
-        **figures_of(eq),
+        **figures_of(setup, eq),
+        **_without_vehicles(setup, eq),
         "short_sessions": int(np.count_nonzero(eq.shortfall)),
         "uncontrolled_peak_kw": plain["peak_kw"],
         "uncontrolled_bill": plain["bill"],
         "uncontrolled": plain,
-        "no_foresight": online and figures_of(online) | {"replans": online.replans},
+        "no_foresight": online and figures_of(setup, online) | {"replans": online.replans},
         "grid": eq.game.grid and _of_grid(setup, eq),
         "hours_at_a_limit": eq.game.slot_hours * int(np.count_nonzero(binding)),
         "shadow_charge": shadow_charge(eq),

@@ -38,6 +38,12 @@ def _calendar(setup: Setup, eq: Equilibrium, online: Simulation | None, by: str)
     return pd.concat(parts, axis=1).reset_index()
 
 
+def _site_bills(setup: Setup, eq: Equilibrium, online: Simulation | None) -> pd.DataFrame:
+    cases = {"equilibrium": eq, "uncontrolled": setup.uncontrolled, "no_foresight": online}
+    parts = {name: setup.site.bills(case, "month") for name, case in cases.items() if case}
+    return pd.concat(parts, names=["case"]).reset_index()
+
+
 def _unserved(setup: Setup, eq: Equilibrium, online: Simulation | None) -> pd.DataFrame:
     table, missed = _by_player(setup, eq), ["unserved_kwh"]
     if online:
@@ -56,10 +62,14 @@ def make_tables(
     load = {"time": times, "load_kw": eq.load, "uncontrolled_kw": setup.uncontrolled.load}
     load |= {"price": eq.price, "shadow_price": eq.shadow_price}
     if setup.settings["base_load"] is not None or eq.game.grid:
-        load["base_load_kw"] = eq.game.total_base_load
+        load["base_load_kw"] = eq.game.total_base_load + setup.site.solar
+    if setup.site.is_billed:
+        load |= {"solar_kw": setup.site.solar, "curtailed_kw": eq.curtailed}
+        load["meter_kw"] = eq.total_load + eq.curtailed
     tables = {"load": pd.DataFrame(load), "rows": setup.account.rows}
     if not setup.horizon.fold:
         tables |= {f"{by}s": _calendar(setup, eq, online, by) for by in ("day", "month")}
+        tables |= {"bills": _site_bills(setup, eq, online)} if setup.site.is_billed else {}
     if online:
         own = online.to_frame().drop(columns="total_load_kw").set_axis(pd.Index(times, name="time"))
         tables["no_foresight"] = own.reset_index()

@@ -49,7 +49,7 @@ def _trace(name: str, values: Array, colour: str, axis: str = "y", **line: Any) 
 def as_html(curves: Curves, worst: int) -> str:
     from plotly.offline import get_plotlyjs
 
-    traces = [_trace("Base load", curves.base, GREY, width=0) | {"fill": "tozeroy"}] * bool(
+    traces = [_trace(curves.base_label, curves.base, GREY, width=0) | {"fill": "tozeroy"}] * bool(
         curves.base.any()
     )
     lines, axes = curves.loads | curves.prices, dict(zip(curves.prices, ("y2", "y3"), strict=False))

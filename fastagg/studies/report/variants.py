@@ -20,6 +20,8 @@ def caveats(comparison: Any) -> list[str]:
     table, lines = comparison.table.loc[list(comparison.results)], []
     if len(_currencies(comparison) - {""}) > 1:
         lines.append("The variants have different currencies, so their bills cannot be compared.")
+    if "site_total" in table and table.site_total.isna().any():
+        lines.append("Only some whole bills include the base load's: give all an export_price=.")
     asked = table.uncontrolled_energy_kwh
     if asked.max() - asked.min() > 1e-3 * asked.max():
         lines.append(
@@ -65,6 +67,7 @@ def figures(comparison: Any) -> Table:
         "bill": f"Drivers' bill{unit}",
         "peak_charge": f"Peak charge{unit}",
         "whole_bill": f"Whole bill{unit}",
+        "site_export_kwh": "Exported (kWh)",
         "unserved_kwh": "Unserved (kWh)",
     }
     rows = [["", *table.index]]
@@ -77,7 +80,7 @@ def figures(comparison: Any) -> Table:
         for name, title in titles.items():
             if not prefix or name not in ("bill", "peak_charge"):
                 add(title + case, table.get(prefix + name))
-        if not prefix:
+        if not prefix and "site_total" not in table:
             add(f"Whole bill per kWh{unit}", table.whole_bill / table.energy_kwh, "{:.4f}".format)
     return rows
 

@@ -50,6 +50,7 @@ _PART = re.compile(  # a tariff's register, or a phase
 _FILLER = re.compile(r"\b(?:[kmg]?wh?|total|totaal|gesamt|sum|active|energy|power|value|in)\b|/")
 _NO_LABEL = re.compile(r"stat|qualit|note|remark|comment|valid|omschrijving|estimat|address")
 _UNIT = re.compile(r"\b(units?|uom|eenheid|einheit|unite|unita|unidad|enhet|enhed)\b")
+_BEFORE_THE_INVERTER = r"\bdc\b|irradia|strahlung|\bm ?2\b|\b(ghi|dni|dhi|poa)\b"
 _MOST_LABELS = 40
 
 
@@ -152,6 +153,18 @@ def signed_flows(flows: set[str]) -> dict[str, int]:
         if taken in flows and (given is None or given in flows):
             return {taken: 1} | ({given: -1} if given else {})
     return {"export" if "export" in flows else "production": -1}
+
+
+def producing(sheet: Sheet, channels: list[Channel]) -> list[Channel]:
+    """Those that may be what solar panels give. A meter's export is only what is left of it."""
+    if len(channels) == 1:
+        return channels
+    found = [own for own in channels if own.flow == "production"]
+    found = found or [own for own in channels if not own.flow]
+    found = [own for own in found if not re.search(_BEFORE_THE_INVERTER, own.words)] or found
+    if not found:
+        raise sheet.lacking("no column is named like production: name one with column=")
+    return found
 
 
 def one_flow(sheet: Sheet, channels: list[Channel]) -> list[Channel]:

@@ -31,7 +31,7 @@ def base_load_doubts(settings: Settings, game: Game, charging: Array) -> list[st
         "it never falls, like a register that counts up": (
             (changes > 0).sum() >= _FEWEST_RISES and (changes >= 0).all()
         ),
-        "it is never above zero, so the file holds production and no consumption": (
+        "it is never above zero, so the file holds production, which belongs in solar=": (
             size > 0 and base.max() <= 0
         ),
     }

@@ -15,7 +15,7 @@ from ..files.sheet import Sheet
 from ..files.text import plain, quoted
 from ..files.units import watt_unit
 from . import registers
-from .channels import Channel, find_channels, one_flow, signed_flows
+from .channels import Channel, find_channels, one_flow, producing, signed_flows
 from .horizon import Horizon
 from .read import Options, named_columns, read_steps
 from .resample import in_kilowatts, on_the_sessions_clock
@@ -136,18 +136,19 @@ def read_meter(
     horizon: Horizon,
     unit: str | None,
     register: bool | None,
-    of_a_site: bool,
+    kind: str,
 ) -> tuple[Steps, str, str]:
     """The load on the sessions' clock, its unit, and what was assumed about that clock.
 
-    A lone series keeps its sign if the user names it, or if it need not be `of_a_site`.
+    A lone series keeps its sign if the user names it, or if its `kind` is not "base".
     """
     columns, as_written = (
         named_columns(sheet, moment, options),
-        options.column is not None or not of_a_site,
+        options.column is not None or kind != "base",
     )
     sheet = _with_stated_zeros(sheet, columns)
     channels, read = _candidates(sheet, columns, as_written), []
+    channels = producing(sheet, channels) if kind == "solar" else channels
     for own in channels:
         rows = (
             sheet if own.rows.all() else replace(sheet, cells=sheet.cells[own.rows], overlong=False)
@@ -180,7 +181,8 @@ def read_meter(
     if len(said) > 1 or -1 in terms:
         steps, more = _net(terms)
         notes += more
-    notes.append(f"Values: {' '.join(said).removeprefix('plus ')}.")
+    named = " ".join(said).replace("minus", "plus") if kind == "solar" else " ".join(said)
+    notes.append(f"Values: {named.removeprefix('plus ')}.")
     return (
         steps._replace(notes=tuple(dict.fromkeys(notes))),
         " and ".join(dict.fromkeys(hows)),

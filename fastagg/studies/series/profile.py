@@ -52,7 +52,7 @@ def read_profile(
     may_guess: bool = False,
     **options: Any,
 ) -> Profile:
-    """`kind` is "price", "base" for a site's own load, or another word for any series in kW."""
+    """`kind` is "price", "base" for a site's own load, "solar", or another word for any kW."""
     if unknown := set(options) - {*_OF_THE_FILE, *Options._fields, *_OF_THE_SPAN}:
         raise InputError(
             f"{min(unknown)}= is no option: use those of read_series, or {_OF_THE_SPAN}"
@@ -72,7 +72,7 @@ def read_profile(
     def read(sheet: Sheet, moment: Moment, own: Options) -> tuple[Steps, str, str]:
         if kind == "price":
             return _read_prices(sheet, moment, own, horizon, unit)
-        return read_meter(sheet, moment, own, horizon, unit, register, kind == "base")
+        return read_meter(sheet, moment, own, horizon, unit, register, kind)
 
     encoding, separator, title = map(options.get, _OF_THE_FILE)
     with open_sheet(source, encoding, separator, title) as sheet:
