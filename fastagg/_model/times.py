@@ -15,7 +15,7 @@ def as_times(given: Any, n_slots: int, slot_hours: float) -> Any:
 
     step = pd.Timedelta(hours=slot_hours).round("us")
     try:
-        if np.asarray(given).dtype.kind in "fiub":
+        if (given if isinstance(given, pd.Index) else np.asarray(given)).dtype.kind in "fiub":
             raise TypeError("numbers are no times")
         if np.ndim(given) == 0:
             return pd.date_range(given, periods=n_slots, freq=step, name="time")

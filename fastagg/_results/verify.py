@@ -143,6 +143,7 @@ def verify(
     shadow = per_slot("shadow_price", shadow, game.n_slots)
     require_finite("shadow_price", shadow, ("slot",))
     known = multipliers if multipliers is not None and multipliers.any() else None
+    known = np.zeros(len(data.limits.high)) if run else known  # its prices are not judged
     worst = Worst(shadow, known, concept == "nash", positive("tol", tol))
     worst.excused = None if run is None else run.shortfall
     if isinstance(game, CustomGame):

@@ -265,7 +265,7 @@ def test_a_load_that_cannot_be_true_is_said_first(study):
         ({"kW": 1000 * IN}, "while plug-and-charge peaks at 7.4 kW"),
         ({"W": IN}, "while plug-and-charge peaks at 7.4 kW"),
         ({"kW": counted(IN, 50)}, "never falls"),
-        ({"Energy Produced (kWh)": OUT}, "production and no consumption"),
+        ({"Energy Produced (kWh)": OUT}, "production, which belongs in --solar"),
     ]:
         assert sign in study(table(columns)).summary["caveats"][0]
     with pytest.raises(fa.InfeasibleError, match="^The base load may be misread.*at most 30 kW"):
