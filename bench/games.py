@@ -112,11 +112,12 @@ def mix(records, blocks, battery):
     return build
 
 
-def town(n_nodes, seed=0, days=1, spare=8, weight=0.002):
+def town(n_nodes, seed=0, days=1, spare=8, weight=0.002, phases=False):
     """A function that builds a town with a vehicle for each node and day, and a cheap night.
 
     Substations of 100 nodes hang in fives on a feeder, and have streets of 20 nodes. Each limit is
-    `spare` kW more than 1.2 to 2.5 times the flow under even charging.
+    `spare` kW more than 1.2 to 2.5 times the flow under even charging. With `phases`, four in
+    five vehicles draw 7.4 kW on a random phase, and the limits have three times the `spare` kW.
     """
     random, nodes = np.random.default_rng(seed), np.arange(n_nodes)
     stations = max(n_nodes // 100, 1)
@@ -134,11 +135,15 @@ def town(n_nodes, seed=0, days=1, spare=8, weight=0.002):
     even = np.bincount(node, energy / stay, n_nodes) / days + 1.5 * homes
     for below in nodes[:0:-1]:
         even[parent[below]] += even[below]
-    limit = spare + even * random.uniform(1.2, 2.5, n_nodes)
+    phase = np.random.default_rng([seed, 1]).choice(4, len(node), p=[0.2] + [0.8 / 3] * 3)
+    power, more = (np.where(phase, 7.4, 11), {"phase": phase}) if phases else (11, {})
+    limit = spare * (3 if phases else 1) + even * random.uniform(1.2, 2.5, n_nodes)
     price = np.where((hours >= 22) | (hours < 6), 0.15, 0.3)
 
     def build():
-        fleet = fa.Fleet(arrival, arrival + stay, energy, 11, weight, len(hours), node=node)
+        fleet = fa.Fleet(
+            arrival, arrival + stay, energy, power, weight, len(hours), node=node, **more
+        )
         return fa.Game(fleet, fa.Tariff(price, 0), grid=fa.Grid(parent, limit, base))
 
     return build

@@ -16,6 +16,22 @@ def test_a_town(smoke, against_piqp):
     against_piqp("a town of 5,000 nodes", builds)
 
 
+def test_a_town_with_phases(smoke, against_piqp):
+    against_piqp("a town with phases", [games.town(200 if smoke else 5000, 11, phases=True)])
+
+
+@pytest.mark.parametrize("name", ["a week", "a town", "a crowd"])
+def test_dispatch(name, smoke, compare, gate):
+    build = {
+        "a week": lambda: games.site(games.norway(**games.WEEK), 30)(),
+        "a town": games.town(200 if smoke else 5000, 11, phases=True),
+        "a crowd": lambda: games.country(games.fleet(n := 200 if smoke else 20_000), n),
+    }[name]
+    eq = fa.solve(game := build(), "wardrop")
+    ratio = compare(lambda: fa.dispatch(eq, 1.38), lambda: fa.solve(game, "wardrop"), 3)
+    gate.at_most(f"`dispatch` over the solve, {name}", ratio)
+
+
 @pytest.mark.parametrize("name", ["rural", "urban"])
 def test_simbench(name, smoke, against_piqp):
     """With a vehicle for each household, on the day of the highest load."""

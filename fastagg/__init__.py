@@ -12,6 +12,7 @@ from . import _moved
 if TYPE_CHECKING:
     from . import scenarios
     from ._analysis.design.design import Design, design_tariff
+    from ._analysis.dispatch.dispatch import dispatch
     from ._analysis.reduction.bounds import Bound, Bounds
     from ._analysis.reduction.reduce import Reduction, reduce
     from ._analysis.sensitivity import Sensitivity, sensitivity
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from ._players.fleet import Fleet
     from ._players.players import Players
     from ._players.storage import Storage
+    from ._results.dispatched import Dispatch
     from ._results.equilibrium import Equilibrium
     from ._results.outcome import uncontrolled
     from ._results.simulation import Simulation
@@ -51,6 +53,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "_analysis.design.design": "Design design_tariff",
+    "_analysis.dispatch.dispatch": "dispatch",
     "_analysis.reduction.bounds": "Bound Bounds",
     "_analysis.reduction.reduce": "Reduction reduce",
     "_analysis.sensitivity": "Sensitivity sensitivity",
@@ -69,6 +72,7 @@ _HOMES = {
     "_players.fleet": "Fleet",
     "_players.players": "Players",
     "_players.storage": "Storage",
+    "_results.dispatched": "Dispatch",
     "_results.equilibrium": "Equilibrium",
     "_results.outcome": "uncontrolled",
     "_results.simulation": "Simulation",

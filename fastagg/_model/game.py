@@ -12,7 +12,8 @@ from .._errors import InputError
 from .arrays import Array, owned, per_slot, read_only, require_finite
 from .charges import Charge
 from .constraints import Constraint, as_constraints, stack_limits
-from .grid import Grid, network_of
+from .grid import Grid
+from .grid_network import network_of
 from .limits import Limits
 from .network import FLOW, Network
 from .player_set import PlayerSet, Responder, set_of
@@ -27,7 +28,7 @@ from .union import Union
 class Data(NamedTuple):
     """A game as the rest of the library reads it, with everything spelled out for each slot."""
 
-    players: PlayerSet
+    players: PlayerSet  # with the nodes of the network
     prices: Prices
     limits: Limits
     base: Array  # with the grid's
@@ -53,7 +54,7 @@ class Game(Stored):
     base_load : float or (T,) array_like
         The load of everything else, in kW. A grid's own base load adds to it.
     grid : Grid, optional
-        Every player then needs a `node`.
+        Every player then needs a `node`. If any has a `phase`, its limits hold on each phase.
     times : timestamp or (T,) pandas.DatetimeIndex, optional
         When the first slot starts, or each one. Tables and messages then use these times.
 
@@ -89,8 +90,9 @@ class Game(Stored):
         limits = stack_limits(constraints, n_slots, players.shape.slot_hours, at_no_load)
         base, network = per_slot("base_load", base_load, n_slots), None
         if self.grid is not None:
-            network = network_of(self.grid, n_slots)
-            _check_nodes(players.shape.nodes, len(self.grid))
+            network = network_of(self.grid, n_slots, phased := players.shape.phased)
+            _check_nodes(players.shape.nodes, len(self.grid), phased)
+            players = players.on_phases(len(self.grid)) if phased else players
             base += network.bands[FLOW].base[network.parent < 0].sum(axis=0)
         if self.times is not None:
             self._set(times=as_times(self.times, n_slots, players.shape.slot_hours))
@@ -125,8 +127,9 @@ def price_at_no_load(prices: Prices, constraints: Sequence[Constraint], n_slots:
     return prices.evaluate(np.zeros(n_slots))[0] if charged else None
 
 
-def _check_nodes(nodes: tuple[int, int], n_nodes: int) -> None:
-    if nodes[0] < 0:
+def _check_nodes(nodes: tuple[int, int], n_nodes: int, phased: bool) -> None:
+    """A grid of one node is a site's main fuse, and players with phases need not name it."""
+    if nodes[0] < 0 and not (phased and n_nodes == 1):
         raise InputError("the game has a grid, and some players have no node: give each set node=")
     if nodes[1] >= n_nodes:
         raise InputError(

@@ -13,16 +13,19 @@ from numpy.typing import ArrayLike
 from fastagg_kernels.linear import tree
 
 from .._errors import InputError
-from .arrays import Array, numbered, owned, read_only, require, require_finite
-from .network import Band, Network
+from .arrays import Array, numbered, numeric, owned, read_only, require, require_finite
 from .sizes import check_grid_size
 from .stored import Stored
 
 _AXES = ("node", "slot")
 #: The keys of a circuit, with their defaults.
-_CIRCUIT = dict.fromkeys(("resistance", "reactance", "conductance", "susceptance"), 0.0)
-_CIRCUIT |= {"ratio": 1.0, "rating_above": 1.0, "rating": 1.0}
-_CIRCUIT |= {"reactive_load": 0.0, "voltage_offset": 0.0}
+_CIRCUIT: dict[str, Any] = {"ratio": 1.0, "rating_above": 1.0, "rating": 1.0}
+_CIRCUIT |= dict.fromkeys(("resistance", "reactance", "conductance", "susceptance"), 0.0)
+_CIRCUIT |= dict.fromkeys(("node_conductance", "node_susceptance", "clock"), 0.0)
+_CIRCUIT |= dict.fromkeys(("reactive_load", "voltage_offset"), 0.0)
+_BY_PHASE = "phase_reactive_load", "phase_voltage_offset"
+_ZERO = "zero_resistance", "zero_reactance"
+_NEUTRAL = 4  # a cable's zero-sequence impedance, in its own, if the neutral is like a phase
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -42,6 +45,11 @@ class Grid(Stored):
         At each node itself, in kW.
     export_limit : float, (B,) or (B, T) array_like, optional
         Of the flow towards the root, where that differs from `limit`.
+    phase_limit, phase_export_limit : (3, B) or (3, B, T) array_like, optional
+        Further limits, in kW on each phase. Where players name their phases, each phase also has a
+        third of `limit`, and of `base_load`.
+    phase_load : (3, B) or (3, B, T) array_like, optional
+        Further base load, in kW on each phase.
     names : (B,) sequence of str, optional
         For messages and tables: of the branch into each node.
     buses : mapping, optional
@@ -78,6 +86,9 @@ class Grid(Stored):
     voltage: tuple[float, float] | None
     circuit: Mapping[str, Array] | None
     notes: tuple[str, ...]
+    phase_limit: Array | None
+    phase_export_limit: Array | None
+    phase_load: Array | None
 
     def __init__(
         self,
@@ -93,6 +104,9 @@ class Grid(Stored):
         voltage: tuple[float, float] | None = None,
         circuit: Mapping[str, ArrayLike] | None = None,
         notes: Sequence[str] = (),
+        phase_limit: ArrayLike | None = None,
+        phase_export_limit: ArrayLike | None = None,
+        phase_load: ArrayLike | None = None,
     ) -> None:
         parents = numbered("parent", parent, "node", least=-1)
         check_grid_size(n := len(parents), 1)
@@ -104,6 +118,12 @@ class Grid(Stored):
         self._set(base_load=self._by_node("base_load", base_load))
         for name, given in {"limit": limit, "export_limit": export_limit}.items():
             self._set(**{name: self._by_node(name, given, np.inf)})
+        for name, own in {
+            "phase_limit": phase_limit,
+            "phase_export_limit": phase_export_limit,
+        }.items():
+            self._set(**{name: self._by_phase(name, own, np.inf)})
+        self._set(phase_load=self._by_phase("phase_load", phase_load))
         self._set(households=self._by_node("households", households, np.finfo(float).max))
         places = None if coordinates is None else owned("coordinates", coordinates, 2)
         if places is not None and places.shape != (n, 2):
@@ -136,14 +156,30 @@ class Grid(Stored):
             require((values >= 0) & (values <= most), name, values, rule, _AXES[: values.ndim])
         return values if values.ndim else np.broadcast_to(values, n)
 
+    def _by_phase(self, name: str, given: Any, most: float | None = None) -> Any:
+        if given is None:
+            return None
+        if (values := numeric(name, given, 3)).shape[:1] != (3,):
+            raise InputError(f"{name} has shape {values.shape}: its first axis is the 3 phases")
+        return read_only(np.array([self._by_node(name, own, most) for own in values]))
+
     def _checked(self, circuit: Mapping[str, Any] | None) -> dict[str, Array] | None:
         if circuit is None:
             return None
-        if unknown := set(circuit) - set(_CIRCUIT):
-            raise InputError(f"circuit has the key {min(unknown)!r}: use {', '.join(_CIRCUIT)}")
+        if unknown := set(circuit) - set(known := [*_CIRCUIT, *_ZERO, *_BY_PHASE, "gauges"]):
+            raise InputError(f"circuit has the key {min(unknown)!r}: use {', '.join(known)}")
         bounded = {"resistance": 1e9, "ratio": 1e3, "rating": np.inf, "rating_above": np.inf}
-        given = _CIRCUIT | dict(circuit)
-        return {name: self._by_node(name, own, bounded.get(name)) for name, own in given.items()}
+        own = {n: self._by_node(n, circuit.get(n, x), bounded.get(n)) for n, x in _CIRCUIT.items()}
+        for name in _ZERO:
+            usual = own[name.removeprefix("zero_")] * np.where(own["clock"] % 2, 1, _NEUTRAL)
+            own[name] = self._by_node(name, circuit.get(name, usual))
+        own |= {name: self._by_phase(name, circuit[name]) for name in _BY_PHASE if name in circuit}
+        if "gauges" in circuit:
+            own["gauges"] = gauges = owned("gauges", circuit["gauges"], 2)
+            if gauges.shape[1:] != (5,) or not np.isin(gauges[:, 0], np.arange(len(self))).all():
+                raise InputError("gauges must have rows of five numbers, which begin with a node")
+            require_finite("gauges", gauges, ("row", "column"))
+        return own
 
     def __len__(self) -> int:
         return len(self.parent)
@@ -196,42 +232,7 @@ def _band(voltage: Any) -> tuple[float, float] | None:
 
 
 def name_node(grid: Grid, node: int) -> str:
-    return f"node {node}" + (f" ({grid.names[node]})" if grid.names else "")
-
-
-def _columns(values: Array) -> Array:
-    return np.array(values.reshape(len(values), -1), order="C")
-
-
-def no_load_squares(grid: Grid) -> Array:
-    """(B, 1) the squares of the voltages if nothing flowed."""
-    logs = (
-        -2 * np.log(_columns(grid.circuit["ratio"])) if grid.circuit else np.zeros((len(grid), 1))
-    )
-    return np.exp(tree.sum_above(grid.parent, grid._order, logs))
-
-
-def network_of(grid: Any, n_slots: int) -> Network:
-    if not isinstance(grid, Grid):
-        raise InputError(f"grid is {grid!r:.60}: give a Grid, or the result of read_grid")
-    check_grid_size(len(grid), n_slots)
-    circuit, export = grid.circuit, grid.limit if grid.export_limit is None else grid.export_limit
-    given = {"limit": grid.limit, "base_load": grid.base_load, "export_limit": export}
-    for name, values in (given | dict(circuit or {})).items():
-        if values.ndim == 2 and values.shape[1] not in (1, n_slots):
-            raise InputError(
-                f"the grid's {name} has {values.shape[1]} slots, and the players have {n_slots}"
-            )
-    network = Network(grid.parent, grid._order, (), np.zeros((len(grid), 1)))
-    flows = Band.of(network.below(_columns(grid.base_load)), -export, grid.limit)
-    if not (circuit and grid.voltage):
-        return network._replace(bands=(flows,))
-    squares = no_load_squares(grid)
-    resistance, reactance = (
-        2 * _columns(circuit[n]) / squares for n in ("resistance", "reactance")
-    )
-    reactive = network.below(_columns(circuit["reactive_load"]) - _columns(circuit["susceptance"]))
-    drop = network.above(resistance * flows.base + reactance * reactive)
-    sides = (1 - side**2 / squares for side in grid.voltage[::-1])
-    drops = Band.of(drop - _columns(circuit["voltage_offset"]) / squares, *sides)
-    return network._replace(bands=(flows, drops), resistance=resistance)
+    """Also of a `Network` with phases."""
+    phase, node = divmod(node, len(grid))
+    named = f"node {node}" + (f" ({grid.names[node]})" if grid.names else "")
+    return named + f" on phase {phase}" * (phase > 0)

@@ -53,6 +53,7 @@ class Shape(NamedTuple):
     storage: bool = False
     shortfall: bool = False
     lossy: bool = False  # or in another way a storage that only the sparse pass can take
+    phased: bool = False  # whether any row names its phase
     nodes: tuple[int, int] = (-1, -1)  # the lowest and the highest; -1 for a row that has none
 
     @property
@@ -84,6 +85,7 @@ class Cells(NamedTuple):
     bounds: Array  # (2, cells)
     preferred: Array
     levels: Array | None  # (2, cells): the floor and the ceiling of storage
+    max_power: Array | None = None  # for each vehicle: its bound in a slot that it fills
 
 
 class Responder(ABC):
@@ -135,6 +137,14 @@ class PlayerSet(Responder):
     @abstractmethod
     def node_loads(self, signal: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
         """(B, T) the response's load, by node."""
+
+    @abstractmethod
+    def list_powers(self, signal: Signal) -> list[Array]:
+        """The response, in the cells of `list_cells`."""
+
+    @abstractmethod
+    def on_phases(self, n_nodes: int) -> "PlayerSet":
+        """The same rows, whose node is phase * n_nodes + node, as in a `Network` with phases."""
 
     def own_windows(self, signal: Signal | None) -> Iterator[Window]:
         actions = None if signal is None else self.actions(signal)

@@ -23,6 +23,7 @@ class Table(NamedTuple):
     charge: Array | None = None
     discharge: Array | None = None
     wear: Array | None = None
+    phase: Array | None = None
 
 
 class Window(NamedTuple):
@@ -57,7 +58,9 @@ def stack_tables(tables: Sequence[Table]) -> Table:
         if (any if name == "node" else all)(part is None for part in parts):
             return None
         like = "lower" if name in ("floor", "ceiling") else "energy"
-        none = {"floor": -np.inf, "charge": 1.0, "discharge": 1.0, "wear": 0.0}.get(name, np.inf)
+        none = {"floor": -np.inf, "charge": 1.0, "discharge": 1.0, "wear": 0.0, "phase": 0}.get(
+            name, np.inf
+        )
         return np.concatenate(
             [
                 np.full(getattr(table, like).shape, none) if part is None else part

@@ -59,6 +59,12 @@ class Union(PlayerSet):
     def node_loads(self, signal: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
         return total(part.node_loads(signal, n_nodes, memory) for part in self.parts)
 
+    def list_powers(self, signal: Signal) -> list[Array]:
+        return [own for part in self.parts for own in part.list_powers(signal)]
+
+    def on_phases(self, n_nodes: int) -> "Union":
+        return Union([part.on_phases(n_nodes) for part in self.parts])
+
     def sample(self, stride: int) -> "Union":
         return Union([part.sample(stride) for part in self.parts])
 

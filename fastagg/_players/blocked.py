@@ -21,7 +21,8 @@ from .threads import count_chunks, require_compiler, run_pass
 _LEAST_SAMPLE = 4  # blocks
 ALL_BLOCKS = np.zeros(0, np.int64)  # an empty list stands for all
 NOTHING = np.zeros(0)
-_OPTIONS = ("node", "shortfall_price", "charge", "discharge", "wear", "depth")
+LABELS = "node", "phase"
+_OPTIONS = (*LABELS, "shortfall_price", "charge", "discharge", "wear", "depth")
 _ONE_NODE = np.zeros((2, 0), np.int64)
 
 
@@ -93,14 +94,23 @@ class Blocked(PlayerSet):
     def hold_options(self, columns: Any, order: Any = slice(None)) -> None:
         """Keeps the columns that a set may lack, in the order of the stored rows."""
         self.held = {
-            name: np.broadcast_to(values, len(self))[order].astype(int if name == "node" else float)
+            name: np.broadcast_to(values, len(self))[order].astype(int if name in LABELS else float)
             for name in _OPTIONS
             if (values := columns.get(name)) is not None
         }
         if (node := self.held.get("node")) is not None:
             self.shape = self.shape._replace(nodes=(int(node.min()), int(node.max())))
+        if "phase" in self.held:
+            self.shape = self.shape._replace(phased=True)
         if (price := self.held.get("shortfall_price")) is not None:
             self.shape = self.shape._replace(shortfall=bool((price < np.inf).any()))
+
+    def on_phases(self, n_nodes: int) -> Self:
+        held = dict(self.held)
+        held["node"] = held.get("node", np.zeros(len(self), int)) + n_nodes * held.pop("phase", 0)
+        twin = object.__new__(type(self))
+        twin.__dict__ = self.__dict__ | {"held": held}
+        return twin
 
     def options(self, stored: Any) -> dict[str, Any]:
         """Those columns, for some of the stored rows."""
@@ -141,6 +151,9 @@ class Blocked(PlayerSet):
             signal, layout.ACTIONS, recall := Recall(len(self), np.empty(self.shape.cells))
         )
         return recall.room
+
+    def list_powers(self, signal: Signal) -> list[Array]:
+        return [self.cell_actions(signal)]
 
     def sweep_sparse(self, signal: Signal, wanted: int, recall: Any) -> Response:
         room = (self.shape.cells + len(self)) * bool(wanted & layout.JACOBIAN)

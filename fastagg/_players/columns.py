@@ -29,7 +29,11 @@ def tolerance_of(*arrays: Array) -> float:
 
 
 def player_columns(
-    energy: ArrayLike, weight: ArrayLike, count: ArrayLike | None, node: ArrayLike | None
+    energy: ArrayLike,
+    weight: ArrayLike,
+    count: ArrayLike | None,
+    node: ArrayLike | None,
+    phase: ArrayLike | None,
 ) -> Columns:
     given = {"energy": energy, "weight": weight, "count": 1.0 if count is None else count}
     columns = {name: np.atleast_1d(numeric(name, value, 1)) for name, value in given.items()}
@@ -40,6 +44,9 @@ def player_columns(
     }
     for name, (holds, rule) in rules.items():
         require(holds & (columns[name] < np.inf), name, columns[name], rule, PLAYER)
+    if phase is not None:
+        columns["phase"] = phases = numbered("phase", phase, "player")
+        require(phases <= 3, "phase", phases, "it must be 1, 2 or 3, or 0 for all three", PLAYER)
     return columns if node is None else columns | {"node": numbered("node", node, "player")}
 
 

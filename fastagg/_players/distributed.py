@@ -105,6 +105,12 @@ class ClusterSet(PlayerSet):
     def node_loads(self, signal: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
         return np.sum(self._gather(_call, "node_loads", signal, n_nodes), axis=0)
 
+    def list_powers(self, signal: Signal) -> list[Array]:
+        return [own for part in self._gather(_call, "list_powers", signal) for own in part]
+
+    def on_phases(self, n_nodes: int) -> PlayerSet:
+        return ClusterSet(self._submit(_call, "on_phases", n_nodes), self.client)
+
     def sample(self, stride: int) -> PlayerSet:
         return ClusterSet(self._submit(_call, "sample", stride), self.client)
 

@@ -43,7 +43,7 @@ class Fleet(BlockedPlayers):
         In kWh.
     max_power : (N,) array_like
         In kW.
-    weight, count, slot_hours, node
+    weight, count, slot_hours, node, phase
         As for `Players`.
     n_slots : int
         T, at most 1,000,000.
@@ -84,6 +84,7 @@ class Fleet(BlockedPlayers):
     fold: bool = cached_property(lambda self: self._players.fold)  # type: ignore[assignment]
     shortfall_price: Array | None = field("shortfall_price")
     node: Array | None = field("node")
+    phase: Array | None = field("phase")
     depth: Array | None = field("depth")
     efficiency: tuple[Any, Any] = field("efficiency")
     wear: Any = field("wear")
@@ -104,6 +105,7 @@ class Fleet(BlockedPlayers):
         fold: bool = False,
         shortfall_price: ArrayLike | None = None,
         node: ArrayLike | None = None,
+        phase: ArrayLike | None = None,
         depth: ArrayLike | None = None,
         efficiency: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
         wear: ArrayLike = 0.0,
@@ -111,7 +113,9 @@ class Fleet(BlockedPlayers):
         n_slots, slot_hours = whole("n_slots", n_slots), positive("slot_hours", slot_hours)
         given = {"arrival": arrival, "departure": departure, "max_power": max_power}
         columns = {name: np.atleast_1d(numeric(name, value, 1)) for name, value in given.items()}
-        columns |= player_columns(energy, weight, count, node) | loss_columns(efficiency, wear)
+        columns |= player_columns(energy, weight, count, node, phase) | loss_columns(
+            efficiency, wear
+        )
         if depth is not None:
             columns["depth"] = depth = np.atleast_1d(numeric("depth", depth, 1))
             rule = "it must be finite, and zero or more, in kWh"

@@ -15,6 +15,7 @@ from .._model.arrays import Array, positive, read_only
 from .._model.player_set import Extent, Shape
 from .._model.table import Table
 from .blocked import (
+    LABELS,
     Blocked,
     BlockedPlayers,
     empty_cells,
@@ -86,7 +87,7 @@ class BoxSet(Blocked):
     def argument(self, name: str) -> Any:
         if name == "lower" and self.given_lower is not None:
             return self.given_lower
-        if name == "node":
+        if name in LABELS:
             return read_only(self.held[name].copy()) if name in self.held else None
         if name in _COLUMNS:
             return self.column(_COLUMNS[name])
@@ -133,6 +134,9 @@ class Players(BlockedPlayers):
         The length of a slot.
     node : (N,) array_like of int, optional
         Where each player is, in a game with a `Grid`.
+    phase : (N,) array_like of int, optional
+        1, 2 or 3, or 0 for all three equally. If any set has it, a grid's limits hold on each
+        phase, and a set without it draws on all three.
 
     Raises
     ------
@@ -153,6 +157,7 @@ class Players(BlockedPlayers):
     count: Array = field("count")
     slot_hours: float = 1.0
     node: Array | None = field("node")
+    phase: Array | None = field("phase")
 
     _kind = BoxSet
 
@@ -167,8 +172,9 @@ class Players(BlockedPlayers):
         slot_hours: float = 1.0,
         *,
         node: ArrayLike | None = None,
+        phase: ArrayLike | None = None,
     ) -> None:
-        columns = player_columns(energy, weight, count, node)
+        columns = player_columns(energy, weight, count, node, phase)
         given, tolerance = dense_arguments(columns, lower=lower, upper=upper, preferred=preferred)
         expect_a_solve(len(given["lower"]), given["lower"].shape[1], node)
         self._hold(BoxSet(columns, given, positive("slot_hours", slot_hours), tolerance))

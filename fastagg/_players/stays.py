@@ -29,7 +29,7 @@ _FIELDS = {
     "weight": layout.WEIGHT,
     "count": layout.COUNT,
 }
-_PLAIN = ("node", "shortfall_price")  # the options that a table has as they are
+_PLAIN = ("node", "phase", "shortfall_price")  # the options that a table has as they are
 _SHORT = 128  # slots; up to here, a block's stays share most of their slots
 _CROWD = 8  # stays that begin in each slot; with as many, they do on any horizon
 
@@ -129,13 +129,14 @@ class StaySet(Blocked):
         return super().fill_groups(signal, offsets, wanted, recall, out)
 
     def complete(self, cells: Cells) -> Cells:
+        cells = cells._replace(rows=self.order, max_power=self._stored("max_power"))
         if not self.shape.storage:
-            return cells._replace(rows=self.order)
+            return cells
         (losses, depth), (lower, upper) = self._as_storage(slice(None)), cells.bounds
         lower -= upper * (depth > 0).repeat(cells.length)
         levels = np.array([-depth / self.shape.slot_hours, cells.target]).repeat(cells.length, 1)
         levels[0, cells.length.cumsum() - 1] = 0.0  # no one leaves with less than it came
-        return cells._replace(rows=self.order, losses=np.hstack(Losses.of(losses)).T, levels=levels)
+        return cells._replace(losses=np.hstack(Losses.of(losses)).T, levels=levels)
 
     def _table(self, stored: Array, upper: Array, preferred: Array, staying: Any) -> Table:
         """`staying` marks the cells before a stay's last. No one leaves with less than it came."""

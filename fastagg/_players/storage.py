@@ -116,7 +116,7 @@ class Storage(Players):
 
     Parameters
     ----------
-    energy, lower, upper, preferred, weight, count, slot_hours, node
+    energy, lower, upper, preferred, weight, count, slot_hours, node, phase
         As for `Players`.
     floor, ceiling : (N, T) array_like
         In kWh, after each slot; they may be infinite.
@@ -161,10 +161,13 @@ class Storage(Players):
         slot_hours: float = 1.0,
         *,
         node: ArrayLike | None = None,
+        phase: ArrayLike | None = None,
         efficiency: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
         wear: ArrayLike = 0.0,
     ) -> None:
-        columns = player_columns(energy, weight, count, node) | loss_columns(efficiency, wear)
+        columns = player_columns(energy, weight, count, node, phase) | loss_columns(
+            efficiency, wear
+        )
         given, tolerance = dense_arguments(
             columns, lower=lower, upper=upper, preferred=preferred, floor=floor, ceiling=ceiling
         )

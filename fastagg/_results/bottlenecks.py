@@ -14,12 +14,14 @@ def list_bottlenecks(game: Any, congestion: Congestion, resistance: Any, price: 
     """`resistance` is (B,), the voltage drop at each node for one kW drawn there."""
     import pandas as pd
 
-    kind, node = np.divmod(congestion.watched, len(game.grid))
+    kind, node = np.divmod(congestion.watched, len(resistance))
     sizes = np.abs(congestion.multipliers).reshape(len(node), game.n_slots)
     sizes = sizes * np.where(kind, resistance[node], 1.0)[:, None]
     binds, names = sizes > _NEGLIGIBLE * max(price, sizes.max(initial=0)), game.grid.names
+    phase, node = np.divmod(node, len(game.grid))
     columns = {
         "node": node,
+        **({"phase": phase} if len(resistance) > len(game.grid) else {}),
         "name": [names[own] if names else f"node {own}" for own in node],
         "limit": np.array(["flow", "voltage"])[kind],
         "hours": game.slot_hours * binds.sum(axis=1),

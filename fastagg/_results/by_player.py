@@ -18,12 +18,14 @@ def by_player(eq: Equilibrium) -> pd.DataFrame:
         (rows, _, table, x), price = window, window.gather(eq.price)
         limits = window.gather(eq.shadow_price)
         if eq.game.grid:
-            limits = window.at_nodes(eq.node_price) - price
+            limits = window.at_nodes(eq._node_price) - price
         columns: dict[str, Any] = {"count": table.counts, "energy_kwh": table.energy}
         columns["bill"] = h * (x * price).sum(axis=1)
         columns["uncontrolled_bill"] = h * (table.preferred * window.gather(plain)).sum(axis=1)
         columns["shadow_charge"] = h * (x * limits).sum(axis=1)
-        columns |= {"node": table.node} if eq.game.grid else {}
+        if eq.game.grid and table.node is not None:
+            phase, columns["node"] = np.divmod(table.node, len(eq.game.grid))
+            columns |= {"phase": phase} if players.shape.phased else {}
         columns |= dict.fromkeys(("discharged_kwh", "lost_kwh", "burnt_kwh", "wear"), 0.0)
         if table.floor is not None:
             course = Course.of(table, x, h)

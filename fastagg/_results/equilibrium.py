@@ -86,7 +86,7 @@ class Equilibrium(Outcome, Stored):
         for array in (self.load, *self.multipliers):
             read_only(array)
         if self._state.ac is not None:
-            self._set(loading=read_only(self._state.ac[0]), voltage=read_only(self._state.ac[1]))
+            self._set(_loading=self._state.ac[0], _voltage=self._state.ac[1])
 
     def _arguments(self) -> dict[str, Any]:
         arguments = {name: value for name, value in super()._arguments().items() if name[0] != "_"}
@@ -188,7 +188,8 @@ class Equilibrium(Outcome, Stored):
     def by_player(self) -> pd.DataFrame:
         """A table with the figures of one player of each row.
 
-        It has the row's `count`, `energy_kwh`, `first_slot`, `last_slot` and, on a grid, `node`;
+        It has the row's `count`, `energy_kwh`, `first_slot`, `last_slot` and, on a grid, `node`
+        and perhaps `phase`;
         the `bill`, the `uncontrolled_bill` if all players ignored prices, and the `shadow_charge`;
         `unserved_kwh`; and for storage `discharged_kwh`, `lost_kwh`, `burnt_kwh` and `wear`.
         """
@@ -205,14 +206,30 @@ class Equilibrium(Outcome, Stored):
 
     @cached_property
     def node_price(self) -> Array:
-        """(B, T) what a kWh costs at each node: `price`, `shadow_price`, and the grid's part."""
+        """(B, T) what a kWh costs at each node: `price`, `shadow_price`, and the grid's part.
+
+        With phases, it is the price for a player who draws on all three.
+        """
+        return self._node_price[: len(self.game.grid)]
+
+    @property
+    def phase_price(self) -> Array:
+        """(3, B, T) what a kWh costs on each phase of each node."""
+        return self._each_phase(self._network().by_phase(self._node_price))
+
+    @cached_property
+    def _node_price(self) -> Array:
         of_grid = self._network().price(self._state.congestion, len(self.load))
         return read_only(self.price + self.shadow_price + of_grid)
 
     @cached_property
     def grid_multipliers(self) -> Array:
-        """(2, B, T) of the flows, negative for export; and of the voltage drops."""
-        return read_only(self._network().multipliers(self._state.congestion, len(self.load)))
+        """(2, B, T) of the flows, negative for export; and of the voltage drops.
+
+        With phases, it is (2, 3, B, T).
+        """
+        by_kind = self._network().multipliers(self._state.congestion, len(self.load))
+        return read_only(np.array(list(map(self._network().by_phase, by_kind))))
 
     @property
     def ac(self) -> bool:
@@ -223,7 +240,7 @@ class Equilibrium(Outcome, Stored):
     def bottlenecks(self) -> pd.DataFrame:
         """The grid's limits that bind: for how long, and what one more kW would save the players.
 
-        For a voltage, that is room for one more kW at its node.
+        For a voltage, that is room for one more kW at its node. With phases, each has its own rows.
         """
         network, price = self._network(), float(np.abs(self.price).max())
         resistance = network.above(network.resistance.copy())[:, 0]
@@ -314,11 +331,11 @@ def state_of(eq: Equilibrium) -> State:
 
 def node_loads_of(eq: Equilibrium) -> Array:
     """(B, T) the players' load at each node."""
-    players, state = data_of(eq.game).players, eq._state
+    players, state, n_nodes = data_of(eq.game).players, eq._state, len(eq._network().parent)
     if state.plan is not None:
-        return state.plan.node_loads(players, len(eq.game.grid))
+        return state.plan.node_loads(players, n_nodes)
     assert state.signal is not None
-    return players.node_loads(state.signal, len(eq.game.grid))
+    return players.node_loads(state.signal, n_nodes)
 
 
 def missed_energy(needed: Array, delivered: Array) -> Array:
@@ -347,7 +364,7 @@ def windows_of(eq: Equilibrium, cells: int = CHUNK_CELLS) -> Iterator[Window]:
 
 def cells_of(eq: Equilibrium) -> Cells:
     """The players, slots and powers that are not zero, in pieces."""
-    if eq._state.signal is None:
+    if eq._state.signal is None and eq._state.plan is None:
         row, slots = eq.actions.nonzero()
         yield row, slots, eq.actions[row, slots]
         return

@@ -33,12 +33,19 @@ def grid_violations(
     def above(values: Array) -> Array:
         return spsolve_triangular(sp.csr_array(matrix.T), values[order], lower=True)[rank]
 
+    resistance = sp.diags_array(network.resistance[:, 0])
+    if network.mutual is not None:  # three-phase players load each phase, and pay their mean price
+        b, phases = network.n_nodes, np.arange(network.n_nodes, n)
+        loads = np.concatenate([0 * loads[:b], loads[b:] + np.tile(loads[:b], (3, 1)) / 3])
+        added = np.concatenate([0 * added[:b], added[b:]])
+        for k, own in enumerate(network.mutual[:, b:, 0], 1):
+            resistance += sp.csr_array((own, (phases, np.roll(phases, -k * b))), (n, n))
     flows, by_flow = below(loads), (matrix.T @ added[order])[rank]
     if len(network.bands) > 1:
-        by_flow = by_flow - network.resistance * below(by_drop)
+        by_flow = by_flow - resistance.T @ below(by_drop)
     yield _check(network.bands[0], flows, by_flow, near)
     for band in network.bands[1:]:
-        excess, unexplained = _check(band, above(network.resistance * flows), by_drop, tol)
+        excess, unexplained = _check(band, above(resistance @ flows), by_drop, tol)
         yield excess, unexplained * above(network.resistance)[:, 0]
 
 

@@ -16,10 +16,9 @@ from .._model.charges import Charge
 from .._model.custom import CustomGame
 from .._model.energy_charges import Export
 from .._model.game import Game, data_of, require_game
-from .._model.grid import no_load_squares
-from .._model.network import DROP, FLOW, Network
 from .._model.response import Signal
 from .._model.times import PERIODS, slot_index
+from .grid_outcome import GridOutcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,8 +26,7 @@ if TYPE_CHECKING:
 Cells = Iterable[tuple[Array, Array, Array]]  # players, slots and powers, in pieces
 
 
-class Outcome:
-    game: Any
+class Outcome(GridOutcome):
     load: Array
 
     @cached_property
@@ -42,28 +40,6 @@ class Outcome:
         if isinstance(self.game, CustomGame):
             return read_only(np.full(len(self.load), np.nan))
         return read_only(data_of(self.game).prices.evaluate(np.array(self.total_load))[0])
-
-    @cached_property
-    def flow(self) -> Array:
-        """(B, T) the flow into each node, in kW: the sum of the loads at or below it."""
-        network = self._network()
-        return read_only(network.below(self._node_loads()) + network.bands[FLOW].base)
-
-    @cached_property
-    def loading(self) -> Array:
-        """(B, T) each branch's flow as a share of its limit; after `ac`, of its rated current."""
-        _, low, high = self._network().bands[FLOW]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            shares = np.abs(self.flow / np.where(self.flow > 0, high, low))
-        return read_only(np.nan_to_num(shares, posinf=1.0))
-
-    @cached_property
-    def voltage(self) -> Array:
-        """(B, T) per unit, by LinDistFlow; after `ac`, by the AC power flow."""
-        if not (network := self._network()).bands[DROP:]:
-            raise InputError("this grid has no voltage band: give read_grid voltage=(0.9, 1.1)")
-        drop = network.parts(self._node_loads())[DROP] + network.bands[DROP].base
-        return read_only(np.sqrt(no_load_squares(self.game.grid) * (1 - drop).clip(0)))
 
     @cached_property
     def curtailed(self) -> Array:
@@ -119,14 +95,6 @@ class Outcome:
         rules = dict.fromkeys(columns, "sum") | {"peak_kw": "max"}
         return pd.DataFrame(columns).groupby(periods_of(self.game, by)).agg(rules)
 
-    def _network(self) -> Network:
-        if (network := data_of(self.game).network) is None:
-            raise InputError("this game has no grid, and so no nodes: give Game a grid=")
-        return network
-
-    def _node_loads(self) -> Array:
-        raise NotImplementedError
-
     def _frame(self, **more: Array) -> pd.DataFrame:
         import pandas as pd
 
@@ -165,7 +133,7 @@ class Uncontrolled(Outcome):
         return self._frame()
 
     def _node_loads(self) -> Array:
-        return data_of(self.game).players.node_loads(self._signal, len(self.game.grid))
+        return data_of(self.game).players.node_loads(self._signal, len(self._network().parent))
 
 
 def uncontrolled(game: Game) -> Uncontrolled:

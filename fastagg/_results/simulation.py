@@ -66,7 +66,10 @@ class Simulation(Outcome, Stored):
 
     def _node_loads(self) -> Array:
         players, (player, slot, power) = data_of(self.game).players, self._cells
-        node, loads = np.empty(len(players), int), np.zeros((len(self.game.grid), len(self.load)))
+        node, loads = (
+            np.empty(len(players), int),
+            np.zeros((len(self._network().parent), len(self.load))),
+        )
         for window in players.windows(None):
             node[window.rows] = window.table.node
         np.add.at(loads, (node[player], slot), players.counts_and_energy()[0][player] * power)

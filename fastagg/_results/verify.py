@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from .._errors import InputError, interruptible
 from .._model.arrays import CELL, Array, numeric, one_of, per_slot, positive, require_finite
 from .._model.custom import CustomGame
-from .._model.game import Game, data_of
+from .._model.game import Data, Game, data_of
 from .._model.stored import Stored
 from .._model.table import Window
 from .conditions import NAMES, Worst, check_game
 from .curved_bills import may_not_be_convex, not_convex
 from .custom_conditions import check_custom
-from .equilibrium import CONCEPTS, Equilibrium, multipliers_for, windows_of
+from .dispatched import Dispatch
+from .equilibrium import CONCEPTS, Equilibrium, multipliers_for, state_of, windows_of
 from .simulation import Simulation
 
 _TOL = 1e-7
@@ -89,9 +90,10 @@ def verify(
     Parameters
     ----------
     game : Game or CustomGame
-    actions : Equilibrium, Simulation, DataFrame, or (N, T) array_like or SciPy sparse matrix
+    actions : a result, DataFrame, or (N, T) array_like or SciPy sparse matrix
         A table is like `Equilibrium.schedules`. Nothing of size N x T is made of the others.
-        A `Simulation` is no equilibrium, so only its bounds, energy and limits can fail.
+        A `Simulation` or a `Dispatch` is no equilibrium: only its bounds, energy and limits can
+        fail.
     shadow_price : (T,) array_like or 0, optional
         By default the equilibrium's own, or else none.
     concept : {"nash", "wardrop"}, optional
@@ -101,7 +103,8 @@ def verify(
         short, the load is the one that they ask for, as it is for the solver's `tol`.
     node_price : (B, T) array_like, optional
         On a grid. By default the equilibrium's own, or else the same at every node. Where a voltage
-        binds, its multipliers are needed too: give the `Equilibrium` itself.
+        binds, its multipliers are needed too: give the `Equilibrium` itself. With phases, it is
+        (3, B, T), like `phase_price`.
 
     Returns
     -------
@@ -121,7 +124,10 @@ def verify(
     """
     if not isinstance(game, Game | CustomGame):
         raise InputError(f"game is a {type(game).__name__}: verify takes a Game or a CustomGame")
-    if isinstance(actions, Equilibrium) and actions.ac and getattr(game, "grid", None):
+    dispatched = isinstance(actions, Dispatch)
+    with_ac = getattr(actions.equilibrium if dispatched else actions, "ac", False)
+    actions = actions._as_equilibrium if dispatched else actions
+    if with_ac is True and getattr(game, "grid", None):
         game = replace(game, grid=actions.game.grid)
     data = data_of(game)
     multipliers = None
@@ -133,6 +139,7 @@ def verify(
         eq is not None
         and isinstance(game, Game)
         and getattr(eq.game, "players", None) == game.players
+        and not (data.players.shape.phased and len(game.grid or ()) != len(eq.game.grid or ()))
     )
     run = actions if isinstance(actions, Simulation) else None
     if not own:
@@ -150,15 +157,17 @@ def verify(
         check_custom(game, _dense(actions), worst)
     else:
         if game.grid is not None:
-            _note_node_prices(worst, (len(game.grid), game.n_slots), node_price, eq)
+            _note_node_prices(worst, data, node_price, eq)
         if worst.nash:
             data.check_nash()
         if own:
             check_game(data, lambda: windows_of(actions, _CHUNK_CELLS), worst)
         else:
             check_game(data, lambda: _given_windows(game, actions, worst), worst)
-    failures = tuple(name for name in NAMES[: 3 if run else None] if name in worst.failed)
-    if worst.undecided and not failures:
+    failures = tuple(
+        name for name in NAMES[: 3 if run or dispatched else None] if name in worst.failed
+    )
+    if worst.undecided and not (failures or dispatched):
         row, finding = worst.undecided[0], "it cannot be told whether that player could gain"
         raise not_convex(row, data.players.counts_and_energy()[0, row], finding)
     return Verification(not failures, failures, **worst.values, worst_player=worst.player)
@@ -175,14 +184,25 @@ def require_best_responses(eq: Equilibrium, tol: float) -> None:
             raise not_convex(report.worst_player, count, finding)
 
 
-def _note_node_prices(worst: Worst, shape: Any, given: Any, eq: Equilibrium | None) -> None:
-    if eq is not None and eq.game.grid is not None and len(eq.game.grid) == shape[0]:
-        worst.node_price, worst.by_drop = eq.node_price, eq.grid_multipliers[1]
+def _note_node_prices(worst: Worst, data: Data, given: Any, eq: Equilibrium | None) -> None:
+    network: Any = data.network
+    n_slots, theirs = len(data.base), eq and data_of(eq.game).network
+    if (
+        eq
+        and theirs
+        and (len(theirs.parent), theirs.n_nodes) == (len(network.parent), network.n_nodes)
+    ):
+        worst.node_price = eq._node_price
+        worst.by_drop = theirs.multipliers(state_of(eq).congestion, n_slots)[1]
     if given is not None:
-        worst.node_price = numeric("node_price", given, 2)
-        if worst.node_price.shape != shape:
-            raise InputError(f"node_price has shape {np.shape(given)}: give (B, T) = {shape}")
-        require_finite("node_price", worst.node_price, ("node", "slot"))
+        worst.node_price = np.empty((len(network.parent), n_slots))
+        own, given = network.by_phase(worst.node_price), numeric("node_price", given, 3)
+        if given.shape != own.shape:
+            axes = "(3, B, T)" if own.ndim == 3 else "(B, T)"
+            raise InputError(f"node_price has shape {given.shape}: give {axes} = {own.shape}")
+        require_finite("node_price", given, ("phase", "node", "slot"))
+        worst.node_price[: network.n_nodes] = given.reshape(-1, *own.shape[-2:]).mean(axis=0)
+        own[:] = given
 
 
 def _dense(matrix: Any) -> Array:

@@ -46,7 +46,8 @@ def split(task: Task) -> list[Part]:
         return []  # stays span much of the horizon
     first, length = (own[fleet.position] for own in fleet.stored_windows())
     parts = _stretches(task.data, first, length)
-    if not parts and network and not (task.scales.slope or len(limits.high) or network.bands[1:]):
+    joined = task.scales.slope or len(limits.high) or fleet.shape.phased
+    if not parts and network and not (joined or network.bands[1:]):
         parts = _subtrees(fleet, network, length)
     return sorted(parts, key=lambda part: -length[part.players].sum())
 

@@ -208,7 +208,9 @@ def _as_start(game: Game, start: Equilibrium) -> Solution:
     state, theirs = state_of(start), getattr(start.game, "grid", None)
     signal = state.signal or Signal.of(np.nan_to_num(start.price) + start.shadow_price)
     same = isinstance(start.game, Game) and start.game.players == game.players
+    same = same and len(game.grid or ()) == len(theirs or ())
     alike = game.grid and theirs and np.array_equal(game.grid.parent, theirs.parent)
+    alike = alike and data_of(game).players.shape.phased == data_of(start.game).players.shape.phased
     alike = alike and bool(game.grid and game.grid.voltage) == bool(theirs and theirs.voltage)
     congestion = state.congestion if alike else Congestion()
     response = state.response if same else None

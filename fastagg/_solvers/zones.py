@@ -11,12 +11,12 @@ import numpy as np
 from fastagg_kernels.linear import tree
 
 from .._errors import InputError
-from .._model.arrays import Array
+from .._model.arrays import Array, read_only
 from .._model.game import Data
 from .._model.limits import Limits
 from .._model.network import DROP, FLOW, Network
 from .._model.rows import Rows
-from .._model.sizes import MAX_GRID_CELLS
+from .._model.sizes import CHUNK_CELLS, MAX_GRID_CELLS
 
 _ONE_DAY = 200  # slots; up to here stays span the horizon, and rows are best ordered by zone
 _LEAST_SHARE = 1e-6  # of the load, for a zone with no players
@@ -41,37 +41,35 @@ class _Patterns(NamedTuple):
     zone: Array  # of each node
     factors: Rows  # of each watched limit, on the zones' loads
     ranks: Array  # of each watched limit, leaves first
-    zones: Network  # with a node for each zone
-    limits: tuple[Array, Array]  # the zones of the watched flows, and of the watched drops
-
-    def values(self, loads: Array) -> Array:
-        """Of the watched limits, from a row of loads for each zone."""
-        flows, (first, ends) = self.zones.below(loads.copy()), self.limits
-        drops = self.zones.above(self.zones.resistance * flows) if len(ends) else flows
-        return np.concatenate([flows[first], drops[ends]])
 
 
 def _patterns(network: Network, kind: Array, node: Array) -> _Patterns:
+    """With phases, a flow also takes a third of the same node's in copy 0."""
+    n, flowing, ends = network.n_nodes, node[kind == FLOW], node[kind == DROP]
     heads = np.zeros((len(network.parent), 1))
-    heads[node[kind == DROP]] = 1.0
-    network.below(heads)[node] = 1.0  # a drop tells apart all the branches on its way
+    heads.reshape(-1, n)[:, ends % n] = 1.0
+    network.below(heads)  # a drop tells apart all the branches on its way
+    heads[flowing] = heads[flowing % n] = 1.0
     heads = network.order[heads[network.order, 0] > 0]
     labels, zones = np.full((len(network.parent) + 1, 1), -1, np.int32), np.arange(len(heads) + 1)
     labels[np.append(-1, heads), 0] = zones
     zone = tree.inherit(network.parent, network.order, labels)[:-1, 0].astype(np.int64)
-    above = np.append(-1, np.append(zone, 0)[network.parent[heads]])
-    small = Network(above, zones, (), np.append(0.0, network.resistance[heads])[:, None])
-    small.parent.flags.writeable = small.order.flags.writeable = False
-    first, ends = zone[node[kind == FLOW]], zone[node[kind == DROP]]
-    counts = small.below(np.ones((len(zones), 1)))[first, 0].astype(np.int64)
+    above = read_only(np.append(-1, np.append(zone, 0)[network.parent[heads]]))
+    sizes = tree.sum_below(above, read_only(zones), np.ones((len(zones), 1)))[:, 0].astype(np.int64)
+    runs = zone[np.column_stack([flowing % n, flowing][n == len(zone) :])]
+    counts = sizes[runs].ravel()
     starts = np.append(0, counts.cumsum())
     _check_entries(starts[-1])
-    inside = np.arange(starts[-1]) + (first - starts[:-1]).repeat(counts)
-    flows = Rows(starts, inside, np.ones(len(inside)))
-    drops = small.above(small.resistance * small.below(1.0 * (zones[:, None] == ends)))
-    ranks = np.lexsort((-first, first + counts)).argsort()
-    ranks = np.append(ranks, np.full(len(ends), len(first)))
-    return _Patterns(zone, Rows.stacked([flows, Rows.of(drops.T)]), ranks, small, (first, ends))
+    inside = np.arange(starts[-1]) + (runs.ravel() - starts[:-1]).repeat(counts)
+    shares = np.tile([1 / 3, 1.0][-runs.shape[1] :], len(runs)).repeat(counts)
+    rows = [Rows(starts[:: runs.shape[1]].copy(), inside, shares)]
+    for some in np.array_split(ends, 1 + len(ends) * len(zone) // CHUNK_CELLS) if len(ends) else ():
+        units = 1.0 * (np.arange(len(zone))[:, None] == some)
+        drops = network.prices(0 * units, units)[heads]
+        rows.append(Rows.of(np.pad(drops, ((1, 0), (0, 0))).T))
+    first = runs[:, 0]
+    ranks = np.lexsort((-first, first + sizes[first])).argsort()
+    return _Patterns(zone, Rows.stacked(rows), np.append(ranks, np.full(len(ends), len(first))))
 
 
 def _check_entries(entries: int) -> None:
@@ -87,15 +85,16 @@ def make_zones(data: Data, watched: Array) -> Zones:
     if network is None or not len(watched):
         return Zones(own)
     kind, node = np.divmod(watched, len(network.parent))
-    zone, factors, ranks, zones, _ = patterns = _patterns(network, kind, node)
-    n_zones, offsets = len(zones.parent), zone * n_slots
+    zone, factors, ranks = _patterns(network, kind, node)
+    n_zones, offsets = int(zone.max()) + 1, zone * n_slots
     ranges = data.players.load_range(offsets, n_zones * n_slots)
     bands = [[a[node[kind == k]] for a in band] for k, band in enumerate(network.bands)]
     low, high = (
         np.vstack([np.broadcast_to(b[side] - b[0], (len(b[0]), n_slots)) for b in bands]).ravel()
         for side in (1, 2)
     )
-    least, most = (patterns.values(side.reshape(n_zones, -1)).ravel() for side in ranges)
+    least, most = np.empty((2, len(low)))
+    tree.row_ranges(factors[:], ranges, n_slots, least, most)
     cells = np.flatnonzero((most > high) | (least < low))
     which, slot = np.divmod(cells, n_slots)
     _check_entries(factors.counts[which].sum() + n_zones * len(own.rows.columns))
@@ -108,7 +107,9 @@ def make_zones(data: Data, watched: Array) -> Zones:
         n_places=n_zones * n_slots,
     )
     shares = np.abs(ranges).reshape(2, n_zones, -1).sum(axis=(0, 2))
-    sizes = factors.times(shares / (shares.sum() or 1.0) + _LEAST_SHARE)
+    sizes = factors._replace(values=np.abs(factors.values)).times(
+        shares / (shares.sum() or 1.0) + _LEAST_SHARE
+    )
     slots = np.concatenate([np.arange(n_slots), own.rows.last_columns(), slot])
     ranks = np.append(np.full(len(slots) - len(slot), ranks.max() + 1), ranks[which])
     keys = ranks * n_slots + slots if n_slots <= _ONE_DAY else slots * (ranks.max() + 1) + ranks

@@ -115,7 +115,7 @@ def _flows(game: Game) -> tuple[Block, Any, Any]:
         )
     (base, low, high), n_nodes = network.bands[0], len(network.parent)
     ranges = data.players.load_range(n_slots * np.arange(n_nodes), n_nodes * n_slots)
-    least, most = (network.below(side.reshape(n_nodes, -1)) for side in ranges)
+    least, most = (network.flows(side.reshape(n_nodes, -1)) for side in ranges)
     low, high = np.where(least < low - base, low - base, -np.inf), high - base + 0 * most
     binds = (most > high) | (low > -np.inf)
     n, target = int(binds.sum()), np.empty((n_nodes + 1, n_slots), int)
@@ -128,6 +128,9 @@ def _flows(game: Game) -> tuple[Block, Any, Any]:
         )
         for own in (target[:-1], target[network.parent][binds])
     )
+    if network.mutual is not None:  # a third of a three-phase load is on each phase
+        thirds = np.block([[np.zeros((1, 4))], [np.full((3, 1), 1 / 3), np.eye(3)]])
+        loads = loads @ sp.kron(thirds, sp.eye_array(network.n_nodes * n_slots), "csr")
     return (
         (np.zeros(n), np.zeros(n), low[binds], high[binds]),
         loads,
@@ -136,7 +139,11 @@ def _flows(game: Game) -> tuple[Block, Any, Any]:
 
 
 def potential(game: Game) -> Programme:
-    data, n_slots, n_nodes = data_of(game), game.n_slots, len(game.grid or [0])
+    data, n_slots, n_nodes = (
+        data_of(game),
+        game.n_slots,
+        len(n.parent) if (n := data_of(game).network) else 1,
+    )
     variables, own, level, to_load, constant = _own_part(game, n_nodes)
     flows, by_load, by_flow = _flows(game)
     variables.append(flows)
@@ -165,7 +172,7 @@ def potential(game: Game) -> Programme:
 
     def load(x: Array) -> Array:
         loads = (to_load @ x[: own.shape[1]] + constant).reshape(n_nodes, n_slots)
-        return data.network.below(loads) + data.network.bands[0].base if data.network else loads[0]
+        return data.network.flows(loads) + data.network.bands[0].base if data.network else loads[0]
 
     sides = limits.low, limits.high, lower, upper
     return Programme(diagonal, cost, equal, level, rows, *sides, load)

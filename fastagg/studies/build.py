@@ -22,7 +22,8 @@ from .series.bands import band_values
 from .series.doubts import base_load_doubts
 from .series.horizon import Horizon
 from .sessions.caveats import horizon_caveats
-from .sessions.vehicles import Account, Vehicles
+from .sessions.phases import RULES, SINGLE_PHASE_KW
+from .sessions.vehicles import Account, Vehicles, phase_rule
 from .settings import Settings
 from .site import Site
 from .solar import solar_power
@@ -146,18 +147,50 @@ def _limits(settings: Settings, horizon: Horizon, told: Telling) -> list[Any]:
     return list(limits.values())
 
 
+def _tell_phases(told: Telling, grid: Any) -> None:
+    settings, rule = told.settings, phase_rule(told.settings)
+    if rule:
+        how = (
+            f"on {rule} phases"
+            if settings["phase"] in (None, *RULES, "power")
+            else f"as {settings['phase']!r} says"
+        )
+        told.assumptions.append(
+            f"Limits hold on each phase. Chargers of up to {SINGLE_PHASE_KW:g} kW draw on one, "
+            f"{how}, and all other load on three alike, unless the grid's file has it by phase."
+        )
+    elif settings["max_kw"] <= SINGLE_PHASE_KW and not settings["fuse"]:
+        said = (
+            f"A charger of {settings['max_kw']:g} kW draws on one phase, but the limits take each "
+            "load as spread over three. A phase may be overloaded: give "
+        )
+        if grid:
+            told.caveats.append(f"{said}phase=.")
+        elif settings["capacity"]:
+            told.assumptions.append(f"{said}fuse=.")
+
+
+def _behind_a_fuse(settings: Settings, grid: Any, base: Array, solar: Array) -> Any:
+    """With the site's own load. Solar power that would be curtailed does not pass the fuse."""
+    spare = solar * (settings["export_limit"] is not None)
+    return replace(grid, base_load=[base - solar], export_limit=[grid.limit + spare])
+
+
 def _grid_lines(settings: Settings, grid: Any) -> list[str]:
+    if settings["fuse"]:
+        return [f"Main fuse: {settings['fuse']}, which is {grid.limit[0]:,.4g} kW in all."]
     placed = "at the buses that the sessions name"
     if settings["node"] is None:
         among = "households" if grid.households is not None and grid.households.any() else "ends"
         placed = f"spread over its {among} at random, with seed {settings['seed']}"
+    notes = [own for own in grid.notes if settings["phase"] or not own.startswith("With phases")]
     band = "Voltage is not limited."
     if grid.voltage:
         band = "Voltages stay between {:g} and {:g} per unit.".format(*grid.voltage)
     flows = "Flows are lossless sums of kW, with no AC power flow: true loadings are higher."
     flows = "The limits hold under an AC power flow." if settings["ac"] else flows
     return [
-        f"Grid: {settings['grid'].name}, with {len(grid):,} nodes. {' '.join(grid.notes)}",
+        f"Grid: {settings['grid'].name}, with {len(grid):,} nodes. {' '.join(notes)}",
         f"Vehicles are {placed}. {band} {flows}",
     ]
 
@@ -211,7 +244,10 @@ def build_setup(settings: Settings, vehicles: Vehicles) -> Setup:
     told = Telling(settings, horizon, said, horizon_caveats(settings, account, horizon), lags)
     base, times = _base_load(settings, horizon, told), horizon.times()
     solar = solar_power(told, base)
-    game = Game(players, Tariff(0, 0), (), base - solar, grid=grid, times=times)
+    _tell_phases(told, grid)
+    grid = _behind_a_fuse(settings, grid, base, solar) if settings["fuse"] else grid
+    outside = 0.0 if settings["fuse"] else base - solar
+    game = Game(players, Tariff(0, 0), (), outside, grid=grid, times=times)
     expected = uncontrolled(game)
     tariff = _tariff(settings, horizon, float((expected.total_load + solar).mean()), told)
     game = replace(game, tariff=tariff, constraints=_limits(settings, horizon, told))

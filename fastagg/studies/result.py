@@ -12,11 +12,12 @@ from typing import Any, Self
 
 import pandas as pd
 
-from fastagg import Equilibrium, InputError, Simulation
+from fastagg import Dispatch, Equilibrium, InputError, Simulation
 
 from .alternatives import other_weights, with_storage, without_foresight
 from .build import Answer, Setup
 from .checks import one_of
+from .dispatching import dispatched, figures_of_plan
 from .report.sentences import as_text
 from .report.summary import summarise
 from .report.tables import make_tables, schedule_files
@@ -32,6 +33,8 @@ class StudyResult:
     equilibrium : Equilibrium
     no_foresight : Simulation or None
         On true dates, the same drivers with no knowledge of later arrivals.
+    dispatch : Dispatch or None
+        With `min_kw`, the schedules that chargers can follow.
     summary : dict
         The contents of summary.json.
     tables : dict of DataFrame
@@ -52,12 +55,20 @@ class StudyResult:
     def __init__(self, setup: Setup, answer: Answer) -> None:
         self._setup, self._answer = setup, answer
         self.equilibrium: Equilibrium = answer.eq
+        self.dispatch: Dispatch | None = dispatched(setup, answer.eq)
         weights = other_weights(setup, answer.eq)
         self.no_foresight: Simulation | None = without_foresight(setup, answer.eq)
-        compared = {"weights": weights, "storage": with_storage(setup, answer.eq)}
+        compared: Any = {"weights": weights, "storage": with_storage(setup, answer.eq)}
+        compared |= figures_of_plan(setup, self.dispatch)
         summary = summarise(setup, answer.eq, self.no_foresight) | compared | answer.figures
         self.tables = make_tables(setup, answer.eq, self.no_foresight) | answer.tables
-        drawn = ["load", *["capacity"] * ("capacity" in summary), *["grid"] * bool(summary["grid"])]
+        if self.dispatch:
+            self.tables["load"]["dispatched_kw"] = self.dispatch.load
+        drawn = [
+            "load",
+            *["capacity"] * ("capacity" in summary),
+            *["grid"] * bool(setup.settings["grid"]),
+        ]
         files = [f"{name}.csv" for name in (*self.tables, *schedule_files(setup))]
         files += [*(f"{name}.png" for name in drawn), "report.html", "summary.json"]
         self.summary: dict[str, Any] = json.loads(json.dumps(summary | {"files": sorted(files)}))

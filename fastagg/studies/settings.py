@@ -164,6 +164,18 @@ TOPICS = {
         "voltage": Setting("numbers", "The grid's voltage band per unit, such as '0.9, 1.1'."),
         "ac": Setting("switch", "Make the grid's limits hold under an AC power flow.", False),
     },
+    "The chargers": {
+        "phase": Setting(
+            "text",
+            "The column of each session's phase; or rotating or random, by the charger's power.",
+        ),
+        "fuse": Setting("text", "The site's main fuse, like 3x63A, which holds on each phase."),
+        "min_kw": Setting(
+            "numbers",
+            "A charger is off or gives at least this; a second number is for three phases.",
+        ),
+        "whole_amperes": Setting("switch", "With that, powers are whole amperes at 230 V.", False),
+    },
     "Storage": {
         "v2g_share": Setting(
             "number", "The share of the sessions that may discharge, from 0 to 1."

@@ -43,10 +43,10 @@ def _depths(share: float, depth: float, seed: int, fleet: Any) -> Any:
 def _battery(settings: Settings, horizon: Horizon, grid: Grid | None) -> Storage:
     size, node = settings["battery_kwh"], None
     power = np.full(len(horizon.clock), settings["battery_kw"] or size / 2)
-    if grid is not None and settings["battery_node"] is None:
+    if settings["grid"] is not None and settings["battery_node"] is None:
         raise InputError("on a grid, the battery needs a place: give battery_node=, its bus")
     if grid is not None:
-        node = grid.locate([settings["battery_node"]])
+        node = grid.locate([settings["battery_node"]]) if settings["grid"] else 0
     own = 0, -power, power, 0, 0, -size / 2, size / 2
     return Storage(*own, slot_hours=horizon.slot_hours, node=node, **_losses(settings))
 

@@ -15,6 +15,7 @@ from .checks import PERIODS, one_of, whole
 from .inspection import inspect
 from .result import StudyResult
 from .series.doubts import DOUBT
+from .sessions.phases import parse_fuse
 from .sessions.vehicles import open_vehicles
 from .settings import ALL, Settings
 from .storage import check_storage
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _NEEDS = dict.fromkeys(("node", "voltage", "ac", "grid_day"), "grid") | {
     "peak_tiers": "peak_charge",
     "rate_label": "rate",
+    "whole_amperes": "min_kw",
     "battery_kw": "battery_kwh",
     "battery_node": "battery_kwh",
 }
@@ -142,6 +144,14 @@ def _checked(settings: Settings) -> Settings:
         raise InputError("export_limit= is negative: give the most kW that may be exported")
     if len(currency := settings["currency"] or "") > 12 or not currency.isprintable():
         raise InputError(f"currency={currency!r:.30} is no name of money: write it like EUR")
+    if settings["fuse"] and parse_fuse(settings["fuse"])[0] == 1 and settings["phase"]:
+        raise InputError("a fuse of one phase leaves no choice of phase: leave out phase=")
+    if settings["fuse"] and settings["grid"]:
+        raise InputError("fuse= is for a site with no grid=: give the limit in the grid's file")
+    if settings["min_kw"] and (len(settings["min_kw"]) > 2 or min(settings["min_kw"]) < 0):
+        raise InputError(
+            "min_kw= takes one power or two, like '1.38, 4.14', which are not negative"
+        )
     check_storage(settings)
     return settings
 
@@ -155,6 +165,8 @@ def _without_a_grid(question: str, settings: Settings) -> Settings:
 @contextlib.contextmanager
 def _opened(settings: Settings) -> Iterator[Setup]:
     peak = "peak_fees" if settings["peak_fees"] else "peak_charge"
+    if settings["phase"] and not (settings["grid"] or settings["fuse"]):
+        raise InputError("phase= has no use without a limit on each phase: give fuse= or grid=")
     for name, needed in (_NEEDS | dict.fromkeys(_OF_A_PEAK, peak)).items():
         if settings[name] and settings[needed] is None:
             raise InputError(f"{name}= has no use without {needed}=: give that too")

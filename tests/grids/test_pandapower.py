@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import fastagg as fa
-from fastagg._solvers.ac import power_flow
+from fastagg._solvers.ac import _corrections
+from fastagg._solvers.power_flow import power_flow
 from fastagg.studies.grids.stored_net import parse_net
 
 HERE = Path(__file__).parent
@@ -26,7 +27,7 @@ def pandapower(*arguments):
 
 @pytest.fixture(scope="module")
 def nets(tmp_path_factory):
-    pandapower(folder := tmp_path_factory.mktemp("nets"))
+    pandapower("write", folder := tmp_path_factory.mktemp("nets"))
     return folder
 
 
@@ -53,7 +54,7 @@ def test_switches_flags_and_ratings(nets):
     [
         ("loop", r"line \d closes a loop"),
         ("island", "bus 75 'bus e' is on an island"),
-        ("generator", "gen 0 'diesel'"),
+        ("generator", "xward 0 'diesel'"),
     ],
 )
 def test_what_is_refused(nets, name, message):
@@ -122,7 +123,87 @@ def test_limits_hold_in_ac_without_waste(nets, name, least, count, tmp_path):
     eq = pickle.loads(pickle.dumps(fa.solve(game, ac=True)))
     assert eq.ac and fa.verify(game, eq).ok
     np.savez(tmp_path / "loads.npz", buses=buses, kilowatts=players.count[:, None] * eq.actions)
-    loading, voltage = np.loadtxt(pandapower(path, tmp_path / "loads.npz").splitlines()).T
+    loading, voltage = np.loadtxt(pandapower("flow", path, tmp_path / "loads.npz").splitlines()).T
     assert loading.max() <= 100.2 and voltage.min() >= (least or 0) - 0.002
     assert voltage.min() <= least + 0.002 if least else loading.max() >= 98.5
     np.testing.assert_allclose(100 * eq.loading.max(axis=0), loading, atol=0.1)
+
+
+def check_generated(path):
+    net, grid = tables(path), fa.read_grid(path)
+    idle = fa.Game(fa.Players(0, 0, [1], 0, 1, node=0), fa.Tariff(1, 0), grid=grid)
+    loading, voltage, _ = _corrections(idle, np.zeros((len(grid), 1)))
+    known = net["res_bus"].vm_pu.dropna()
+    np.testing.assert_allclose(voltage[grid.locate(known.index), 0], known, atol=1e-6)
+    theirs = np.zeros(len(grid))
+    for kind, ends in {"line": "from_bus to_bus", "trafo": "hv_bus lv_bus", "switch": ""}.items():
+        for i, percent in net[f"res_{kind}"].loading_percent.dropna().items():
+            own, row = (ends, net[kind].loc[i])
+            if kind == "switch":
+                other = {"l": "line", "t": "trafo"}.get(row.et)
+                row = net[other].loc[row.element] if other else row
+                own = {"l": "from_bus to_bus", "t": "hv_bus lv_bus", "b": "bus element"}[
+                    net[kind].et[i]
+                ]
+            a, b = grid.locate(row[own.split()].tolist())
+            node = a if grid.parent[a] == b else b
+            theirs[node] = max(theirs[node], percent)
+    ideal = np.array(["switch" in name for name in grid.names]) & (theirs == 0)
+    np.testing.assert_allclose(100 * loading[~ideal, 0], theirs[~ideal], atol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_generated_nets_have_pandapowers_voltages_and_loadings(nets, seed):
+    check_generated(nets / f"generated{seed}.json")
+
+
+def changed(nets, kind, rows, **columns):
+    net = tables(nets / "village.json")
+    for name, value in columns.items():
+        net[kind].loc[rows, name] = value
+    return net
+
+
+def test_what_cannot_be_a_tree_is_refused_by_name(nets):
+    for net, message in [
+        (changed(nets, "trafo", 1, shift_degree=0), "trafo 0 and trafo 1 .* unequal phase shifts"),
+        (changed(nets, "trafo", 1, tap_pos=9), "taps alone overload"),
+        (changed(nets, "ext_grid", 1, bus=5, vm_pu=1.0, in_service=True), "unequal voltages"),
+        (changed(nets, "trafo", 1, vkr_percent=50), "trafo 1 has a vkr above"),
+    ]:
+        with pytest.raises(fa.InputError, match=message):
+            fa.read_grid(net)
+
+
+def test_approximations_are_noted(nets):
+    net = changed(nets, "load", 0, const_z_p_percent=40)
+    net["gen"] = pd.DataFrame({"bus": [35], "p_mw": [0.03], "vm_pu": [1.0], "in_service": [True]})
+    grid = fa.read_grid(net)
+    assert grid.base_load[grid.locate([35])] == pytest.approx(-20)
+    assert all(own in " ".join(grid.notes) for own in ("const_z", "vm_pu", "four times", "Dyn"))
+
+
+def test_circulating_current_lowers_the_lossless_limit_too(nets):
+    limits = [fa.read_grid(changed(nets, "trafo", 1, tap_pos=tap)).limit[1] for tap in (-1, 0)]
+    assert limits[1] < 0.97 * limits[0]
+
+
+@pytest.mark.parametrize(("least", "limit"), [(0.9, 60), (0.97, None)])
+def test_phases_on_the_european_feeder(nets, least, limit, tmp_path):
+    net = tables(nets / "feeder.json")
+    grid, buses = fa.read_grid(net, (least, 1.1)), net["asymmetric_load"].bus.to_numpy(int)
+    phase = np.random.default_rng(0).choice(4, len(buses), p=[0.1, 0.5, 0.2, 0.2])
+    players = fa.Players(8, 0, [7.4] * 4, 0, 0.001, node=grid.locate(buses), phase=phase)
+    game = fa.Game(players, fa.Tariff([0.1, 0.2, 0.3, 0.3], 0), grid=grid)
+    eq = pickle.loads(pickle.dumps(fa.solve(game, ac=True)))
+    assert fa.verify(game, eq).ok
+    assert set(eq.bottlenecks.limit) >= {"flow" if limit else "voltage"}
+    shares = np.where(phase == 0, 1 / 3, phase == np.c_[1:4])
+    np.savez(tmp_path / "loads.npz", buses=buses, kilowatts=shares[:, :, None] * eq.actions)
+    found = np.loadtxt(
+        pandapower("feeder", nets / "feeder.json", tmp_path / "loads.npz").splitlines()
+    )
+    np.testing.assert_allclose(100 * eq.loading.max(axis=0), found[:, 0], atol=0.1)
+    np.testing.assert_allclose(eq.phase_voltage.min(axis=1), found[:, 1:].T, atol=2e-4)
+    linear = fa.solve(game).phase_voltage.min(axis=1)
+    np.testing.assert_allclose(linear[:, -1], found[-1, 1:], atol=0.02)

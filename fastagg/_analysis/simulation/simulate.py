@@ -121,10 +121,10 @@ def _check_idle_slots(run: Simulation, data: Data, tol: float) -> None:
     )[0]
     broken = excess.max(initial=0) > near
     if data.network and not broken:
-        (_, low, high), band = data.network.bands[0], run.game.grid.voltage
-        broken = np.maximum(run.flow - high, low - run.flow).max() > near
-        broken = (
-            broken or band and np.abs(run.voltage - run.voltage.clip(*band)).max() > _ROUNDING * tol
-        )
+        parts = data.network.parts(run._node_loads())
+        for part, (base, low, high), most in zip(
+            parts, data.network.bands, (near, _ROUNDING * tol), strict=False
+        ):
+            broken |= np.maximum(base + part - high, low - base - part).max() > most
     if broken:
         raise InfeasibleError("The base load alone breaks a limit: loosen it. solve() says where.")

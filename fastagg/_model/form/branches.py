@@ -4,6 +4,8 @@ A flow has a place of its own, and adds to the nearest place above it. Where a v
 each node on the way to it also has a drop: its parent's, plus its resistance times its flow.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fastagg_kernels.linear import tree
@@ -22,35 +24,78 @@ def add_branches(
     that are `watched` count, if that is given; it is as in `Congestion`.
     """
     shape, parent = loads.least.shape, network.parent
-    flows = Span._make(map(network.below, loads))
+    flows = Span._make(network.flows(own.copy()) for own in loads)
     sags, counts = np.zeros(shape, bool), np.full((2, shape[0], 1), watched is None)
     if watched is not None:
         counts.flat[watched] = True
     if network.bands[DROP:]:
-        drops = Span._make(network.above(network.resistance * own) for own in flows)
+        drops = Span(*network.drop_range(*flows[:2]), network.above(network.steps(flows.start)))
         sags = network.below(1.0 * (counts[DROP] & _can_bind(network.bands[DROP], drops))) > 0
-    at = node, slot = np.nonzero(sags | counts[FLOW] & _can_bind(network.bands[FLOW], flows))
+    needed = sags | counts[FLOW] & _can_bind(network.bands[FLOW], flows)
+    if network.mutual is not None:
+        network.by_phase(needed)[:] |= network.by_phase(sags).any(axis=0)
+    at = node, slot = np.nonzero(needed)
     span, names = flows.at(at), first + node * shape[1] + slot
     size = builder.load / np.bincount(slot, minlength=shape[1]).clip(1)  # their errors add up
-    own = builder.equations(slot, size[slot])
-    unknowns = builder.limited(span, *_room(network.bands[FLOW], at, shape), names)
+    own, unknowns = builder.equations(slot, size[slot]), np.full(shape, -1, np.int32)
+    unknowns[at] = builder.limited(span, *_room(network.bands[FLOW], at, shape), names)
     places = np.full((shape[0] + 1, shape[1]), -1, np.int32)  # a root's parent is the last row
     places[-1], places[at] = top, own
     tree.inherit(parent, network.order, places)
-    builder.link(own, unknowns, -1.0)
-    builder.link(places[parent[node], slot], unknowns, 1.0)
+    builder.link(own, unknowns[at], -1.0)
+    builder.link(places[parent[node], slot], unknowns[at], 1.0)
+    if network.mutual is not None:
+        _add_three_phase_loads(builder, network, loads, needed, places, size)
     if sags.any():
-        unit = network.above(network.resistance.copy()).max() or 1.0  # a drop is then a power
-        sagging, at = sags[at], np.nonzero(sags)
-        low, high = (side / unit for side in _room(network.bands[DROP], at, shape))
-        span, names = Span._make(own[at] / unit for own in drops), names[sagging] + sags.size
-        equations, numbers = builder.equations(at[1], size[at[1]]), np.full(places.shape, -1)
-        numbers[at] = own = builder.limited(span, low, high, names, 1 / unit)
-        builder.link(equations, own, -1.0)
-        builder.link(equations, unknowns[sagging], network.resistance[at[0], 0] / unit)
-        above = numbers[parent[at[0]], at[1]]
-        builder.link(equations[above >= 0], above[above >= 0], 1.0)
+        _add_drops(builder, network, drops, sags, unknowns, (first + sags.size, size))
     return places
+
+
+def _add_three_phase_loads(
+    builder: Builder, network: Network, loads: Span, needed: Array, places: Array, size: Array
+) -> None:
+    """Where a phase has a flow, copy 0 gets a place. A third of its load goes to each phase's."""
+    n, top = network.n_nodes, places[-1]
+    heads = network.by_phase(needed).any(axis=0)
+    heads &= network.below(np.abs(loads.least) + np.abs(loads.most))[:n] > 0
+    (node, slot), before = np.nonzero(heads), builder.n_equations
+    own = builder.equations(slot, size[slot])
+    places[:n] = -1
+    places[node, slot] = own
+    tree.inherit(network.parent, network.order[:n], places)
+    inside = places[:n] >= before
+    span = Span._make(
+        np.bincount(places[:n][inside] - before, x[:n][inside], len(own)) for x in loads
+    )
+    unknowns = builder.unknowns(builder.around(span))
+    builder.link(own, unknowns, -1.0)
+    targets = network.by_phase(places[:-1])[:, node, slot]
+    for target in np.where(targets == top[slot], -1, targets):
+        builder.link(target, unknowns, 1 / 3)
+    thirds = (targets == top[slot]).mean(axis=0)
+    builder.link(np.where(thirds, top[slot], -1), unknowns, thirds)
+
+
+def _add_drops(
+    builder: Builder, network: Network, drops: Span, sags: Array, flows: Array, rest: Any
+) -> None:
+    """`flows` has the flows' unknowns. The `rest` is the first name, and each slot's size."""
+    at = node, slot = np.nonzero(sags)
+    unit = network.above(network.resistance.copy()).max() or 1.0  # a drop is then a power
+    low, high = (side / unit for side in _room(network.bands[DROP], at, sags.shape))
+    span, names = Span._make(own[at] / unit for own in drops), rest[0] + np.flatnonzero(sags)
+    equations = builder.equations(slot, rest[1][slot])
+    numbers = np.full((len(sags) + 1, sags.shape[1]), -1)
+    numbers[at] = own = builder.limited(span, low, high, names, 1 / unit)
+    builder.link(equations, own, -1.0)
+    builder.link(equations, flows[at], network.resistance[node, 0] / unit)
+    for k, mutual in enumerate(() if network.mutual is None else network.mutual, 1):
+        n = network.n_nodes
+        builder.link(
+            equations, flows[(node + (k - 1) * n) % (3 * n) + n, slot], mutual[node, 0] / unit
+        )
+    above = numbers[network.parent[node], slot]
+    builder.link(equations[above >= 0], above[above >= 0], 1.0)
 
 
 def _can_bind(band: Band, span: Span) -> Array:

@@ -34,14 +34,27 @@ def name_slots(game: Any, sizes: Array, names: str = "in slots {}", most: int = 
 
 def _name_branches(game: Any, congestion: Congestion) -> list[str]:
     sizes, named = np.abs(congestion.multipliers).sum(axis=1), []
+    network: Any = data_of(game).network
     for row in np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), _LISTED)]:
-        kind, node = divmod(int(congestion.watched[row]), len(game.grid))
+        kind, node = divmod(int(congestion.watched[row]), len(network.parent))
         when = name_slots(game, congestion.multipliers[row])
         named.append(
             f"the {('branch into', 'voltage at')[kind]} {name_node(game.grid, node)} {when}"
         )
     more = int(np.count_nonzero(sizes)) - _LISTED
     return named + [f"and {more:,} more of the grid's limits"] * (more > 0)
+
+
+def name_limits(game: Any, multipliers: Array, congestion: Congestion) -> str:
+    """Those whose multipliers are not zero."""
+    parts = data_of(game).limits.split(multipliers)
+    named = [
+        f"{type(constraint).__name__} {name_slots(game, part, row_names(constraint))}"
+        + f" (constraint {i})" * (getattr(game, "times", None) is None)
+        for i, (constraint, part) in enumerate(zip(game.constraints, parts, strict=True))
+        if part.any()
+    ]
+    return "; ".join(named + _name_branches(game, congestion))
 
 
 def infeasible(
@@ -51,16 +64,12 @@ def infeasible(
     size = max(np.abs(own).max(initial=0) for own in (multipliers, congestion.multipliers))
     congestion = congestion._replace(multipliers=congestion.multipliers / size)
     parts, price = data.limits.split(multipliers / size), data.limits.price(multipliers / size)
-    named = [
-        f"{type(constraint).__name__} {name_slots(game, part, row_names(constraint))}"
-        + f" (constraint {i})" * (getattr(game, "times", None) is None)
-        for i, (constraint, part) in enumerate(zip(game.constraints, parts, strict=True))
-        if part.any()
-    ]
-    conflict = "; ".join(named + _name_branches(game, congestion))
+    conflict = name_limits(game, multipliers / size, congestion)
     message = f"No schedules meet the limits. In conflict with the players' needs: {conflict}."
     error = InfeasibleError(message + remedy, price, parts)
     if data.network is not None:
-        error.certificate = price + data.network.price(congestion, game.n_slots)
-        error.grid_multipliers = data.network.multipliers(congestion, game.n_slots)
+        network = data.network
+        error.certificate = price + network.by_phase(network.price(congestion, game.n_slots))
+        by_kind = network.multipliers(congestion, game.n_slots)
+        error.grid_multipliers = np.array(list(map(network.by_phase, by_kind)))
     return error

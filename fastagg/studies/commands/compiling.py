@@ -58,7 +58,8 @@ def the_papers_method() -> None:
 
 
 def grids() -> None:
-    fa.solve(_game(_stays(), grid=fa.Grid([-1, 0], [9, 2])), method="newton")
+    eq = fa.solve(_game(_stays(), grid=fa.Grid([-1, 0], [9, 2])), method="newton")
+    fa.dispatch(eq, min_power=1)
 
 
 #: The first ones take longest, and share the fewest kernels.

@@ -16,7 +16,9 @@ from ..series.horizon import parse_bound
 from ..series.resample import by_weekday
 from .elements import Elements
 
-SIGNS = {"load": 1.0, "sgen": -1.0, "storage": 1.0}
+_SIGNS = {"load": 1, "sgen": -1, "storage": 1, "gen": -1, "motor": 1, "ward": 1, "shunt": 1}
+_BY_PHASE = {"asymmetric_load": 1, "asymmetric_sgen": -1}
+KINDS = *(kind for kind in _SIGNS if kind != "shunt"), *_BY_PHASE
 _TABLES = ("load", "renewables", "powerplants", "storage")
 
 
@@ -69,6 +71,84 @@ def _begins(times: Any, day: Any, total: pd.Series) -> tuple[Array, str]:
     return begins, f"aligned by weekday, from {describe(begins[0])[:10]} on"
 
 
+def _drawn_by_shunts(own: Elements, buses: Elements) -> Array:
+    """In complex MVA at 1 per unit."""
+    if own.kind == "ward":
+        return own.numbers("pz_mw", 0.0) + 1j * own.numbers("qz_mvar", 0.0)
+    own.refuse(own.numbers("step_dependency_table", 0.0), "has a table of steps: remove it")
+    rated, actual = (
+        own.numbers("vn_kv", np.nan),
+        buses.numbers("vn_kv")[own.at("bus", buses.table.index)],
+    )
+    size = own.numbers("step", 1.0) * np.nan_to_num(actual / rated, nan=1.0) ** 2
+    return size * (own.numbers("p_mw", 0.0) + 1j * own.numbers("q_mvar"))
+
+
+def _powers(own: Elements, buses: Elements) -> Array:
+    """The part that is taken as constant, in complex MVA."""
+    if own.kind == "shunt":
+        return _drawn_by_shunts(own, buses).real + 0j
+    if own.kind == "ward":
+        return (
+            own.numbers("ps_mw") + 1j * own.numbers("qs_mvar") + _drawn_by_shunts(own, buses).real
+        )
+    scaling = own.numbers("scaling", 1.0)
+    if own.kind == "motor":
+        size = own.numbers("pn_mech_mw") * own.numbers("loading_percent", 100.0)
+        turn = np.tan(np.arccos(own.numbers("cos_phi").clip(1e-9, 1)))
+        return scaling * size / own.numbers("efficiency_percent", 100.0) * (1 + 1j * turn)
+    if own.kind == "gen":
+        least, most = own.numbers("min_q_mvar", -np.inf), own.numbers("max_q_mvar", np.inf)
+        power = scaling * own.numbers("p_mw") + 1j * np.clip(0, least, most)
+        return power * (own.numbers("slack", 0.0) == 0)
+    return scaling * (own.numbers("p_mw") + 1j * own.numbers("q_mvar", 0.0))
+
+
+def shunts_of(net: Mapping[str, Any], buses: Elements, node: Array) -> Array:
+    """(B,) the admittance of capacitors and reactors."""
+    result = np.zeros(node.max() + 2, complex)
+    for own in (Elements(net, kind) for kind in ("shunt", "ward")):
+        drawn = _drawn_by_shunts(own, buses).imag
+        np.add.at(result, node[own.at("bus", buses.table.index)], -1e3j * drawn)
+    return result[:-1]
+
+
+def phase_loads(net: Mapping[str, Any], buses: pd.Index, node: Array) -> Array | None:
+    """(3, B) in complex kVA, if the net has any."""
+    result = np.zeros((node.max() + 2, 3), complex)
+    for kind, sign in _BY_PHASE.items():
+        own = Elements(net, kind)
+        each = [own.numbers(f"p_{p}_mw", 0.0) + 1j * own.numbers(f"q_{p}_mvar", 0.0) for p in "abc"]
+        powers = 1e3 * sign * own.numbers("scaling", 1.0) * np.array(each)
+        np.add.at(result, node[own.at("bus", buses)], powers.T)
+    return result[:-1].T if result[:-1].any() else None
+
+
+def approximations(net: Mapping[str, Any]) -> list[str]:
+    """What pandapower's power flow would read, and is taken more simply here."""
+    load, gen, shunt, ward = (Elements(net, kind) for kind in ("load", "gen", "shunt", "ward"))
+    shares = [name for name in load.table if str(name).startswith(("const_z", "const_i"))]
+    uneven = [Elements(net, kind) for kind in _BY_PHASE]
+    options = ", ".join(map(str, net.get("user_pf_options") or ()))
+    found = {
+        "Loads with a const_z or const_i share draw constant power.": any(
+            load.numbers(name, 0.0).any() for name in shares
+        ),
+        "Each gen gives its p_mw and the least reactive power that it may, and does not hold its "
+        "vm_pu.": not gen.numbers("slack", 0.0).all(),
+        "A shunt's p_mw and a ward's pz_mw do not change with the voltage.": (
+            shunt.numbers("p_mw", 0.0).any() or ward.numbers("pz_mw", 0.0).any()
+        ),
+        "Asymmetric loads count by phase only if players name their phases.": any(map(len, uneven)),
+        "An asymmetric load of the type delta is taken as wye.": any(
+            "delta" in own.texts("type") for own in uneven
+        ),
+        "Controllers are ignored: taps stay as set.": len(Elements(net, "controller")),
+        f"Its user_pf_options are ignored: {options}.": options,
+    }
+    return [note for note, holds in found.items() if holds]
+
+
 def base_loads(
     net: Mapping[str, Any], buses: pd.Index, node: Array, times: Any, day: Any
 ) -> tuple[Array, Array, str]:
@@ -76,17 +156,12 @@ def base_loads(
     n_nodes, profiles = node.max() + 1, _profiles(net)
     used = profiles if profiles is not None and times is not None else pd.DataFrame()
     factors = []
-    for column, suffix in ("p_mw", "_pload"), ("q_mvar", "_qload"):
+    for part, suffix in (np.real, "_pload"), (np.imag, "_qload"):
         factors.append(csr_array((n_nodes, used.shape[1] + 1)))
-        for kind, sign in SIGNS.items():
+        for kind, sign in _SIGNS.items():
             own = Elements(net, kind)
             at, names = node[own.at("bus", buses)], own.texts("profile")
-            power = (
-                1e3
-                * sign
-                * own.numbers(column, None if column == "p_mw" else 0.0)
-                * own.numbers("scaling", 1.0)
-            )
+            power = 1e3 * sign * part(_powers(own, Elements(net, "bus", idle_too=True)))
             found = used.columns.get_indexer([name + suffix * (kind == "load") for name in names])
             if len(used) and (lacking := (found < 0) & (names != "") & (at >= 0)).any():
                 own.refuse(lacking, f"follows {quoted(names[lacking][0])}, which the profiles lack")

@@ -12,10 +12,12 @@ from scipy.sparse import coo_array, csgraph
 from fastagg import Grid, InputError
 
 from ..checks import Array
-from .elements import Elements, lines_of, transformers_of
-from .loads import SIGNS, base_loads
+from .branches import lines_of, switch_ratings, switches_of, transformers_of
+from .circuit import idle_shunts, join
+from .elements import Elements
+from .loads import KINDS, approximations, base_loads, phase_loads, shunts_of
 
-_MODELLED = {"bus", "line", "trafo", "switch", "ext_grid", *SIGNS}
+_MODELLED = {"bus", "line", "trafo", "switch", "ext_grid", "shunt", *KINDS}
 _LOW_VOLTAGE = 1.0  # kV
 
 
@@ -37,29 +39,69 @@ def _refuse_other_elements(net: Mapping[str, Any]) -> None:
             own.refuse(np.ones(len(own)), "is not modelled: replace it by a load, or switch it off")
 
 
-def _switched(net: Mapping[str, Any], buses: Elements, branches: pd.DataFrame) -> tuple[Array, ...]:
-    """Each bus's group, as closed switches join them; and as all switches and branches would.
+def _switched(
+    net: Mapping[str, Any], buses: Elements, kilovolts: Array, rated_too: bool
+) -> tuple[pd.DataFrame, Array, Array]:
+    """The branches, with their ends that are `live`; each bus's group, as ideal switches join them;
+    and its group as all switches and branches would.
 
-    Marks the branches' ends that are `live`.
+    A switch with an impedance is a branch. With `rated_too`, so is an ideal one with a rating.
     """
-    switches = Elements(net, "switch")
-    index = buses.table.index
-    alive = buses.numbers("in_service", 1.0) != 0
-    kind = switches.texts("et")
-    closed = switches.numbers("closed") != 0
-    at = switches.at("bus", index)
-    element = switches.numbers("element").astype(int)
-    opened = set(zip(kind[~closed], element[~closed], at[~closed], strict=True))
+    switches, index, alive = Elements(net, "switch"), buses.table.index, buses.in_service()
+    kind, closed = switches.texts("et"), switches.numbers("closed") != 0
+    at, element = switches.at("bus", index), switches.numbers("element").astype(int)
+    kilovars = 1e3 * 3**0.5 * kilovolts[at] * (amperes := switch_ratings(switches))
+    ratings = pd.Series(kilovars * closed, [kind, element, at]).groupby(level=[0, 1, 2]).min()
+    apart = closed & ((switches.numbers("z_ohm", 0.0) > 0) | (amperes < np.inf) & rated_too)
+    table, switches.table = switches.table, switches.table[(kind == "b") & apart]
+    kinds = [read(net, index, kilovolts) for read in (lines_of, transformers_of)]
+    kinds.append(switches_of(switches, index, kilovolts))
+    branches = pd.concat([own for own in kinds if len(own)] or kinds[:1], ignore_index=True)
+    usable = branches.in_service & (
+        (branches.kind == "l") | alive[branches["first"]] & alive[branches.second]
+    )
     for end in "first", "second":
-        cut = [
-            own in opened for own in zip(branches.kind, branches.label, branches[end], strict=True)
-        ]
-        branches[f"{end}_live"] = branches.in_service & alive[branches[end]] & ~np.array(cut, bool)
-    switches.table = switches.table[kind == "b"]
+        keys = pd.MultiIndex.from_arrays([branches.kind, branches.label, branches[end]])
+        rating = np.append(ratings, np.inf)[ratings.index.get_indexer(keys) if len(ratings) else -1]
+        rating = np.where(branches.kind == "b", np.inf, rating)
+        branches[f"{end}_live"] = usable & alive[branches[end]] & (rating > 0)
+        for name in f"{end}_rating", "limit":
+            branches[name] = np.minimum(branches[name], np.where(rating > 0, rating, np.inf))
+    lines = branches.kind == "l"  # pandapower holds a line's switch against either end's current
+    for end, other in ("first", "second"), ("second", "first"):
+        scale = kilovolts[branches[end]] / kilovolts[branches[other]]
+        own = np.minimum(branches[f"{end}_rating"], scale * branches[f"{other}_rating"])
+        branches[f"{end}_rating"] = own.where(lines, branches[f"{end}_rating"])
+    switches.table = table[kind == "b"]
     first, second = at[kind == "b"], switches.at("element", index)
-    joined = closed[kind == "b"] & alive[first] & alive[second]
+    joined = (closed & ~apart)[kind == "b"] & alive[first] & alive[second]
     built = np.append(first, branches["first"]), np.append(second, branches.second)
-    return _components(first[joined], second[joined], len(index)), _components(*built, len(index))
+    groups = _components(first[joined], second[joined], len(index))
+    return branches, groups, _components(*built, len(index))
+
+
+def _sources(net: Mapping[str, Any]) -> list[Elements]:
+    slack = Elements(net, "gen")
+    slack.table = slack.table[slack.numbers("slack", 0.0) != 0]
+    return [Elements(net, "ext_grid"), slack]
+
+
+def _source_voltages(net: Mapping[str, Any], buses: pd.Index, node: Array) -> dict[int, float]:
+    found: dict[int, tuple[float, float, str]] = {}
+    for own in _sources(net):
+        rows = node[own.at("bus", buses)], own.numbers("vm_pu", 1.0), own.numbers("va_degree", 0.0)
+        for at, size, angle, name in zip(*rows, own.names(), strict=True):
+            if at >= 0 and not np.allclose(
+                found.setdefault(at, (size, angle, name))[:2], (size, angle)
+            ):
+                raise InputError(
+                    f"{found[at][2]} and {name} set unequal voltages on one bus: make them alike"
+                )
+    return {at: own[0] for at, own in found.items()}
+
+
+class _Loop(InputError):
+    pass
 
 
 def _parents(
@@ -67,7 +109,7 @@ def _parents(
 ) -> Array:
     """For each group: the one above it, -1 at an external grid, or -2 if it is not fed."""
     index, alive, top = buses.table.index, buses.numbers("in_service", 1.0) != 0, group.max() + 1
-    fed = Elements(net, "ext_grid").at("bus", index)
+    fed = np.concatenate([own.at("bus", index) for own in _sources(net)])
     if not len(roots := np.unique(group[fed[alive[fed]]])):
         raise InputError("it has no ext_grid in service: add one where it is fed")
     ends = group[links["first"]], group[links.second]
@@ -76,35 +118,16 @@ def _parents(
     above = np.where(above == top, -1, np.maximum(above, -2))
     extra = (above[ends[0]] != ends[1]) & (above[ends[1]] != ends[0]) & (above[ends[0]] > -2)
     if extra.any():
-        raise InputError(
+        raise _Loop(
             f"{links.name[extra].iloc[0]} closes a loop, or joins two external grids, and the grid "
             "must be radial: open a switch on that loop, or take the branch out of service"
         )
     # A bus that is switched off, and has nothing to feed, is merely left out.
-    used = np.concatenate([Elements(net, kind).at("bus", index) for kind in SIGNS])
+    used = np.concatenate([Elements(net, kind).at("bus", index) for kind in KINDS])
     matters = np.isin(np.arange(len(index)), used) | ~np.isin(built, built[fed])
     remedy = "is on an island that no ext_grid feeds: connect it, or take it out of service"
     buses.refuse((above[group] == -2) & alive & matters, remedy)
     return above
-
-
-def _joined(links: pd.DataFrame, node: Array, parent: Array) -> pd.DataFrame:
-    """One branch into each node, from above. Parallel ones share the flow by their admittance."""
-    first, second = node[links["first"]], node[links.second]
-    down, size = parent[second] == first, np.abs(links.series)
-    turned = np.where(down, 1.0, links.ratio**-2)
-    own = links[["name", "limit"]].assign(
-        node=np.where(down, second, first),
-        series=links.series * turned,
-        shunt=links.shunt * turned,
-        ratio=np.where(down, links.ratio, 1 / links.ratio),
-        rating_above=np.where(down, links.first_rating, links.second_rating),
-        rating=np.where(down, links.second_rating, links.first_rating),
-    )
-    ratings = ["limit", "rating_above", "rating"]
-    own[ratings] = own[ratings].div(size / size.groupby(own.node).transform("sum"), axis=0)
-    rules = {"name": " + ".join, "series": "sum", "shunt": "sum", "ratio": "mean"}
-    return own.groupby("node").agg(rules | dict.fromkeys(ratings, "min"))
 
 
 def _coordinates(net: Mapping[str, Any], buses: Elements) -> Array:
@@ -119,10 +142,11 @@ def _coordinates(net: Mapping[str, Any], buses: Elements) -> Array:
 
 def _households(net: Mapping[str, Any], buses: Elements, node: Array) -> Array:
     """SimBench's households; or else the loads at low voltage; or else all loads."""
-    loads = Elements(net, "load")
-    at = loads.at("bus", buses.table.index)
+    loads = [Elements(net, kind) for kind in ("load", "asymmetric_load")]
+    at = np.concatenate([own.at("bus", buses.table.index) for own in loads])
+    profiles = np.concatenate([own.texts("profile") for own in loads])
     low = (buses.numbers("vn_kv")[at] < _LOW_VOLTAGE) & (node[at] >= 0)
-    homes = low & np.array([name.startswith("H0") for name in loads.texts("profile")], bool)
+    homes = low & np.array([name.startswith("H0") for name in profiles], bool)
     chosen = homes if homes.any() else low if low.any() else node[at] >= 0
     return np.bincount(node[at][chosen], minlength=node.max() + 1)
 
@@ -138,6 +162,29 @@ def _labels(buses: Elements, node: Array) -> dict[Any, int]:
     return indices | {name: own for name, own in labels.items() if name and name not in indices}
 
 
+def _tree(
+    net: Mapping[str, Any], buses: Elements, kilovolts: Array, rated_too: bool
+) -> tuple[pd.DataFrame, pd.DataFrame, Array, Array]:
+    """All branches, and those of the tree; each bus's node, or -1; and each node's parent."""
+    branches, group, built = _switched(net, buses, kilovolts, rated_too)
+    both = branches.first_live & branches.second_live
+    links = branches[both & (group[branches["first"]] != group[branches.second])]
+    above = _parents(net, buses, group, built, links)
+    number = np.append(np.where(above > -2, (above > -2).cumsum() - 1, -1), -1)
+    node = number[group]
+    return branches, links[node[links["first"]] >= 0], node, number[above[above > -2]]
+
+
+def _assumed_for_phases(links: pd.DataFrame) -> list[str]:
+    lines, wound = (int((links.assumed & (links.kind == kind)).sum()) for kind in "lt")
+    said = ["the source holds balanced voltages"]
+    said += [f"{lines:,} lines with no r0 and x0 have four times their r and x"] * bool(lines)
+    said += [f"{wound:,} transformers with no usable zero sequence are Dyn, with their vk"] * bool(
+        wound
+    )
+    return [f"With phases, {'; '.join(said)}."]
+
+
 def from_net(net: Mapping[str, Any], voltage: Any, times: Any, day: Any) -> Grid:
     _refuse_other_elements(net)
     buses = Elements(net, "bus", idle_too=True)
@@ -145,45 +192,36 @@ def from_net(net: Mapping[str, Any], voltage: Any, times: Any, day: Any) -> Grid
     buses.refuse(
         index.duplicated() | ~(kilovolts > 0), "needs an index of its own and a vn_kv above 0"
     )
-    kinds = [read(net, index, kilovolts) for read in (lines_of, transformers_of)]
-    branches = pd.concat([own for own in kinds if len(own)] or kinds[:1], ignore_index=True)
-    group, built = _switched(net, buses, branches)
-    both = branches.first_live & branches.second_live
-    links = branches[both & (group[branches["first"]] != group[branches.second])]
-    above = _parents(net, buses, group, built, links)
-    number = np.append(np.where(above > -2, (above > -2).cumsum() - 1, -1), -1)
-    node, parent = number[group], number[above[above > -2]]
-    own = _joined(links[node[links["first"]] >= 0], node, parent).reindex(range(len(parent)))
-    active, reactive, note = base_loads(net, index, node, times, day)
-    for end in "first", "second":  # a cable that is open at its far end still charges
-        open_ = branches[
-            branches[f"{end}_live"] & ~both & (branches.kind == "l") & (node[branches[end]] >= 0)
-        ]
-        reactive = (reactive.T - np.bincount(node[open_[end]], np.imag(open_.shunt), len(parent))).T
-    sources, ratio = Elements(net, "ext_grid"), own.ratio.to_numpy(float, copy=True)
-    fed = node[sources.at("bus", index)]
-    ratio[fed[fed >= 0]] = 1 / sources.numbers("vm_pu", 1.0)[fed >= 0]
-    impedance = 1 / own.series.fillna(np.inf).to_numpy(complex)
-    shunt, limit = own.shunt.fillna(0).to_numpy(complex), own.limit.fillna(np.inf)
-    circuit = {"resistance": impedance.real, "reactance": impedance.imag, "ratio": ratio}
-    circuit |= {"conductance": shunt.real, "susceptance": shunt.imag, "reactive_load": reactive}
-    circuit |= {name: (own[name] / limit).fillna(1.0) for name in ("rating_above", "rating")}
+    notes = approximations(net)
+    try:
+        branches, links, node, parent = _tree(net, buses, kilovolts, True)
+    except _Loop:
+        branches, links, node, parent = _tree(net, buses, kilovolts, False)
+        notes.append("The in_ka of switches between buses is ignored, since some close a loop.")
+    limit, names, circuit, shunts = join(links, node, parent)
+    shunts += idle_shunts(branches, node, len(parent)) + shunts_of(net, buses, node)
+    for root, held in _source_voltages(net, index, node).items():
+        circuit["ratio"][root] = 1 / held
+    active, circuit["reactive_load"], note = base_loads(net, index, node, times, day)
+    circuit |= {"node_conductance": shunts.real, "node_susceptance": shunts.imag}
+    if (by_phase := phase_loads(net, index, node)) is not None:
+        circuit["phase_reactive_load"] = by_phase.imag
+    notes += _assumed_for_phases(links)
     first_bus = pd.Series(np.arange(len(node))).groupby(node).first().drop(-1, errors="ignore")
     places = pd.DataFrame(_coordinates(net, buses)).groupby(node).mean().drop(-1, errors="ignore")
-    notes = [
-        f"{len(index):,} buses make {len(parent):,} nodes; {(node < 0).sum():,} are switched off.",
-        note,
-    ]
-    notes += ["Controllers are ignored: taps stay as set."] * bool(len(Elements(net, "controller")))
+    size = (
+        f"{len(index):,} buses make {len(parent):,} nodes; {(node < 0).sum():,} are switched off."
+    )
     return Grid(
         parent,
         limit,
         active,
-        names=np.where(parent < 0, np.array(buses.names(), object)[first_bus], own.name).tolist(),
+        names=np.where(parent < 0, np.array(buses.names(), object)[first_bus], names).tolist(),
         buses=_labels(buses, node),
         coordinates=places if places.notna().any(axis=None) else None,
         households=_households(net, buses, node),
         voltage=voltage,
         circuit=circuit,
-        notes=notes,
+        notes=[size, note, *notes],
+        phase_load=None if by_phase is None else by_phase.real,
     )

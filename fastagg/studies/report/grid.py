@@ -45,11 +45,11 @@ def plot_grid(eq: Any, currency: str, figure: Any) -> None:
     ends = np.stack(
         [places[np.where(grid.parent < 0, np.arange(len(grid)), grid.parent)], places], 1
     )
-    added = eq.node_price - eq.price - eq.shadow_price
+    added = eq.phase_price - eq.price - eq.shadow_price
     panels = {
         "Highest loading of each branch": (100 * eq.loading.max(axis=1), "%", 100.0),
         "Highest congestion price at each node": (
-            np.abs(added).max(axis=1),
+            np.abs(added).max(axis=(0, 2)),
             f"{currency or 'money'} per kWh",
             0.0,
         ),

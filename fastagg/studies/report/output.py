@@ -42,7 +42,7 @@ def write_result(folder: Path, setup: Setup, result: Any, pictures: Any) -> None
             if f"{name}.png" in result.summary["files"]:
                 (new / f"{name}.png").write_bytes(drawn[name])
         if setup.settings["schedules"]:
-            write_schedules(setup, result.equilibrium, new)
+            write_schedules(setup, result.dispatch or result.equilibrium, new)
         (new / "report.html").write_text(page, "utf-8")
         (new / "summary.json").write_text(json.dumps(result.summary, indent=2) + "\n", "utf-8")
 

@@ -49,7 +49,9 @@ def _curves(own: Setup, eq: Any, cases: dict[str, Any]) -> span.Curves:
 
 def _worst_slot(eq: Any) -> int:
     """Where the limits cost most. With none that binds, or with a peak charge, it is the peak."""
-    pressure = np.abs(eq.node_price - eq.price).max(axis=0) if eq.game.grid else eq.shadow_price
+    pressure = (
+        np.abs(eq.phase_price - eq.price).max(axis=(0, 1)) if eq.game.grid else eq.shadow_price
+    )
     if pressure.any() and not any(isinstance(c, PeakCharge) for c in eq.game.constraints):
         return int(np.argmax(np.abs(pressure)))
     at_peak = np.isclose(eq.total_load, eq.total_load.max(), rtol=1e-6)
@@ -103,7 +105,7 @@ class Pictures:
             )
             arguments = table, marks, curves.currency
             self.drawings["capacity"] = Drawing(_TALL, span.plot_capacity, arguments)
-        if self.eq.game.grid:
+        if own.settings["grid"]:
             self.drawings["grid"] = Drawing((6.4, 9.6), grid.plot_grid, (self.eq, curves.currency))
         if not own.horizon.fold:
             self.bills = bills = {name: _monthly(own, case) for name, case in cases.items()}

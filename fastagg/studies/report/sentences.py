@@ -82,7 +82,8 @@ def comparison(summary: Summary) -> Table:
         cases["Given tariff"], last = given | {"energy_kwh": energy}, "Designed tariff"
     if online := summary["no_foresight"]:
         cases["No foresight"], last = online, last if design else "Full foresight"
-    return _side_by_side(summary, cases | {last: summary})
+    more = {"With the minimum": summary["dispatch"]} if "dispatch" in summary else {}
+    return _side_by_side(summary, cases | {last: summary} | more)
 
 
 def by_weight(summary: Summary) -> Table:
@@ -121,9 +122,13 @@ def by_capacity(summary: Summary) -> Table:
     return rows and [["Capacity (kW)", "Peak (kW)", "Unserved (kWh)", f"Whole bill{unit}"], *rows]
 
 
+def _phase_of(row: dict[str, Any]) -> str:
+    return f", phase {row['phase']}" if "phase" in row else ""
+
+
 def bottlenecks(summary: Summary) -> Table:
     rows = [
-        [f"Voltage behind {row['name']}" if row["limit"] == "voltage" else row["name"]]
+        ["Voltage behind " * (row["limit"] == "voltage") + row["name"] + _phase_of(row)]
         + [f"{row['hours']:,g}", row["worst_time"], f"{row['worth_per_kw']:.3g}"]
         for row in (summary["grid"] or {}).get("bottlenecks", ())
     ]
@@ -200,6 +205,9 @@ def _grid_findings(summary: Summary, grid: dict[str, Any]) -> list[str]:
         f"and charge, lossless sums reach {100 * grid['uncontrolled_highest_loading']:.0f} %, and "
         f"overload {grid['uncontrolled_overloaded']:,} branches."
     ]
+    if grid["phases"]:
+        each = (100 * own for own in grid["highest_loading_by_phase"])
+        lines.append("Phases 1, 2 and 3 reach {:.1f}, {:.1f} and {:.1f} %.".format(*each))
     if grid["voltages"]:
         lines.append("Voltages run from {:.4f} to {:.4f} per unit.".format(*grid["voltages"]))
     if grid["binding"]:
@@ -238,6 +246,13 @@ def findings(summary: Summary) -> list[str]:
         )
     if grid := summary["grid"]:
         lines += _grid_findings(summary, grid)
+    if plan := summary.get("dispatch"):
+        lines.append(
+            "With the minimum power, the schedules are no exact equilibrium. The bill changes by "
+            f"{_money(summary, whole_bill(plan) - whole_bill(summary))} and the peak by "
+            f"{amount(plan['peak_change'])} kW, and no driver could gain more than "
+            f"{plan['max_gain']:.2g}. Chargers start {plan['starts']:,} times."
+        )
     if design := summary.get("design"):
         lines += _design_findings(summary, design)
     if reduction := summary.get("reduction"):

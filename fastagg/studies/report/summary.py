@@ -61,11 +61,15 @@ def _of_grid(setup: Setup, eq: Equilibrium) -> dict[str, Any]:
     return {
         "nodes": len(plain),
         "ac": eq.ac,
+        "phases": "phase" in table,
+        "highest_loading_by_phase": eq.phase_loading.max(axis=(1, 2)).tolist(),
         "highest_loading": float(eq.loading.max()),
         "uncontrolled_highest_loading": float(plain.max()),
         "uncontrolled_overloaded": int((plain > 1 + 1e-9).sum()),
-        "voltages": [float(eq.voltage.min()), float(eq.voltage.max())] if limited else None,
-        "highest_congestion_price": float(np.abs(eq.node_price - eq.price - eq.shadow_price).max()),
+        "voltages": [float(eq.voltage.min()), float(eq.phase_voltage.max())] if limited else None,
+        "highest_congestion_price": float(
+            np.abs(eq.phase_price - eq.price - eq.shadow_price).max()
+        ),
         "binding": len(table),
         "bottlenecks": worst.assign(worst_time=setup.horizon.labels(slots)).to_dict("records"),
     }
@@ -86,7 +90,9 @@ def summarise(setup: Setup, eq: Equilibrium, online: Simulation | None) -> Summa
             f"The result failed its independent check, so nothing is written: {check}", eq
         )
     account, settings, plain = setup.account, setup.settings, figures_of(setup, setup.uncontrolled)
-    binding = np.abs(eq.node_price - eq.price).max(axis=0) if eq.game.grid else eq.shadow_price
+    binding = (
+        np.abs(eq.phase_price - eq.price).max(axis=(0, 1)) if eq.game.grid else eq.shadow_price
+    )
     fates = {
         fate: account.rows[account.rows.fate == fate]
         for fate in ("dropped", "adjusted", "left out")

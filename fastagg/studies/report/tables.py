@@ -84,7 +84,9 @@ def make_tables(
         tables["bottlenecks"] = table.assign(name=names, worst_time=when)
         nodes = {"parent": eq.game.grid.parent, "highest_loading": eq.loading.max(axis=1)}
         nodes |= {"highest_flow_kw": eq.flow.max(axis=1), "lowest_flow_kw": eq.flow.min(axis=1)}
-        nodes |= {"highest_price": eq.node_price.max(axis=1)}
+        nodes |= {"highest_price": eq.phase_price.max(axis=(0, 2))}
+        for phase, own in enumerate(eq.phase_loading if "phase" in table else (), 1):
+            nodes[f"highest_loading_{phase}"] = own.max(axis=1)
         tables["nodes"] = pd.DataFrame(nodes).rename_axis("node").reset_index()
     return tables
 
@@ -100,10 +102,11 @@ def schedule_files(setup: Setup) -> list[str]:
     return ["schedules", *["vehicles"] * long] if setup.settings["schedules"] else []
 
 
-def write_schedules(setup: Setup, eq: Equilibrium, folder: Path) -> None:
+def write_schedules(setup: Setup, eq: Any, folder: Path) -> None:
     """With a column for each slot; or, on a long horizon, a row for each power."""
     names = ["line", "count", "energy_kwh", "bill", "uncontrolled_bill", "shadow_charge"]
-    vehicles = _by_player(setup, eq)[names + ["node"] * bool(eq.game.grid)]
+    vehicles = _by_player(setup, eq)
+    vehicles = vehicles[names + [name for name in ("node", "phase") if name in vehicles]]
     times = np.array(setup.horizon.labels())
     options: dict[str, Any] = {"index": False, "float_format": DIGITS}
     if len(times) > _MOST_COLUMNS:

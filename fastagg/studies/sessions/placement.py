@@ -18,6 +18,7 @@ from ..series.bands import band_values
 from ..series.horizon import Days, Horizon
 from ..series.profile import read_profile
 from ..series.read import SeriesWarning
+from .phases import RULES, UNKNOWN, assign
 from .stays import Stays
 
 # Moving an hour of charging at 7.4 kW to another hour then costs a driver 2 * 0.002 * 7.4^2 = 0.22,
@@ -141,6 +142,7 @@ def place(
     grid: Any = None,
     seed: int = 0,
     shortfall_price: Any = None,
+    phase: str | None = None,
 ) -> Placement:
     energy, lines = table.energy_kwh.to_numpy(), table.index.to_numpy()
     length, limit = stays.departure - stays.arrival, power_limits(table, max_kw)
@@ -183,6 +185,11 @@ def place(
     if grid is not None:
         named = "node" in table
         node = grid.locate(table.node[chosen]) if named else grid.spread(chosen.sum(), seed=seed)
-    fleet = Fleet(*columns, fold=horizon.fold, shortfall_price=shortfall_price, node=node)
+    options: Any = {"fold": horizon.fold, "shortfall_price": shortfall_price, "node": node}
+    if phase or "phase" in table:
+        given = table.phase.to_numpy()[chosen] if "phase" in table else UNKNOWN
+        order = np.lexsort([columns[0]] + [node] * (node is not None))
+        options["phase"] = assign(given, columns[3], order, phase or RULES[0], seed)
+    fleet = Fleet(*columns, **options)
     slots = tuple(horizon._replace(days=tuple(horizon.days)))  # type: ignore[arg-type]
     return Placement(fleet, lines[chosen], horizon.labels(), *accounts, slots)

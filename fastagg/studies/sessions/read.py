@@ -22,6 +22,7 @@ from ..files.sources import open_sheet
 from ..files.text import names_a_total
 from ..files.zones import local_clock, to_index, to_seconds, zone_named, zone_with_offsets
 from ..series.horizon import make_horizon
+from .phases import read_phases
 from .placement import DEFAULT_WEIGHT, Placement, place
 from .stays import Stays, localise, read_stays
 
@@ -43,7 +44,7 @@ class Sessions:
     ----------
     table : DataFrame
         `arrival`, `departure`, `energy_kwh` and `max_kw` (NaN if not given), by line of the file;
-        and `node`, as text, if a column was named for it.
+        and `node`, as text, and `phase`, if columns were named for them.
     dropped : DataFrame
         `line`, `reason` and `energy_kwh`.
     notes : tuple of str
@@ -95,6 +96,7 @@ class Sessions:
         whole_stays: bool = False,
         shortfall_price: float | None = None,
         grid: Grid | None = None,
+        phase: str | None = None,
         seed: int = 0,
     ) -> Placement:
         """Each session as one vehicle on a horizon, with an account of what that changed.
@@ -126,8 +128,11 @@ class Sessions:
             have ended.
         grid : Grid, optional
             Each vehicle goes to its session's `node` in this grid, or else to a random household.
+        phase : {"rotating", "random"}, optional
+            Chargers of up to 8 kW then draw on one phase, in turn or by lot, and others on three.
+            The sessions' own phases, if they have any, go first.
         seed : int
-            Of that random choice.
+            Of those random choices.
 
         Returns
         -------
@@ -135,9 +140,8 @@ class Sessions:
         """
         stays = stays_of(self, timezone)
         horizon = make_horizon(stays, slot_minutes, fold, start, end, weekdays, whole_stays)
-        return place(
-            self.table, stays, horizon, max_kw, weight, vehicles, grid, seed, shortfall_price
-        )
+        rest = vehicles, grid, seed, shortfall_price, phase
+        return place(self.table, stays, horizon, max_kw, weight, *rest)
 
     def to_players(self, slot_minutes: float = 15, max_kw: float = 7.4, **options: Any) -> Fleet:
         """The vehicles of `place`, which takes the same arguments."""
@@ -168,6 +172,7 @@ def read_sessions(
     energy: str | int | None = None,
     power: str | int | None = None,
     node: str | int | None = None,
+    phase: str | int | None = None,
     energy_unit: str | None = None,
     power_unit: str | None = None,
     dayfirst: bool | None = None,
@@ -196,6 +201,8 @@ def read_sessions(
         power="none" ignores the file's power limits.
     node : column, optional
         Of each session's bus in a grid.
+    phase : column, optional
+        Of its phase, such as 1, L2 or C; 0 or L1L2L3 is all three.
     energy_unit, power_unit : str, optional
         "Wh", "kWh" or "MWh"; "W", "kW" or "MW".
     dayfirst : bool, optional
@@ -230,6 +237,7 @@ def read_sessions(
             kw, _, how = read_quantity(source, (roles.power,), "power", power_unit, decimal, hours)
             notes.append(f"Power limit: {how}.")
         buses = None if node is None else source.cells[source.find("node", node)]
+        phases = None if phase is None else read_phases(source, phase)
         not_sessions = _rows_that_are_not_sessions(source, stays, kwh)
         others = np.any(list(not_sessions.values()), axis=0)
         kwh[others] = np.nan
@@ -256,6 +264,7 @@ def read_sessions(
     columns |= {"energy_kwh": kwh[kept], "max_kw": np.where(kw > 0, kw, np.nan)[kept]}
     if buses is not None:
         columns["node"] = np.array(list(map(as_text, buses[kept].astype(object))), object)
+    columns |= {} if phases is None else {"phase": phases[kept]}
     table = pd.DataFrame(columns, index=pd.Index(source.lines[kept], name="line"))
     return Sessions(table, dropped, tuple(notes), to_index(stays.local_arrival[kept]))
 

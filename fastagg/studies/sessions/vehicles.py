@@ -17,6 +17,7 @@ from ..series.horizon import Horizon, make_horizon
 from ..settings import FILE, Settings
 from ..study_file import source_of
 from .footprint import Footprint
+from .phases import RULES, UNKNOWN, assign, fuse_grid, parse_fuse
 from .placement import NoSessions, place
 from .read import Sessions, read_sessions, stays_of
 from .representatives import holds_representatives, read_representatives
@@ -31,7 +32,9 @@ _BY_VEHICLE = [
     "count",
     "shortfall_price",
     "node",
+    "phase",
 ]
+_BY_POWER = "power"  # another name for the first of the rules
 _ROW_COLUMNS = ["line", "fate", "reason", "energy_kwh"]
 
 
@@ -76,7 +79,23 @@ def varied(players: Any, weight: float = 1.0, **changes: Any) -> Any:
 def sessions_of(source: Any, settings: Settings) -> Sessions:
     if isinstance(source := source_of(source), Sessions):
         return source
-    return read_sessions(source, **{name: settings[name] for name in FILE})
+    column = None if settings["phase"] in (*RULES, _BY_POWER) else settings["phase"]
+    return read_sessions(source, phase=column, **{name: settings[name] for name in FILE})
+
+
+def phase_rule(settings: Settings) -> str | None:
+    """For the chargers whose phase the file does not give; None if phases do not count."""
+    if settings["phase"] in RULES:
+        return settings["phase"]
+    three = settings["fuse"] and parse_fuse(settings["fuse"])[0] == 3
+    return RULES[0] if settings["phase"] or three else None
+
+
+def phased(fleet: Fleet, settings: Settings, seed: Any) -> Any:
+    """The phases of a fleet that was drawn by lot. Those from a column stay."""
+    if settings["phase"] not in (None, *RULES, _BY_POWER) or not (rule := phase_rule(settings)):
+        return fleet.phase
+    return assign(UNKNOWN, fleet.max_power, np.arange(len(fleet)), rule, seed)
 
 
 def _horizon_of(sessions: Sessions, settings: Settings) -> Horizon:
@@ -109,6 +128,7 @@ def _place(
             grid,
             settings["seed"],
             settings["shortfall_price"],
+            phase_rule(settings),
         )
         fates |= {"adjusted": placed.adjusted, "left out": placed.left_out}
         players, lines = placed.players, placed.lines
@@ -140,11 +160,14 @@ def _drawn(
     n, seed = whole("vehicles", settings["vehicles"]), settings["seed"]
     rows = np.resize(np.random.default_rng([seed, 1]).permutation(len(account.lines)), n)
     fleet = replace(_some_of(fleets, rows), count=np.ones(n), node=grid.spread(n, seed=seed))
+    fleet = replace(fleet, phase=phased(fleet, settings, seed))
     return fleet, account._replace(lines=account.lines[rows])
 
 
 def _read_grid(settings: Settings, horizon: Horizon) -> Grid | None:
     source, voltage = source_of(settings["grid"]), settings["voltage"]
+    if settings["fuse"]:
+        return fuse_grid(settings["fuse"])
     if source is None or isinstance(source, Grid):
         return replace(source, voltage=voltage) if source and voltage else source
     return read_grid(source, voltage, times=horizon.times(), day=settings["grid_day"])

@@ -73,3 +73,21 @@ def worst_excess(values: Array, base: Array, low: Array, high: Array) -> Array:
             excess = max(excess, above, least[t if len(least) == n else 0] - value)
         worst[node] = excess
     return worst
+
+
+@kernel
+def row_ranges(
+    rows: tuple[Array, Array, Array], ranges: Array, n_slots: int, least: Array, most: Array
+) -> None:
+    """Of rows over zones, in each slot, from the (2, zones * T) least and most load of each."""
+    starts, zones, factors = rows
+    for i in range(len(starts) - 1):
+        low, high = least[i * n_slots : (i + 1) * n_slots], most[i * n_slots : (i + 1) * n_slots]
+        for t in range(n_slots):
+            low[t] = high[t] = 0.0
+        for at in range(starts[i], starts[i + 1]):
+            first, factor = zones[at] * n_slots, factors[at]
+            lower, upper = ranges[int(factor < 0), first:], ranges[int(factor >= 0), first:]
+            for t in range(n_slots):
+                low[t] += factor * lower[t]
+                high[t] += factor * upper[t]
