@@ -11,6 +11,8 @@ from . import _moved
 
 if TYPE_CHECKING:
     from . import scenarios
+    from ._analysis.calibration.calibrate import calibrate
+    from ._analysis.calibration.fit import Calibration
     from ._analysis.design.design import Design, design_tariff
     from ._analysis.dispatch.dispatch import dispatch
     from ._analysis.reduction.bounds import Bound, Bounds
@@ -52,6 +54,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "_analysis.calibration.calibrate": "calibrate",
+    "_analysis.calibration.fit": "Calibration",
     "_analysis.design.design": "Design design_tariff",
     "_analysis.dispatch.dispatch": "dispatch",
     "_analysis.reduction.bounds": "Bound Bounds",

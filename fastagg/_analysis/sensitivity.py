@@ -13,7 +13,7 @@ from fastagg_kernels.response import layout
 from .._errors import InputError, interruptible
 from .._model.arrays import Array, numeric, read_only, require, require_finite
 from .._model.charges import Charge
-from .._model.game import Game, data_of, require_game
+from .._model.game import Game, data_of
 from .._model.prices import BlockPrices
 from .._model.sizes import check_dense_size
 from .._results.equilibrium import CONCEPTS, Equilibrium
@@ -63,10 +63,9 @@ class Sensitivity:
         check_dense_size(8 * n_slots, n_slots, f"the work for {what}", "use by_period() or along()")
         return np.eye(n_slots)
 
-    def along(self, *, intercept: ArrayLike = 0.0, base_load: ArrayLike = 0.0) -> Array:
-        """The change of the load for these changes, each (T,) or (T, k)."""
-        given, n_slots = {"intercept": intercept, "base_load": base_load}, len(self._eq.load)
-        arrays = [numeric(name, value, 2) for name, value in given.items()]
+    def _columns(self, **given: ArrayLike) -> tuple[list[Array], bool]:
+        """Each as (T, k); and whether any has several."""
+        arrays, n_slots = [numeric(n, value, 2) for n, value in given.items()], len(self._eq.load)
         for name, array in zip(given, arrays, strict=True):
             require_finite(name, array, ("slot", "column")[: array.ndim])
             if array.ndim and len(array) != n_slots:
@@ -74,14 +73,25 @@ class Sensitivity:
                     f"{name} has {len(array)} rows: give one for each of {n_slots} slots"
                 )
         columns = (np.atleast_2d(array.T).T + np.zeros((n_slots, 1)) for array in arrays)
-        price, base = np.broadcast_arrays(*columns)
-        change = (
-            self._linear.total_load(
-                self._linear.pushed(price * self._linear.tariffed[:, None]) + base
-            )
-            - base
-        )
-        return read_only(change if max(array.ndim for array in arrays) == 2 else change[:, 0])
+        return list(np.broadcast_arrays(*columns)), max(array.ndim for array in arrays) == 2
+
+    def along(self, *, intercept: ArrayLike = 0.0, base_load: ArrayLike = 0.0) -> Array:
+        """The change of the load for these changes, each (T,) or (T, k).
+
+        The base load is the game's own, which passes no branch of a grid.
+        """
+        (price, base), several = self._columns(intercept=intercept, base_load=base_load)
+        added = self._linear.pushed(price * self._linear.tariffed[:, None])
+        added[: len(base)] += base
+        change = self._linear.total_load(added) - base
+        return read_only(change if several else change[:, 0])
+
+    def flow_along(self, *, intercept: ArrayLike) -> Array:
+        """The change of a grid's `flow`, (B, T) or (B, T, k); with phases, of its `phase_flow`."""
+        ((price,), several), network = self._columns(intercept=intercept), self._eq._network()
+        change = self._linear.flows(price * self._linear.tariffed[:, None])
+        change = network.by_phase(change.reshape(len(change), -1))
+        return read_only(change.reshape(*change.shape[:-1], *price.shape[: 1 + several]))
 
     def by_period(self, periods: ArrayLike) -> Array:
         """(T, P) by a surcharge on each period. `periods` is (T,) labels from 0 to P - 1."""
@@ -139,6 +149,13 @@ class Sensitivity:
             results.append(read_only(change.reshape(game.n_slots, *given.shape)))
         return tuple(results)
 
+    def _idly_full(self) -> bool:
+        """Whether a branch is full, and no limit of the grid has a price in that slot."""
+        if data_of(self._eq.game).network is None:
+            return False
+        priced = (self._eq.phase_price != self._eq.price + self._eq.shadow_price).any(axis=(0, 1))
+        return bool(((self._eq.loading.max(axis=0) > 1 - 1e-7) & ~priced).any())
+
     @cached_property
     def kinks(self) -> tuple[str, ...]:
         linear, data = self._linear, data_of(self._eq.game)
@@ -155,7 +172,10 @@ class Sensitivity:
             data.players.respond(s, linear.wanted).curvature.diagonals()[0] for s in signals
         )
         reasons = {
-            "a limit is met, but its multiplier is zero": (met & (linear.multipliers == 0)).any(),
+            "a limit is met, but its multiplier is zero": (
+                met & (linear.multipliers[: len(met)] == 0)
+            ).any()
+            or self._idly_full(),
             "the binding limits are dependent": linear.dependent,
             "a load is on a breakpoint, and can leave it to one side": (
                 linear.bent & ~linear.resting
@@ -190,5 +210,4 @@ def sensitivity(eq: Equilibrium) -> Sensitivity:
         raise InputError(
             f"eq is {eq!r:.90}: sensitivity needs a converged equilibrium from an exact method"
         )
-    require_game(eq.game, "sensitivity", grid=False)
     return Sensitivity(eq)

@@ -55,6 +55,9 @@ class Game(Stored):
         The load of everything else, in kW. A grid's own base load adds to it.
     grid : Grid, optional
         Every player then needs a `node`. If any has a `phase`, its limits hold on each phase.
+    node_prices : bool
+        If False, the grid is only measured: its limits do not hold, and players meet no price for
+        them. Results still have its flows, loadings and voltages.
     times : timestamp or (T,) pandas.DatetimeIndex, optional
         When the first slot starts, or each one. Tables and messages then use these times.
 
@@ -72,6 +75,7 @@ class Game(Stored):
     base_load: Any = 0.0
     grid: Grid | None = field(default=None, kw_only=True)
     times: Any = field(default=None, kw_only=True)
+    node_prices: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
         listed = isinstance(self.players, list | tuple)
@@ -97,7 +101,8 @@ class Game(Stored):
         if self.times is not None:
             self._set(times=as_times(self.times, n_slots, players.shape.slot_hours))
         self._set(players=given if listed else given[0], constraints=constraints)
-        self._set(base_load=base_load, _data=Data(players, prices, limits, base, network))
+        data = Data(players, prices, limits, base, network if self.node_prices else None)
+        self._set(base_load=base_load, _data=data, _network=network)
 
     @property
     def n_slots(self) -> int:
@@ -141,6 +146,11 @@ def _check_nodes(nodes: tuple[int, int], n_nodes: int, phased: bool) -> None:
 def data_of(game: Any) -> Data:
     """Of a `Game`; or of a `CustomGame`, whose players and prices are None."""
     return game._data
+
+
+def grid_network(game: Any) -> Network | None:
+    """Also where it is only measured, and so is no part of the game's `Data`."""
+    return getattr(game, "_network", None)
 
 
 def require_game(game: Any, user: str, grid: bool = True) -> Data:

@@ -37,6 +37,12 @@ def with_counts(players: Any, counts: Array) -> Any:
     return kind._restore(**players.arguments() | {"count": counts})
 
 
+def rows_of(game: Any, rows: Array, counts: Array) -> Any:
+    """These rising rows of a game's players, as they were given, with other counts."""
+    parts = list(map(set_of, game.players if isinstance(game.players, tuple) else [game.players]))
+    return with_counts(Union(parts).take(rows), counts)
+
+
 def projector(table: Table, slot_hours: float) -> Callable[[Array], Array]:
     """The projection onto each row's set: its response to no price, if it prefers the point."""
     no_price, ones = Signal.of(np.zeros(table.lower.shape[1])), np.ones(len(table.energy))

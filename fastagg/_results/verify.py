@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError, interruptible
 from .._model.arrays import CELL, Array, numeric, one_of, per_slot, positive, require_finite
 from .._model.custom import CustomGame
-from .._model.game import Data, Game, data_of
+from .._model.game import Data, Game, data_of, grid_network
 from .._model.stored import Stored
 from .._model.table import Window
 from .conditions import NAMES, Worst, check_game
@@ -156,7 +156,7 @@ def verify(
     if isinstance(game, CustomGame):
         check_custom(game, _dense(actions), worst)
     else:
-        if game.grid is not None:
+        if data.network is not None:
             _note_node_prices(worst, data, node_price, eq)
         if worst.nash:
             data.check_nash()
@@ -186,7 +186,7 @@ def require_best_responses(eq: Equilibrium, tol: float) -> None:
 
 def _note_node_prices(worst: Worst, data: Data, given: Any, eq: Equilibrium | None) -> None:
     network: Any = data.network
-    n_slots, theirs = len(data.base), eq and data_of(eq.game).network
+    n_slots, theirs = len(data.base), eq and grid_network(eq.game)
     if (
         eq
         and theirs

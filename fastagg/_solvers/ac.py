@@ -92,6 +92,10 @@ def under_ac(
     if not getattr(grid := getattr(game, "grid", None), "circuit", None):
         raise InputError("ac=True needs a grid with impedances: read one from a pandapower net")
     assert grid is not None
+    if not game.node_prices:
+        raise InputError(
+            "ac=True makes the grid's limits hold, which takes node prices: drop either"
+        )
     network: Any = data_of(game).network
     limits = _corrections(game, np.zeros((len(network.parent), game.n_slots)))[2]
     for turn in range(_MOST_ROUNDS):

@@ -209,10 +209,20 @@ def _as_start(game: Game, start: Equilibrium) -> Solution:
     signal = state.signal or Signal.of(np.nan_to_num(start.price) + start.shadow_price)
     same = isinstance(start.game, Game) and start.game.players == game.players
     same = same and len(game.grid or ()) == len(theirs or ())
-    alike = game.grid and theirs and np.array_equal(game.grid.parent, theirs.parent)
+    alike = (
+        data_of(game).network
+        and game.grid
+        and theirs
+        and np.array_equal(game.grid.parent, theirs.parent)
+    )
     alike = alike and data_of(game).players.shape.phased == data_of(start.game).players.shape.phased
     alike = alike and bool(game.grid and game.grid.voltage) == bool(theirs and theirs.voltage)
     congestion = state.congestion if alike else Congestion()
+    if data_of(game).network is None and len(signal.offsets):  # its first places are above the grid
+        signal = signal._replace(
+            prices=signal.prices[:, : game.n_slots].copy(), offsets=signal.offsets[:0]
+        )
+        same = False
     response = state.response if same else None
     multipliers = multipliers_for(game, start)
     return Solution(signal, start.load, multipliers, congestion, response, state.plan)

@@ -106,12 +106,7 @@ def test_players_on_a_cluster(game):
 
 @pytest.mark.parametrize(
     "analysis",
-    [
-        fa.reduce,
-        lambda game: fa.design_tariff(game, "peak"),
-        lambda game: fa.sensitivity(fa.solve(game)),
-        lambda game: fa.solve(game, method="projection"),
-    ],
+    [lambda game: fa.reduce(game, 1, "kmeans"), lambda game: fa.solve(game, method="projection")],
 )
 def test_no_analysis_ignores_a_grid(game, analysis):
     with pytest.raises(fa.InputError, match="cannot take a grid"):

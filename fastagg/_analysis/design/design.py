@@ -18,6 +18,7 @@ from ..._model.sizes import MAX_DENSE_SLOTS
 from ..._model.stored import Stored
 from ..._progress import progress_bar
 from ..._results.equilibrium import CONCEPTS, Equilibrium
+from ..._solvers.infeasibility.explain import min_capacity
 from ..reduction.reduce import coresets_of
 from .objectives import make_objective
 from .search import Request, Search, Trial
@@ -113,11 +114,11 @@ def design_tariff(
     Parameters
     ----------
     game : Game
-        With no grid.
-    objective : {"peak", "variance"}, (T,) array_like or callable
+    objective : {"peak", "variance", "loading"}, (T,) array_like or callable
         Of the total load, to be minimised. An array is a target profile, for the mean squared
         distance from it. A function takes the (T,) total load, and returns a number, or a number
-        and its gradient.
+        and its gradient. "loading" is that of a grid's worst branch when players see no node
+        prices, so the result's games have `node_prices=False`.
     periods : (T,) array_like of int, optional
         Labels from 0 to P - 1. By default each slot is its own period.
     bounds : optional
@@ -132,7 +133,7 @@ def design_tariff(
         By default 23 for each period, at least 69.
     coreset : int, optional
         Search on this many players, then confirm on the full game; 0 for never. By default 200, for
-        games of 200,000 rows or more.
+        games of 200,000 rows or more with no grid.
     seed : int
 
     Returns
@@ -146,7 +147,11 @@ def design_tariff(
     >>> round(design.value_before, 3), round(design.value, 3)
     (8.0, 4.0)
     """
-    require_game(game, "design_tariff", grid=False)
+    require_game(game, "design_tariff")
+    if isinstance(objective, str) and objective == "loading":
+        if game.grid is None:
+            raise InputError("the objective 'loading' is that of a grid: give one, or use 'peak'")
+        game = replace(game, node_prices=False)
     one_of("concept", concept, CONCEPTS)
     game = _ready_for_any_surcharge(game)
     labels = _periods(periods, game.n_slots)
@@ -170,7 +175,7 @@ def design_tariff(
         else whole("max_solves", max_solves, 20)
     )
     size = (
-        _CORESET_SIZE * (len(data_of(game).players) >= _CORESET_FROM)
+        _CORESET_SIZE * (len(data_of(game).players) >= _CORESET_FROM and game.grid is None)
         if coreset is None
         else whole("coreset", coreset, 0)
     )
@@ -186,7 +191,9 @@ def design_tariff(
         stand_in = replace(game, constraints=others)
     if 0 < size < len(data_of(game).players):
         stand_in = coresets_of(stand_in, concept, seed, list(points[:12, labels]))(size).game
-    if stand_in is game:
+    if isinstance(objective, str) and objective == "peak" and _is_the_least_peak(search):
+        converged = True
+    elif stand_in is game:
         converged = _explore(search, points, starts, budget - 1)
     else:
         rough = Search(stand_in, request)
@@ -213,6 +220,15 @@ def design_tariff(
         search.solves + spent,
         converged,
     )
+
+
+def _is_the_least_peak(search: Search) -> bool:
+    """A charge on the peak may have brought it as low as any schedules can."""
+    if search.best is None or not len(data_of(search.game).limits.peaks.prices):
+        return False
+    if data_of(search.game).players.shape.shortfall:
+        return False
+    return not _gains(min_capacity(search.game), search.best.value)
 
 
 def _ready_for_any_surcharge(game: Game) -> Game:

@@ -14,7 +14,7 @@ from ..._model.tariff import with_surcharge
 from ..._results.equilibrium import Equilibrium
 from ..._solvers.solve import solve
 from ..sensitivity import Sensitivity
-from .objectives import Objective
+from .objectives import Moves, Objective
 
 _PRECISION = 1e-7  # of the objective's scale
 _BILL_MARGIN = 1e-7  # the optimiser aims this far below the bill, since it overshoots a little
@@ -66,11 +66,13 @@ class Search:
         game = replace(
             self.game, tariff=with_surcharge(self.game.tariff, surcharge[self.request.periods])
         )
-        eq = solve(game, self.request.concept, start=self._last and self._last.eq, progress=False)
+        # Where Newton steps did not find the last equilibrium, they are unlikely to find the next.
+        start = self._last.eq if self._last and self._last.eq.method == "newton" else None
+        eq = solve(game, self.request.concept, start=start, progress=False)
         self.solves += 1
         self.request.bar.update()
-        by_period = Sensitivity(eq).along(intercept=self._members)
-        values, gradients = self.request.objective(eq.total_load, by_period)
+        by_period = (derivatives := Sensitivity(eq)).along(intercept=self._members)
+        values, gradients = self.request.objective(Moves(eq, derivatives, self._members, by_period))
         marginal = (
             eq.price + data_of(game).prices.evaluate(eq.load + data_of(game).base)[1] * eq.load
         )

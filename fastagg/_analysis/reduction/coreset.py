@@ -13,35 +13,71 @@ from fastagg_kernels.response import layout
 
 from ..._model.arrays import Array
 from ..._model.game import data_of
+from ..._model.response import Signal
 from ..._model.sizes import check_dense_size
 from ..._results.equilibrium import Equilibrium
+from .errors import binding
 from .probes import find_probes
 from .selection import fit, select, thinned
 
 _MOST_CANDIDATES = 3000
 _MOST_NUMBERS = 2e7  # in the candidates' columns
 _OWN, _BINDING = 30.0, 1e6  # the importance of the own equilibrium: when choosing, and in the end
+_BUSY = 0.3  # of the players' highest flow on a branch: slots with less are not kept
 _EXACT = 1e-11  # of its load
+
+
+def _flows_to_keep(eq: Equilibrium) -> tuple[Array, tuple[Array, ...]]:
+    """Each node's share in the flows that bind, (B, those); and which are kept in which slots."""
+    if eq.game.grid is None:
+        return np.zeros((0, 0)), np.zeros((0, 0)).nonzero()
+    network, nodes = eq._network(), binding(eq)
+    shares = network.prices(1.0 * (np.arange(len(network.parent))[:, None] == nodes), None)
+    flows = np.abs(network.flows(eq._node_loads())[nodes])
+    return shares, (flows > _BUSY * flows.max(axis=1, keepdims=True)).nonzero()
 
 
 class Coreset:
     def __init__(self, eq: Equilibrium, seed: int, surcharges: Sequence[Array] = ()) -> None:
         self._players, random = data_of(eq.game).players, np.random.default_rng(seed)
-        self._probes, self._n_own = find_probes(eq, surcharges, random), len(eq.load) + 1
-        self._counts, self._energy = counts, energy = self._players.counts_and_energy()
-        loads = [self._players.respond(probe, layout.SPARSE).load for probe in self._probes]
+        self._probes, self._counts, self._energy = (
+            find_probes(eq, surcharges, random),
+            *self._players.counts_and_energy(),
+        )
+        self._shares, self._cells = _flows_to_keep(eq)
+        self._n_own, counts, energy = (
+            1 + len(eq.load) + len(self._cells[0]),
+            self._counts,
+            self._energy,
+        )
+        loads = [self._summed(probe) for probe in self._probes]
         self._head = float(np.linalg.norm(loads[0])) / counts.sum() or 1.0
         self._target = np.concatenate([[self._head * counts.sum()], *loads])
         # Weighted sampling without replacement: the rows that carry most load are likeliest.
         shares = counts * (np.abs(energy) + np.abs(energy).mean() + 1e-300)
         self._turns = (random.exponential(size=len(counts)) / shares).argsort()
-        self._limited, self._held = bool(eq.game.constraints), (np.zeros(0), np.zeros(0))
+        self._limited = bool(eq.game.constraints or eq.game.grid)
+        self._held = np.zeros(0), np.zeros(0)
+
+    def _summed(self, probe: Signal) -> Array:
+        """All players' answer, as in a column."""
+        if not self._shares.size:
+            return self._players.respond(probe, layout.SPARSE).load
+        loads = self._players.node_loads(probe, len(self._shares))
+        return np.append(loads.sum(axis=0), (self._shares.T @ loads)[self._cells])
 
     def _columns(self, rows: Array, n_probes: int | None = None) -> Array:
-        """A head, and the answers at the probes. The first `_n_own` numbers can be made exact."""
-        players = self._players.take(rows)
-        answers = (players.actions(probe) for probe in self._probes[:n_probes])
-        return np.column_stack([np.full(len(rows), self._head), *answers]).T
+        """A head, and the answers at the probes. The first `_n_own` numbers can be made exact.
+
+        On a grid, an answer is followed by its part in the flows that are kept.
+        """
+        players, (branch, slot) = self._players.take(rows), self._cells
+        parts, shares = [np.full(len(rows), self._head)], np.zeros((len(rows), len(branch)))
+        for window in players.windows(None) if len(branch) else ():
+            shares[window.rows] = self._shares[window.table.node][:, branch]
+        for probe in self._probes[:n_probes]:
+            parts += [answer := players.actions(probe), shares * answer[:, slot]]
+        return np.column_stack(parts).T
 
     def _importance(self, own: float) -> Array:
         return np.where(np.arange(len(self._target)) < self._n_own, own, 1.0)

@@ -13,21 +13,36 @@ from ..._errors import ConvergenceError, InfeasibleError, InputError
 from ..._model.arrays import Array
 from ..._model.game import Game, data_of
 from ..._model.response import Signal
-from ..._results.equilibrium import Equilibrium, signal_of
+from ..._results.equilibrium import Equilibrium, signal_of, state_of
 from ..._solvers.solve import solve
+from ..linearisation import by_place
 from .variants import other_tariff
 
 FRESH_TARIFFS = 10
 _STREAM = 1  # of random numbers, which no fit draws from
 
 
-def answering(game: Game, eq: Equilibrium) -> Signal:
+def answering(game: Game, eq: Equilibrium, least: float = 1e-12) -> Signal:
     """What a game's players are told, if they are to answer the prices of another's equilibrium."""
     slope = eq.game.tariff.subgradient(eq.total_load)[0] * (eq.concept == "nash")
     signal = signal_of(eq) or Signal.of(eq.price + eq.shadow_price, slope)
+    if data_of(eq.game).network is not None:
+        signal = by_place(eq, signal, len(eq.load) * np.arange(len(eq._network().parent)))
     # A player of weight zero needs some floor to answer with, also where no population did.
     price, reach = float(np.abs(signal.prices[0]).max()), data_of(game).players.extent.reach
-    return signal._replace(floor=max(signal.floor, 1e-12 * (price or 1.0) / (reach or 1.0)))
+    return signal._replace(floor=max(signal.floor, least * (price or 1.0) / (reach or 1.0)))
+
+
+def binding(eq: Equilibrium) -> Array:
+    """The network's nodes at which a limit has a price; or, with none, the fullest branch's."""
+    network, (watched, multipliers) = eq._network(), state_of(eq).congestion
+    nodes = (
+        np.unique(watched[multipliers.any(axis=1)] % len(network.parent))
+        if len(watched)
+        else watched
+    )
+    fullest = eq._loading.max(axis=-1).argmax() + network.n_nodes * (network.mutual is not None)
+    return nodes if len(nodes) else np.array([fullest])
 
 
 class Yardstick:
@@ -41,19 +56,26 @@ class Yardstick:
             self.equilibria.append(solve(other, concept, progress=False))
 
     def errors(self, small: Any) -> Array:
-        """(tariffs, 2): of the reduced game's load, and of the real players' at its prices."""
-        found = np.full((len(self.equilibria), 2), np.inf)
+        """(tariffs, 3): of the reduced load, of the real players' at its prices, and of flows."""
+        found = np.full((len(self.equilibria), 3), np.inf)
         for row, exact in zip(found, self.equilibria, strict=True):
             full, loads = exact.game, np.full((2, len(exact.load)), np.nan)
             with contextlib.suppress(InfeasibleError):
                 if isinstance(full, Game):
                     eq = solve(replace(small, tariff=full.tariff), exact.concept, progress=False)
                     players = data_of(full).players
-                    loads[1] = players.respond(answering(full, eq), layout.SPARSE).load
+                    answer = players.respond(answering(full, eq), layout.SPARSE).load
+                    loads[1] = answer.reshape(-1, len(eq.load)).sum(axis=0)
+                    if full.grid is not None:
+                        ours, true = (
+                            own._network().flows(own._node_loads())[binding(exact)]
+                            for own in (eq, exact)
+                        )
+                        row[2] = np.linalg.norm(ours - true) / (np.linalg.norm(true) or 1.0)
                 else:
                     eq = solve(small, exact.concept, progress=False)
                 loads[0] = eq.load
-                row[:] = np.linalg.norm(loads - exact.load, axis=1) / (
+                row[:2] = np.linalg.norm(loads - exact.load, axis=1) / (
                     np.linalg.norm(exact.load) or 1.0
                 )
         return found

@@ -15,9 +15,10 @@ from ..._model.arrays import Array
 from ..._model.game import data_of
 from ..._model.response import Signal
 from ..._model.tariff import with_surcharge
-from ..._players.convert import with_counts
-from ..._results.equilibrium import Equilibrium, signal_of
+from ..._players.convert import rows_of
+from ..._results.equilibrium import Equilibrium
 from ..._solvers.solve import solve
+from .errors import answering
 from .variants import OtherLimits, other_tariff
 
 _MOST_ROWS = 30_000  # variants of a larger game are solved on a sample
@@ -36,8 +37,8 @@ def find_probes(
         rows, (counts, energy) = np.arange(0, len(players), stride), players.counts_and_energy()
         sizes = counts * np.abs(energy) if energy[rows].any() else counts
         more = counts[rows] * (sizes.sum() / sizes[rows].sum())
-        game = replace(game, players=with_counts(players.take(rows), more))
-    limits, signals = OtherLimits(game, eq), [signal_of(eq)]
+        game = replace(game, players=rows_of(game, rows, more))
+    limits, signals = OtherLimits(game, eq), [answering(eq.game, eq, 0.0)]
     variants = [replace(game, tariff=with_surcharge(game.tariff, own)) for own in surcharges]
     for _ in range(np.clip(_SLOTS // game.n_slots, *_VARIANTS)):
         variants.append(
@@ -48,7 +49,7 @@ def find_probes(
             near = solve(
                 variant, eq.concept, "auto", _TOL, eq, max_passes=_MOST_PASSES, progress=False
             )
-            signals.append(signal_of(near))
+            signals.append(answering(near.game, near, 0.0))
     # With no price at all, each player takes the schedule that it prefers: plug-and-charge.
     signals.append(Signal.of(np.zeros(game.n_slots), floor=1.0))
-    return [signal for signal in signals if signal is not None]
+    return signals

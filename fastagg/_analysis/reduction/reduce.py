@@ -17,7 +17,7 @@ from ..._model.game import Game, data_of, require_game
 from ..._model.losses import LOSSLESS
 from ..._model.sizes import check_dense_size
 from ..._model.stored import Stored
-from ..._players.convert import projector, with_counts
+from ..._players.convert import projector, rows_of
 from ..._players.stays import StaySet
 from ..._results.equilibrium import CONCEPTS, Equilibrium
 from ..._solvers.solve import solve
@@ -134,13 +134,15 @@ class Reduction(Stored):
             The rows are "own", "fresh 1" and so on. `load` is the distance of the reduced game's
             load from the true one, as a share of that one's norm; `answered` is the same for the
             real players' answer to its prices. Both are inf if the reduced game is infeasible.
+            On a grid, `flow` is the same distance for the flows on the branches that bind.
         """
         import pandas as pd
 
         yardstick = Yardstick(self.original, self.concept, self.seed, whole("tariffs", tariffs, 0))
         found = yardstick.errors(self.game)
         names = ["own", *(f"fresh {k}" for k in range(1, len(found)))]
-        return pd.DataFrame(found, pd.Index(names, name="tariff"), ["load", "answered"])
+        table = pd.DataFrame(found, pd.Index(names, name="tariff"), ["load", "answered", "flow"])
+        return table if getattr(self.original, "grid", None) else table.drop(columns="flow")
 
     @cached_property
     def error(self) -> float:
@@ -149,6 +151,8 @@ class Reduction(Stored):
 
     def bounds(self) -> Bounds:
         """The paper's constants and error bounds for this reduction, and whether each applies."""
+        if getattr(self.original, "grid", None):
+            raise InputError("the paper's bounds are for limits on the total load, and no grid")
         return compute_bounds(self.original, self.game, self.labels)
 
     def to_frame(self) -> pd.DataFrame:
@@ -171,6 +175,9 @@ class Reduction(Stored):
                     columns |= {f"{name}_{t}": values for t, values in enumerate(profile.T)}
         names = {"depth": "depth_kwh"} | {name: name for name in LOSSLESS}
         columns |= {names[name]: held[name] for name in names if held.get(name) is not None}
+        if self.game.grid is not None:
+            phase, columns["node"] = np.divmod(held["node"], len(self.game.grid))
+            columns |= {"phase": phase} if players.shape.phased else {}
         return pd.DataFrame(columns)
 
     @property
@@ -198,13 +205,13 @@ def reduce(
     Parameters
     ----------
     game : Game or CustomGame
-        With no grid.
     populations : int, optional
         By default 100; with a `tolerance`, up to 1,024.
     method : {"kmeans", "coreset"}, optional
         "kmeans" is the paper's: averages of similar players. "coreset" picks real players, and is
         far more accurate; with more rows than slots, its game is feasible if this one is. The
-        default is "kmeans", or "coreset" for a `Game` with a `tolerance`.
+        default is "kmeans", or "coreset" for a `Game` with a `tolerance` or a grid. On a grid, a
+        coreset also matches the flows on the branches that bind.
     seed : int
     tolerance : float, optional
         Finds the fewest rows whose `Reduction.error` is at most this share, such as 0.001.
@@ -235,10 +242,16 @@ def reduce(
     True
     """
     if not isinstance(game, CustomGame):
-        require_game(game, "reduce", grid=False)
-    fitted = tolerance is not None and isinstance(game, Game) and parameters is None
+        require_game(game, "reduce")
+    on_a_grid = getattr(game, "grid", None) is not None
+    fitted = (tolerance is not None and isinstance(game, Game) and parameters is None) or on_a_grid
     method = ("coreset" if fitted else "kmeans") if method is None else method
     one_of("method", method, ("kmeans", "coreset"))
+    if on_a_grid and method == "kmeans":
+        raise InputError(
+            "method='kmeans' cannot take a grid, for an average of players at different nodes has "
+            "no node: use method='coreset'"
+        )
     one_of("concept", concept, CONCEPTS)
     if populations is None:
         populations = _POPULATIONS if tolerance is None else _MOST_SEARCHED
@@ -316,7 +329,7 @@ def coresets_of(
         if size >= len(players):
             return Reduction(game, game, "coreset", np.arange(len(players)))
         rows, counts = coreset().choose(size)
-        reduced = replace(game, players=with_counts(players.take(rows), counts))
+        reduced = replace(game, players=rows_of(game, rows, counts))
         return Reduction(reduced, game, "coreset", read_only(rows))
 
     return of_size

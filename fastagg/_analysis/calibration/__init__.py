@@ -1,0 +1,1 @@
+"""Fitting the drivers to a measured load."""
