@@ -16,6 +16,7 @@ napoleon_use_ivar, napoleon_use_rtype = True, False
 def list_settings(app, name, source):
     """Writes the tables of settings.md from the list that the commands and `Study` use."""
     asked = {"design": settings.DESIGN, "reduce": settings.REDUCE, "capacity": settings.CAPACITY}
+    asked["hosting"] = settings.HOSTING
     topics = settings.TOPICS | {f"For `{question}`": own for question, own in asked.items()}
     for topic, group in topics.items() if name == "settings" else ():
         source[0] += f"\n## {topic}\n\n| Key | Default | Meaning |\n|---|---|---|\n"

@@ -1,6 +1,7 @@
 """A study's game, and the assumptions that went into it."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ from .series.doubts import base_load_doubts
 from .series.horizon import Horizon
 from .sessions.caveats import horizon_caveats
 from .sessions.phases import RULES, SINGLE_PHASE_KW
-from .sessions.vehicles import Account, Vehicles, phase_rule
+from .sessions.pool import by_lot
+from .sessions.vehicles import Account, Vehicles, phase_rule, varied
 from .settings import Settings
 from .site import Site
 from .solar import solar_power
@@ -46,6 +48,9 @@ class Setup(NamedTuple):
     caveats: list[str]
     cases: dict[str, Any]  # the players with and without storage: see `storage_cases`
     site: Site
+    pool: Any  # as in `Vehicles`
+    client: Any
+    fit: Any = None  # to a measured load: its figures, and its columns of load.csv
 
 
 class Answer(NamedTuple):
@@ -55,6 +60,7 @@ class Answer(NamedTuple):
     figures: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     before: Equilibrium | None = None  # the equilibrium that a design started from
+    setup: Setup | None = None  # if the question ended with other vehicles
 
 
 def _base_load(settings: Settings, horizon: Horizon, told: Telling) -> Array:
@@ -196,7 +202,7 @@ def _grid_lines(settings: Settings, grid: Any) -> list[str]:
 
 
 def build_setup(settings: Settings, vehicles: Vehicles) -> Setup:
-    players, account, horizon, grid = vehicles
+    players, account, horizon, grid, pool, client = vehicles
     labels, weight, power = horizon.labels([0]), settings["weight"], settings["max_kw"]
     slots = f"{len(horizon.clock):,} slots of {settings['slot_minutes']:g} minutes"
     if horizon.fold:
@@ -232,6 +238,11 @@ def build_setup(settings: Settings, vehicles: Vehicles) -> Setup:
         f"Drivers prefer to plug and charge. At weight {weight:g}, moving an hour at {power:g} kW "
         f"costs one {2 * weight * power:.3g}{per(settings, 'kWh')} moved."
     )
+    if (share := settings["responsive"]) is not None and share < 1:
+        players = varied(players, departure=partial(by_lot, share, settings["seed"]))
+        said.append(
+            f"{100 * share:g} % of the drivers, by lot, follow prices. The rest plug and charge."
+        )
     if (price := settings["shortfall_price"]) is not None:
         said.append(
             f"A driver rather goes short than pay more than {price:g}{per(settings, 'kWh')}."
@@ -247,7 +258,15 @@ def build_setup(settings: Settings, vehicles: Vehicles) -> Setup:
     _tell_phases(told, grid)
     grid = _behind_a_fuse(settings, grid, base, solar) if settings["fuse"] else grid
     outside = 0.0 if settings["fuse"] else base - solar
-    game = Game(players, Tariff(0, 0), (), outside, grid=grid, times=times)
+    game = Game(
+        players,
+        Tariff(0, 0),
+        (),
+        outside,
+        grid=grid,
+        times=times,
+        node_prices=settings["node_prices"],
+    )
     expected = uncontrolled(game)
     tariff = _tariff(settings, horizon, float((expected.total_load + solar).mean()), told)
     game = replace(game, tariff=tariff, constraints=_limits(settings, horizon, told))
@@ -255,4 +274,6 @@ def build_setup(settings: Settings, vehicles: Vehicles) -> Setup:
     site, cases = Site(told, game, solar), storage_cases(settings, players, horizon, grid)
     game = site.game(list(cases.values())[-1], expected.total_load)
     plain = uncontrolled(replace(game, players=players))
-    return Setup(settings, game, account, horizon, plain, said, told.caveats, cases, site)
+    return Setup(
+        settings, game, account, horizon, plain, said, told.caveats, cases, site, pool, client
+    )

@@ -1,11 +1,13 @@
 """The design of a surcharge, by time of day or by calendar band."""
 
+import contextlib
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from fastagg import InputError, design_tariff
+from fastagg import Design, InfeasibleError, InputError, design_tariff, solve
 
 from .alternatives import figures_of
 from .build import Answer, Setup
@@ -36,10 +38,22 @@ def _periods(setup: Setup) -> tuple[list[str], Array]:
     return [f"{start // 60:02}:{start % 60:02}" for start in starts], found % len(starts)
 
 
+def _gap_to_node_prices(setup: Setup, design: Design) -> dict[str, float | None]:
+    priced = closed = None
+    with contextlib.suppress(InfeasibleError):
+        game = replace(setup.game, node_prices=True)
+        priced = float(solve(game, setup.settings["concept"]).loading.max())
+        if (gap := design.value_before - priced) > 1e-6:
+            closed = min((design.value_before - design.value) / gap, 1.0)
+    return {"loading_with_node_prices": priced, "gap_closed": closed}
+
+
 def run(setup: Setup) -> Answer:
     settings, (names, found) = setup.settings, _periods(setup)
     if len(settings["surcharge"]) != 2:
         raise InputError("surcharge= takes its least and greatest value, like '-0.1,0.1'")
+    if settings["ac"]:
+        raise InputError("a design follows the derivatives of lossless flows: leave out ac=")
     used, periods = np.unique(found, return_inverse=True)
     options = {name: settings[name] for name in ("concept", "keep_bill")}
     design = design_tariff(
@@ -61,6 +75,8 @@ def run(setup: Setup) -> Answer:
     figures["unserved_kwh_before"] = before.unserved(None).sum()
     if setup.site.is_billed:
         figures["site_before"] = figures_of(setup, before)["site"]
+    if settings["objective"] == "loading":
+        figures |= _gap_to_node_prices(setup, design)
     figures["gained"] = design.gained
     table = pd.DataFrame({"time": setup.horizon.labels(), "surcharge": design.surcharge[periods]})
     return Answer(design.equilibrium, {"design": figures}, {"surcharge": table}, before)

@@ -9,16 +9,15 @@ from fastagg import ConvergenceError, Dispatch, Equilibrium, dispatch, verify
 from .alternatives import figures_of
 from .build import Setup
 from .sessions.phases import SINGLE_PHASE_KW
+from .sessions.vehicles import gathered
 
 _KW_PER_AMPERE = 0.23  # on one phase
 
 
 def _on_three_phases(players: Any) -> Any:
     """For each row. A battery counts as one that is."""
-    if hasattr(players, "client"):
-        players = players.client.gather(list(players.parts))
-    if isinstance(players, tuple | list):
-        return np.concatenate([_on_three_phases(own) for own in players])
+    if (parts := gathered(players)) != [players]:
+        return np.concatenate(list(map(_on_three_phases, parts)))
     if players.phase is not None:
         return players.phase == 0
     return getattr(players, "max_power", np.full(len(players), np.inf)) > SINGLE_PHASE_KW

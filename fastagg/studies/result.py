@@ -6,6 +6,7 @@ import contextlib
 import json
 import os
 import weakref
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -18,9 +19,15 @@ from .alternatives import other_weights, with_storage, without_foresight
 from .build import Answer, Setup
 from .checks import one_of
 from .dispatching import dispatched, figures_of_plan
+from .planning import draws
 from .report.sentences import as_text
-from .report.summary import summarise
+from .report.summary import said_of, summarise
 from .report.tables import make_tables, schedule_files
+
+
+def _with_given_limits(setup: Setup, eq: Equilibrium) -> Any:
+    """An AC power flow corrects a grid's limits for one fleet, and for no other."""
+    return replace(eq.game, grid=setup.game.grid) if eq.ac else eq.game
 
 
 class StudyResult:
@@ -62,6 +69,12 @@ class StudyResult:
         compared |= figures_of_plan(setup, self.dispatch)
         summary = summarise(setup, answer.eq, self.no_foresight) | compared | answer.figures
         self.tables = make_tables(setup, answer.eq, self.no_foresight) | answer.tables
+        if setup.settings["draws"]:
+            figures, tables = draws.run(setup, _with_given_limits(setup, answer.eq))
+            summary, self.tables = summary | figures | said_of(setup), self.tables | tables
+        if setup.fit:
+            summary["calibration"] = setup.fit[0]
+            self.tables["load"] = self.load.assign(**setup.fit[1])
         if self.dispatch:
             self.tables["load"]["dispatched_kw"] = self.dispatch.load
         drawn = [
@@ -83,7 +96,7 @@ class StudyResult:
     def _pictures(self) -> Any:
         from .report.pictures import Pictures
 
-        return Pictures(self._setup, self._answer, self.no_foresight, self.summary)
+        return Pictures(self._setup, self._answer, self.no_foresight, self.summary, self.tables)
 
     @property
     def plots(self) -> list[str]:

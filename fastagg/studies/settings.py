@@ -44,7 +44,7 @@ SERIES: tuple[str, ...] = (
 SERIES += ("sheet",)
 HIDDEN = {
     f"{prefix}_{name}": FILE.get(name, Setting("text", ""))
-    for prefix in ("price", "base", "capacity", "solar", "export")
+    for prefix in ("price", "base", "capacity", "solar", "export", "measured")
     for name in (*SERIES[1:], "timezone")
 }
 READING = "How the file of sessions is read"
@@ -57,8 +57,18 @@ TOPICS = {
             "number", "Drivers' cost of leaving plug-and-charge, per kW^2 and hour.", 0.002
         ),
         "shortfall_price": Setting("number", "Let vehicles leave short, at this cost per kWh."),
+        "responsive": Setting("number", "The share of drivers who follow prices; by default all."),
         "concept": Setting("text", "nash or wardrop.", "nash"),
         "seed": Setting("number", "Of the random choices.", 0),
+    },
+    "How sure the answer is": {
+        "measured": Setting(
+            "path", "A file with the chargers' load, to fit weight and responsive to."
+        ),
+        "measured_column": Setting("text", "Its column."),
+        "measured_unit": Setting("text", "Its unit, such as kW."),
+        "measured_register": Setting("choice", "Whether it is a register, which counts up."),
+        "draws": Setting("number", "Repeat the study so often, with days and places drawn anew."),
     },
     "The days and slots": {
         "dated": Setting(
@@ -162,6 +172,9 @@ TOPICS = {
         "grid": Setting("path", "A pandapower JSON file, or a table of node, parent and limit."),
         "grid_day": Setting("date", "The day of the grid's load profiles to use for a folded day."),
         "voltage": Setting("numbers", "The grid's voltage band per unit, such as '0.9, 1.1'."),
+        "node_prices": Setting(
+            "switch", "Drivers meet the prices that keep the grid's limits.", True
+        ),
         "ac": Setting("switch", "Make the grid's limits hold under an AC power flow.", False),
     },
     "The chargers": {
@@ -196,12 +209,15 @@ TOPICS = {
     READING: FILE | HIDDEN,
 }
 REDUCE = {
-    "populations": Setting("number", "How many representative vehicles, at most; by default 50."),
+    "populations": Setting("number", "How many vehicles or days, at most; by default 50 or 30."),
     "tolerance": Setting("number", "Find the fewest whose load is within this share, like 0.001."),
     "method": Setting("text", "coreset (real vehicles) or kmeans (averages).", "coreset"),
+    "by": Setting("text", "days or vehicles; by default days, if a dated span has enough."),
 }
 DESIGN = {
-    "objective": Setting("text", "peak or variance, of the total load.", "peak"),
+    "objective": Setting(
+        "text", "peak or variance of the total load, or a grid's loading.", "peak"
+    ),
     "periods": Setting(
         "texts",
         "The times of day at which the surcharge may change; or, repeated, bands of its own.",
@@ -211,8 +227,9 @@ DESIGN = {
     "keep_bill": Setting("switch", "The drivers' total bill must not rise.", False),
 }
 CAPACITY = {"points": Setting("number", "How many capacities to try.", 12)}
+HOSTING = {"risk": Setting("number", "The share of draws in which a limit may break.", 0.05)}
 ALL = {"sessions": Setting("path", "The file of sessions.")}
-for _group in *TOPICS.values(), REDUCE, DESIGN, CAPACITY:
+for _group in *TOPICS.values(), REDUCE, DESIGN, CAPACITY, HOSTING:
     ALL |= _group
 
 Settings = dict[str, Any]

@@ -1,6 +1,7 @@
 """The site behind the meter: the terms that its drivers follow, and the bill that it pays."""
 
 import contextlib
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -107,6 +108,13 @@ class Site:
             )
         self._rate_price = tariff.intercept - self._tariff.intercept + 0 * expected
         return self._with(tariff, charges, players=players)
+
+    def apart_from(self, game: Game) -> "Site":
+        """For `bills` alone, with no file and no cluster, and with the times of this game."""
+        other = copy.copy(self)
+        other._game = game
+        del other._told
+        return other
 
     def at_rest(self, game: Game, load: Array) -> Any:
         """This total load as an outcome of the game, with no player."""

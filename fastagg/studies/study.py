@@ -13,6 +13,7 @@ from . import designing, reducing, sizing
 from .build import Answer, Setup, build_setup
 from .checks import PERIODS, one_of, whole
 from .inspection import inspect
+from .planning import hosting, measuring
 from .result import StudyResult
 from .series.doubts import DOUBT
 from .sessions.phases import parse_fuse
@@ -101,16 +102,20 @@ class Study:
 
     def design(self, **settings: Any) -> StudyResult:
         """The equilibrium under the surcharge for each of `periods` that best meets `objective`."""
-        return _ask(designing.run, _without_a_grid("design", self.replace(**settings)._settings))
+        return _ask(designing.run, self.replace(**settings)._settings)
 
     def reduce(self, **settings: Any) -> StudyResult:
-        """The equilibrium, with a table of a few weighted vehicles that stand for all."""
-        own = _without_a_grid("reduce", self.replace(**settings)._settings)
-        if own["v2g_share"] or own["battery_kwh"]:
-            raise InputError(
-                "reduce takes the sessions alone: leave out v2g_share= and battery_kwh="
-            )
-        return _ask(reducing.run, own)
+        """The equilibrium, with a few weighted vehicles, or days, that stand for all."""
+        return _ask(reducing.run, self.replace(**settings)._settings)
+
+    def hosting(self, **settings: Any) -> StudyResult:
+        """How many vehicles the limits take at a `risk`, on one folded day."""
+        own = self.replace(**settings)._settings
+        if own["measured"] is not None and own["dated"]:
+            with _opened(own) as setup:
+                own = setup.settings | {"measured": None}
+        folded = {"dated": False, "whole_stays": False, "series_year": None, "vehicles": None}
+        return _ask(hosting.run, own | folded | {"ac": False, "node_prices": True})
 
     def compare(self, *others: Any, **values: Any) -> Comparison:
         """Solves variants, and sets them side by side.
@@ -138,8 +143,11 @@ def _checked(settings: Settings) -> Settings:
         for own in settings[name] if isinstance(settings[name], list) else [settings[name]]:
             if isinstance(own, float) and not 0 <= own < float("inf"):
                 raise InputError(f"{name}={own:g} must be finite, and zero or more")
-    if not 0 <= (settings["ratchet"] or 0) <= 1:
-        raise InputError(f"ratchet={settings['ratchet']:g} is no share: write 80 % as 0.8")
+    for name in "ratchet", "responsive":
+        if not 0 <= (settings[name] or 0) <= 1:
+            raise InputError(f"{name}={settings[name]:g} is no share: write 80 % as 0.8")
+    if settings["draws"] is not None:
+        whole("draws", settings["draws"], 2)
     if (settings["export_limit"] or 0) < 0:
         raise InputError("export_limit= is negative: give the most kW that may be exported")
     if len(currency := settings["currency"] or "") > 12 or not currency.isprintable():
@@ -156,12 +164,6 @@ def _checked(settings: Settings) -> Settings:
     return settings
 
 
-def _without_a_grid(question: str, settings: Settings) -> Settings:
-    if settings["grid"]:
-        raise InputError(f"{question} cannot take a grid: leave out grid=, or use solve")
-    return settings
-
-
 @contextlib.contextmanager
 def _opened(settings: Settings) -> Iterator[Setup]:
     peak = "peak_fees" if settings["peak_fees"] else "peak_charge"
@@ -171,7 +173,13 @@ def _opened(settings: Settings) -> Iterator[Setup]:
         if settings[name] and settings[needed] is None:
             raise InputError(f"{name}= has no use without {needed}=: give that too")
     with open_vehicles(settings) as vehicles:
-        yield build_setup(settings, vehicles)
+        setup = build_setup(settings, vehicles)
+        if settings["measured"] is None:
+            yield setup
+            return
+        settings, found = measuring.fitted(setup)
+    with open_vehicles(settings) as vehicles:
+        yield measuring.with_the_fit(build_setup(settings, vehicles), found)
 
 
 def _equilibrium(setup: Setup) -> Answer:
@@ -188,6 +196,6 @@ def _ask(question: Callable[[Setup], Answer], settings: Settings) -> StudyResult
             first = [own for own in setup.caveats if own.startswith(DOUBT)]
             error.args = (" ".join([*first, str(error), *setup.caveats[len(first) :][:1]]),)
             raise
-        result = StudyResult(setup, answer)
+        result = StudyResult(answer.setup or setup, answer)
         result.close_with(opened.pop_all())
         return result

@@ -11,7 +11,7 @@ from .settings import SERIES, Settings
 from .study_file import of_series, source_of
 
 _NAMES = {"price": "Prices", "base": "Base load", "capacity": "Capacity"}
-_NAMES |= {"solar": "Solar power", "export": "Export prices"}
+_NAMES |= {"solar": "Solar power", "export": "Export prices", "measured": "Measured load"}
 
 
 def per(settings: Settings, unit: str) -> str:

@@ -9,6 +9,7 @@ from ..._model.arrays import Array
 
 _FINEST = 1e-3  # of the load: no meter, and no record of sessions, is truer than that
 _TOLD_FACTOR, _TOLD_SHARE = 1.6, 0.2  # the widest half of an interval that still gives a number
+_CLEARLY = 0.999  # a rival that is wrongly ruled out gives a number that may be far off
 _SYSTEMATIC, _CHANCE = 0.1, 3.0  # a daily misfit that counts: of the load, and of what noise gives
 
 
@@ -36,7 +37,7 @@ def widening(step: Array, rival: Array, residuals: Array, blocks: Array) -> Arra
     Where the model is linear, a step of z standard errors is worse by z / 2 of its own.
     """
     worse = np.bincount(blocks, rival**2 - residuals**2)
-    needed = 0.5 * student.ppf(0.975, blocks.max()) * worse.std(ddof=1) / np.sqrt(len(worse))
+    needed = 0.5 * student.ppf(_CLEARLY, blocks.max()) * worse.std(ddof=1) / np.sqrt(len(worse))
     return np.outer(step, step) * (worse.mean() <= needed)
 
 

@@ -11,7 +11,7 @@ import click
 import fastagg as fa
 
 from ..files.text import printable
-from ..settings import ALL, CAPACITY, DESIGN, FILE, READING, REDUCE, TOPICS
+from ..settings import ALL, CAPACITY, DESIGN, FILE, HOSTING, READING, REDUCE, TOPICS
 from ..study_file import as_flags, convert
 from .flags import ByTopic, with_flags
 
@@ -91,6 +91,14 @@ def design(file: str, **flags: Any) -> None:
 def capacity(file: str, **flags: Any) -> None:
     """How big a connection? Draw unserved energy and the bill against capacity."""
     _answer("capacity", file, flags)
+
+
+@with_flags({"The risk": HOSTING} | TOPICS)
+@main.command(cls=ByTopic, epilog=_SERIES_FLAGS)
+@click.argument("file")
+def hosting(file: str, **flags: Any) -> None:
+    """How many vehicles does the grid or the site take, and what fails first?"""
+    _answer("hosting", file, flags)
 
 
 def _values(name: str, given: Any) -> list[Any]:

@@ -15,7 +15,8 @@ from .tables import write_schedules, write_table
 COMPARISON_VERSION = 1  # of comparison.json, and of the table that is written with it
 _ALWAYS = ("load.csv", "load.png", "summary.json", "report.html", "rows.csv")
 _TABLES = "schedules vehicles representatives surcharge capacity days months no_foresight unserved"
-_SOMETIMES = [f"{name}.csv" for name in f"{_TABLES} bottlenecks nodes bills".split()]
+_PLANNING = "draws bands overloads hosting typical_days"
+_SOMETIMES = [f"{name}.csv" for name in f"{_TABLES} bottlenecks nodes bills {_PLANNING}".split()]
 _SOMETIMES += ["capacity.png", "grid.png"]
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..files.text import printable
-from . import sentences, variants
+from . import planning, sentences, variants
 from .summary import Summary
+from .words import amount
 
 _LISTED_ROWS, _LISTED_WORST = 200, 5
 _DESCRIPTIONS = {
@@ -20,6 +21,9 @@ _DESCRIPTIONS = {
     "months": "The bill of each month",
     "capacity": "Unserved energy and the bill, against the capacity",
     "grid": "The grid by loading and by price",
+    "bands": "The total load in the draws",
+    "hosting": "The chance that a limit breaks, against the number of vehicles",
+    "fit": "The measured and the fitted load of the mean day",
 }
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 60rem;
@@ -87,7 +91,7 @@ def _months(summary: Summary, table: pd.DataFrame) -> str:
     }
     titles |= {"bill": f"Whole bill{unit}", "uncontrolled_bill": f"Plug and charge{unit}"}
     shown = [name for name in titles if table[name].any()]
-    rows = [[str(row.month), *map(sentences.amount, row[shown])] for _, row in table.iterrows()]
+    rows = [[str(row.month), *map(amount, row[shown])] for _, row in table.iterrows()]
     listed = _table([["Month", *map(titles.__getitem__, shown)], *rows])
     return f"<details><summary>Month by month</summary>{listed}</details>"
 
@@ -99,7 +103,7 @@ def _site_months(summary: Summary, table: pd.DataFrame) -> str:
     columns |= {title: own[name] for name, title in sentences.BILL_PARTS.items() if own[name].any()}
     columns |= {f"The site's bill{unit}": own.total, f"Plug and charge{unit}": plain.total}
     cells = zip(own.month, *columns.values(), strict=True)
-    rows = [[str(month), *map(sentences.amount, row)] for month, *row in cells]
+    rows = [[str(month), *map(amount, row)] for month, *row in cells]
     return f"<h2>The site's bill by its parts</h2>{_table([['Month', *columns], *rows])}"
 
 
@@ -119,7 +123,7 @@ def _unserved(tables: dict[str, pd.DataFrame]) -> str:
             shown = [own for own in titles if own in table]
             worst = table[table[shown].any(axis=1)].nlargest(_LISTED_WORST, shown)
             rows = [
-                [str(own), *map(sentences.amount, row)]
+                [str(own), *map(amount, row)]
                 for own, row in zip(worst[key], worst[shown].to_numpy(), strict=True)
             ]
             page += _table([[title, *map(titles.__getitem__, shown)], *rows])
@@ -132,7 +136,15 @@ def _results(
     page = "".join(f"<p><strong>{_text(line)}</strong></p>" for line in summary["caveats"])
     if summary["dated"]:
         page = f'<p class="answer">{_text(" ".join(sentences.answer(summary)))}</p>{page}'
+    if hosting := planning.by_hosting(summary):
+        page += f'<h2>How many vehicles fit</h2><div class="pair">{_image(pictures, "hosting")}'
+        page += f"{_table(hosting)}</div>{_list(planning.first_to_fail(summary))}"
+        page += f"<h2>With {summary['vehicles']:,} vehicles</h2>"
     page += _table(sentences.comparison(summary)) + _list(sentences.findings(summary))
+    if bands := planning.by_draws(summary):
+        page += f"<h2>How sure it is</h2>{_table(bands)}{_image(pictures, 'bands')}"
+    if "fit" in pictures:
+        page += f"<h2>The fit to the measured load</h2>{_image(pictures, 'fit')}"
     if "capacity" in pictures:
         page += f'<h2>How big a connection?</h2><div class="pair">{_image(pictures, "capacity")}'
         page += f"{_table(sentences.by_capacity(summary))}</div>"

@@ -15,7 +15,7 @@ from fastagg import Capacity, PeakCharge, Simulation
 
 from ..alternatives import whole_bill
 from ..build import Answer, Setup
-from . import calendar, grid, timeline
+from . import calendar, chances, grid, planning, timeline
 from . import curves as span
 from .style import SETTINGS
 from .summary import Summary
@@ -93,7 +93,12 @@ class Pictures:
     """`drawings` has them by name."""
 
     def __init__(
-        self, own: Setup, answer: Answer, online: Simulation | None, summary: Summary
+        self,
+        own: Setup,
+        answer: Answer,
+        online: Simulation | None,
+        summary: Summary,
+        tables: dict[str, pd.DataFrame],
     ) -> None:
         self.eq, cases = answer.eq, _cases(own, answer, online)
         self.curves = curves = _curves(own, self.eq, cases)
@@ -105,6 +110,16 @@ class Pictures:
             )
             arguments = table, marks, curves.currency
             self.drawings["capacity"] = Drawing(_TALL, span.plot_capacity, arguments)
+        if "bands" in tables:
+            self.drawings["bands"] = Drawing(
+                (9, 4.2), chances.plot_bands, (curves, tables["bands"])
+            )
+        if hosting := summary.get("hosting"):
+            names = {case: planning.case_name(summary, case) for case in hosting["cases"]}
+            counts = tables["hosting"], names, hosting["risk"]
+            self.drawings["hosting"] = Drawing(_SMALL, chances.plot_hosting, counts)
+        if "calibration" in summary:
+            self.drawings["fit"] = Drawing(_SMALL, chances.plot_fit, (curves, tables["load"]))
         if own.settings["grid"]:
             self.drawings["grid"] = Drawing((6.4, 9.6), grid.plot_grid, (self.eq, curves.currency))
         if not own.horizon.fold:

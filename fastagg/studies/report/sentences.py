@@ -4,15 +4,12 @@ from typing import Any
 
 from ..alternatives import whole_bill
 from ..storage import ALONE, BOTH
+from . import planning
 from .summary import Summary
+from .words import Table, amount
 
-Table = list[list[str]]  # with its header
 BILL_PARTS = {"energy": "Energy bought", "demand": "Demand charges", "fixed": "Fixed charges"}
 BILL_PARTS |= {"export": "Export"}
-
-
-def amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:,.2f}"
 
 
 def _money(summary: Summary, value: float) -> str:
@@ -185,6 +182,8 @@ def _design_findings(summary: Summary, design: dict[str, Any]) -> list[str]:
             f"{_price(summary, design['highest_shadow_price_before'])}, "
             f"{_money(summary, design['shadow_charge_before'])} in all, which is not in its bill."
         )
+    if goal == "loading":
+        lines.append(planning.of_a_loading(design))
     if not design["gained"]:
         return [
             *lines,
@@ -205,6 +204,8 @@ def _grid_findings(summary: Summary, grid: dict[str, Any]) -> list[str]:
         f"and charge, lossless sums reach {100 * grid['uncontrolled_highest_loading']:.0f} %, and "
         f"overload {grid['uncontrolled_overloaded']:,} branches."
     ]
+    if not grid["node_prices"]:
+        lines.append(f"Drivers meet no node prices, and overload {grid['overloaded']:,} branches.")
     if grid["phases"]:
         each = (100 * own for own in grid["highest_loading_by_phase"])
         lines.append("Phases 1, 2 and 3 reach {:.1f}, {:.1f} and {:.1f} %.".format(*each))
@@ -256,14 +257,7 @@ def findings(summary: Summary) -> list[str]:
     if design := summary.get("design"):
         lines += _design_findings(summary, design)
     if reduction := summary.get("reduction"):
-        lines.append(
-            f"{reduction['rows']} representatives by {reduction['method']} stand for "
-            f"{reduction['vehicles']:,.0f} vehicles, and give this load to "
-            f"{100 * reduction['load_error']:.2g} %; on fresh tariffs, to "
-            f"{100 * reduction['fresh_error']:.2g} % at worst. The table is the whole fleet's; "
-            "under plug and charge, the representatives peak at "
-            f"{amount(reduction['uncontrolled_peak_kw'])} kW."
-        )
+        lines.append(planning.of_a_reduction(reduction))
     lines.append(
         f"Verified as a {summary['concept'].title()} equilibrium: residual "
         f"{summary['residual']:.0e}, and no driver gains more than "
@@ -305,5 +299,8 @@ def as_text(summary: Summary) -> str:
         "By capacity": aligned(by_capacity(summary)),
         "The grid's worst bottlenecks": aligned(bottlenecks(summary)[:6]),
         "Result": aligned(comparison(summary)) + findings(summary),
+        "How sure it is": aligned(planning.by_draws(summary)),
+        "How many vehicles fit": aligned(planning.by_hosting(summary))
+        + planning.first_to_fail(summary),
     }
     return "\n".join(section(title, lines) for title, lines in parts.items() if lines)

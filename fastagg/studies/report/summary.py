@@ -61,6 +61,8 @@ def _of_grid(setup: Setup, eq: Equilibrium) -> dict[str, Any]:
     return {
         "nodes": len(plain),
         "ac": eq.ac,
+        "node_prices": eq.game.node_prices,
+        "overloaded": int((eq.loading.max(axis=1) > 1.001).sum()),
         "phases": "phase" in table,
         "highest_loading_by_phase": eq.phase_loading.max(axis=(1, 2)).tolist(),
         "highest_loading": float(eq.loading.max()),
@@ -127,7 +129,14 @@ def summarise(setup: Setup, eq: Equilibrium, online: Simulation | None) -> Summa
             "usable_kwh": account.usable_kwh,
         }
         | {fate.replace(" ", "_"): by_reason(rows) for fate, rows in fates.items()},
-        "caveats": [as_flags(line) for line in setup.caveats],
-        "reading": [as_flags(note) for note in account.notes],
-        "assumptions": [as_flags(line) for line in setup.assumptions],
+        **said_of(setup),
     }
+
+
+def said_of(setup: Setup) -> dict[str, list[str]]:
+    said = {
+        "caveats": setup.caveats,
+        "reading": setup.account.notes,
+        "assumptions": setup.assumptions,
+    }
+    return {name: list(map(as_flags, lines)) for name, lines in said.items()}

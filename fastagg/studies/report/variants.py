@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from .sentences import Table, aligned, amount, section
+from .sentences import aligned, section
+from .words import Table, amount
 
 _CASES = {
     "": "",

@@ -72,10 +72,15 @@ def read_representatives(path: Path, settings: Settings) -> tuple[Any, Horizon, 
             table.get("max_kw"), table.energy_kwh / (table.departure_h - table.arrival_h)
         )
         stays = table.arrival_h, table.departure_h, table.energy_kwh, power
-        players: Any = Fleet(*stays, weight, n_slots, h, count, fold=not dated)
+        places: Any = {name: table[name] for name in ("node", "phase") if name in table}
+        players: Any = Fleet(*stays, weight, n_slots, h, count, fold=not dated, **places)
     else:
         most = h * profiles[1].sum(axis=1)
         energy = table.energy_kwh.where(~np.isclose(table.energy_kwh, most, 1e-6), most)
         players = Players(energy, profiles[0], profiles[1], profiles[2], weight, count, h)
     note = f"Representatives from fastagg reduce: {len(table)} rows stand for {count.sum():,.0f}."
+    if "day_weight" in table:
+        note = (
+            "Typical days from fastagg reduce: only they have vehicles, and no total is weighted."
+        )
     return players, horizon, note

@@ -1,8 +1,9 @@
 """A study's vehicles, from one file or a folder of Parquet files, here or on a cluster."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from fastagg import Distributed, Fleet, Grid, InputError, Players, Storage
 
 from ..checks import Array, positive, whole
 from ..files.parquet import list_parts
+from ..files.zones import DAY
 from ..grids.read import read_grid
 from ..series.horizon import Horizon, make_horizon
 from ..settings import FILE, Settings
@@ -19,21 +21,11 @@ from ..study_file import source_of
 from .footprint import Footprint
 from .phases import RULES, UNKNOWN, assign, fuse_grid, parse_fuse
 from .placement import NoSessions, place
+from .pool import Pool
 from .read import Sessions, read_sessions, stays_of
 from .representatives import holds_representatives, read_representatives
 
 _CONNECT_SECONDS = 10
-_BY_VEHICLE = [
-    "arrival",
-    "departure",
-    "energy",
-    "max_power",
-    "weight",
-    "count",
-    "shortfall_price",
-    "node",
-    "phase",
-]
 _BY_POWER = "power"  # another name for the first of the rules
 _ROW_COLUMNS = ["line", "fate", "reason", "energy_kwh"]
 
@@ -47,6 +39,7 @@ class Account(NamedTuple):
     rows: pd.DataFrame  # of all that was not taken as it stood
     lines: Array  # of the vehicles
     footprint: Footprint | None
+    days: Array = np.zeros(0, int)  # on which they arrive
 
 
 class Vehicles(NamedTuple):
@@ -54,6 +47,8 @@ class Vehicles(NamedTuple):
     account: Account
     horizon: Horizon
     grid: Grid | None
+    pool: Callable[[], Pool] | None = None  # of all the sessions; None for representatives
+    client: Any = None
 
 
 def varied(players: Any, weight: float = 1.0, **changes: Any) -> Any:
@@ -70,7 +65,8 @@ def varied(players: Any, weight: float = 1.0, **changes: Any) -> Any:
         return [varied(part, weight, **changes) for part in players]
     if changes and isinstance(players, Players):
         raise InputError(
-            "averaged representatives cannot go short or discharge: give the sessions themselves"
+            "averaged representatives cannot go short, discharge or ignore prices: give "
+            "the sessions themselves"
         )
     changes = {name: own(players) if callable(own) else own for name, own in changes.items()}
     return replace(players, weight=weight * players.weight, **changes)
@@ -91,11 +87,18 @@ def phase_rule(settings: Settings) -> str | None:
     return RULES[0] if settings["phase"] or three else None
 
 
-def phased(fleet: Fleet, settings: Settings, seed: Any) -> Any:
-    """The phases of a fleet that was drawn by lot. Those from a column stay."""
+def phases_by_lot(columns: dict[str, Any], settings: Settings, seed: Any) -> Any:
+    """The phases of vehicles that were drawn by lot. Those from a column stay."""
     if settings["phase"] not in (None, *RULES, _BY_POWER) or not (rule := phase_rule(settings)):
-        return fleet.phase
-    return assign(UNKNOWN, fleet.max_power, np.arange(len(fleet)), rule, seed)
+        return columns.get("phase")
+    return assign(UNKNOWN, columns["max_power"], np.arange(len(columns["energy"])), rule, seed)
+
+
+def gathered(players: Any) -> list[Any]:
+    """Its sets, held in this process."""
+    if isinstance(players, Distributed):
+        return players.client.gather(list(players.parts))
+    return list(players) if isinstance(players, tuple | list) else [players]
 
 
 def _horizon_of(sessions: Sessions, settings: Settings) -> Horizon:
@@ -139,29 +142,23 @@ def _place(
         fates["left out"] = table.reset_index().assign(reason="outside the chosen days")
     rows = pd.concat([own.assign(fate=fate)[_ROW_COLUMNS] for fate, own in fates.items()])
     usable = len(table), float(table.energy_kwh.sum())
-    return players, Account(sessions.notes, *usable, rows.reset_index(drop=True), lines, footprint)
+    days = (stays.local_arrival[table.index.get_indexer(lines)] // DAY).astype(int)
+    return players, Account(
+        sessions.notes, *usable, rows.reset_index(drop=True), lines, footprint, days
+    )
 
 
 def _fleet_of(placed: tuple[Fleet, Account], count: float) -> Fleet:
     return placed[0] if count == 1 else replace(placed[0], count=np.array([count]))
 
 
-def _some_of(fleets: list[Fleet], rows: Array) -> Fleet:
-    """Rows are numbered on from one fleet to the next."""
-    names = [name for name in _BY_VEHICLE if getattr(fleets[0], name) is not None]
-    columns: Any = {n: np.concatenate([getattr(own, n) for own in fleets])[rows] for n in names}
-    return replace(fleets[0], **columns)
-
-
-def _drawn(
-    fleets: list[Fleet], account: Account, grid: Grid, settings: Settings
-) -> tuple[Fleet, Account]:
+def _drawn(pool: Pool, account: Account, grid: Grid, settings: Settings) -> tuple[Fleet, Account]:
     """A grid feels where each vehicle is, so a what-if fleet on it has whole ones, drawn by lot."""
     n, seed = whole("vehicles", settings["vehicles"]), settings["seed"]
     rows = np.resize(np.random.default_rng([seed, 1]).permutation(len(account.lines)), n)
-    fleet = replace(_some_of(fleets, rows), count=np.ones(n), node=grid.spread(n, seed=seed))
-    fleet = replace(fleet, phase=phased(fleet, settings, seed))
-    return fleet, account._replace(lines=account.lines[rows])
+    columns = pool.rows(rows) | {"count": np.ones(n), "node": grid.spread(n, seed=seed)}
+    columns["phase"] = phases_by_lot(columns, settings, seed)
+    return pool.fleet(columns), account._replace(lines=account.lines[rows], days=account.days[rows])
 
 
 def _read_grid(settings: Settings, horizon: Horizon) -> Grid | None:
@@ -178,7 +175,7 @@ def _merge(accounts: list[Account]) -> Account:
         raise InputError("no session lies in the chosen days. Change start=, end= or weekdays=")
     if len(accounts) == 1:
         return accounts[0]
-    notes, usable_rows, usable_kwh, rows, lines, _ = zip(*accounts, strict=True)
+    notes, usable_rows, usable_kwh, rows, lines, _, days = zip(*accounts, strict=True)
     files = f"{len(accounts)} files, numbered from 0 in the order of their paths."
     return Account(
         (files, *dict.fromkeys(note for own in notes for note in own)),
@@ -187,6 +184,7 @@ def _merge(accounts: list[Account]) -> Account:
         pd.concat([own.assign(file=i) for i, own in enumerate(rows)], ignore_index=True),
         np.concatenate(lines),
         Footprint.merged(footprints),
+        np.concatenate(days),
     )
 
 
@@ -239,15 +237,20 @@ def open_vehicles(settings: Settings) -> Iterator[Vehicles]:
         count = 1.0 if wanted is None else positive("vehicles", wanted) / len(account.lines)
         placed = [part for part, own in zip(placed, accounts, strict=True) if len(own.lines)]
         fleets = each(lambda own: _fleet_of(own, count), placed)
+        pool = partial(_pool_of, gather, fleets, account)
         if grid is not None and wanted is not None and settings["node"] is None:
-            fleet, account = _drawn(gather(fleets), account, grid, settings)
+            fleet, account = _drawn(pool(), account, grid, settings)
             fleets, remote = [fleet], False
         del read_files, placed
-        if client is None:
-            yield Vehicles(fleets[0] if len(fleets) == 1 else fleets, account, horizon, grid)
-            return
-        if not remote:
-            n_parts = min(max(sum(client.nthreads().values()), 1), len(fleets[0]))
-            shares = np.array_split(np.arange(len(fleets[0])), n_parts)
-            fleets = client.scatter([_some_of(fleets, rows) for rows in shares], hash=False)
-        yield Vehicles(Distributed(fleets, client), account, horizon, grid)
+        players = fleets[0] if len(fleets) == 1 else fleets
+        if client is not None and not remote:
+            own = _pool_of(list, fleets, account)
+            n_parts = min(max(sum(client.nthreads().values()), 1), len(own.lines))
+            shares = np.array_split(np.arange(len(own.lines)), n_parts)
+            fleets = client.scatter([own.fleet(own.rows(rows)) for rows in shares], hash=False)
+        players = players if client is None else Distributed(fleets, client)
+        yield Vehicles(players, account, horizon, grid, pool, client)
+
+
+def _pool_of(gather: Any, fleets: list[Any], account: Account) -> Pool:
+    return Pool.of(gather(fleets), account.days, account.lines)
