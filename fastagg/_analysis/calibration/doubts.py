@@ -9,6 +9,7 @@ from ..._model.arrays import Array
 
 _FINEST = 1e-3  # of the load: no meter, and no record of sessions, is truer than that
 _TOLD_FACTOR, _TOLD_SHARE = 1.6, 0.2  # the widest half of an interval that still gives a number
+_SEEN = 8.0  # the widest interval of the ratio, as a factor, that still shows a response
 _CLEARLY = 0.999  # a rival that is wrongly ruled out gives a number that may be far off
 _SYSTEMATIC, _CHANCE = 0.1, 3.0  # a daily misfit that counts: of the load, and of what noise gives
 
@@ -68,6 +69,11 @@ def limits_of(figures: list[Any]) -> list[str]:
         return [
             "Few drivers who move much look like many who move little here, so only the share over "
             f"the weight can be told: it is {ratio:.3g}."
+        ]
+    if (ends := figures[5])[1] <= _SEEN * ends[0]:
+        return [
+            "The load shows a response, but is too noisy to say more than that the share over the "
+            f"weight lies between {ends[0]:.3g} and {ends[1]:.3g}. Measure more days or vehicles."
         ]
     return [
         "The load shows no response that can be measured: the price is too flat, or too few "

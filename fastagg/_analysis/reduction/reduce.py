@@ -210,8 +210,8 @@ def reduce(
     method : {"kmeans", "coreset"}, optional
         "kmeans" is the paper's: averages of similar players. "coreset" picks real players, and is
         far more accurate; with more rows than slots, its game is feasible if this one is. The
-        default is "kmeans", or "coreset" for a `Game` with a `tolerance` or a grid. On a grid, a
-        coreset also matches the flows on the branches that bind.
+        default is "kmeans", or "coreset" for a `Game` with a `tolerance`, a grid or a
+        `shortfall_price`. On a grid, a coreset also matches the flows on the branches that bind.
     seed : int
     tolerance : float, optional
         Finds the fewest rows whose `Reduction.error` is at most this share, such as 0.001.
@@ -243,15 +243,12 @@ def reduce(
     """
     if not isinstance(game, CustomGame):
         require_game(game, "reduce")
-    on_a_grid = getattr(game, "grid", None) is not None
-    fitted = (tolerance is not None and isinstance(game, Game) and parameters is None) or on_a_grid
+    obstacle = _against_averages(game)
+    fitted = (tolerance is not None and isinstance(game, Game) and parameters is None) or obstacle
     method = ("coreset" if fitted else "kmeans") if method is None else method
     one_of("method", method, ("kmeans", "coreset"))
-    if on_a_grid and method == "kmeans":
-        raise InputError(
-            "method='kmeans' cannot take a grid, for an average of players at different nodes has "
-            "no node: use method='coreset'"
-        )
+    if obstacle and method == "kmeans":
+        raise InputError(f"method='kmeans' cannot take {obstacle}: use method='coreset'")
     one_of("concept", concept, CONCEPTS)
     if populations is None:
         populations = _POPULATIONS if tolerance is None else _MOST_SEARCHED
@@ -275,6 +272,16 @@ def reduce(
     if tolerance is None:
         return make(populations)
     return fewest(make, Yardstick(game, concept, seed), tolerance, populations)
+
+
+def _against_averages(game: Game | CustomGame) -> str:
+    if isinstance(game, CustomGame):
+        return ""
+    if game.grid is not None:
+        return "a grid, for an average of players at different nodes has no node"
+    if data_of(game).players.shape.shortfall:
+        return "a shortfall_price, for an average lends one player's spare hours to another"
+    return ""
 
 
 def _by_averages(

@@ -52,6 +52,17 @@ def _budget(multipliers: Array, low: Array, high: Array) -> float:
     return float(multipliers[held] @ np.where(multipliers > 0, high, low)[held])
 
 
+def raise_if_one_limit_proves(task: Task, rows: Array, congestion: Congestion, tol: float) -> None:
+    """Tries the grid's dearest limit alone: too much energy must pass it while it binds."""
+    own, alone = congestion.multipliers, np.zeros_like(congestion.multipliers)
+    dearest = np.abs(own).sum(axis=1).argmax()
+    alone[dearest] = np.sign(own[dearest])
+    if proves(
+        task, none := np.zeros_like(rows), one := congestion._replace(multipliers=alone), tol
+    ):
+        raise NoSolution(none, one)
+
+
 def without_peaks(task: Task, multipliers: Array) -> Array:
     """A peak can always rise, so its rows prove nothing."""
     multipliers[task.data.limits.peaks.rows] = 0.0

@@ -12,12 +12,14 @@ from fastagg_kernels.response import layout
 
 from ..._model.arrays import Array
 from ..._model.response import Response, Signal, SparseCurvature
+from ..infeasibility.farkas import raise_if_one_limit_proves
 from ..monitor import Monitor
 from ..solution import Solution
 from .problem import Problem, first_floor
 
 _SAMPLED_DAMPING = 0.3  # a power of the ratio of prices to the floor's part in them
 _PATIENCE = 10  # passes, in which the error must halve
+_SUSPICIOUS = 2  # such passes, after which one limit of a grid is tried as a proof
 _NO_DIAGONALS = np.zeros((2, 0))
 
 
@@ -125,6 +127,8 @@ class Passes:
                 return self.solution(last)
             if state[notes.ASTRAY] > most_astray or not last.residual < np.inf:
                 break
+            if state[notes.WAITED] == _SUSPICIOUS and len(problem.zones.watched):
+                raise_if_one_limit_proves(problem.task, *problem.split(last.dual[0]), monitor.tol)
             most_astray = np.inf
         return None
 

@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastagg import Capacity, InfeasibleError, InputError, Periodic, Ramp, solve, uncontrolled
+from fastagg import (
+    Capacity,
+    InfeasibleError,
+    InputError,
+    Periodic,
+    Ramp,
+    Tariff,
+    solve,
+    uncontrolled,
+)
 
 from ..build import Answer, Setup
 from ..checks import whole
@@ -21,13 +30,18 @@ PRICED = "node_prices"
 _DRAWS, _MOST = 100, 1_000_000
 _PRECISION, _FIRST_STEP = 0.005, 0.08  # of the count
 _LISTED = 5
+_GENTLE = 0.5  # per kWh, for each kW of load per vehicle
 
 
 def _first_to_fail(sampler: Sampler, number: int, case: str, n: int) -> int | None:
     """The limit, as in `Sampler.broken`, that so many vehicles break most."""
     game, measured = sampler.games(sampler.of_size(number, n))
     solved = partial(solve, concept=sampler.settings["concept"], threads=1, progress=False)
+    charges = [own for own in game.constraints if not isinstance(own, Capacity | Ramp | Periodic)]
     if case == PRICED:
+        if not charges:  # whether limits can be met does not hang on prices, and these are easiest
+            game = replace(game, tariff=Tariff(0, _GENTLE / n))
+            solved = partial(solved, concept="wardrop")
         try:
             solved(replace(game, node_prices=True), tol=1e-6)
         except InfeasibleError as error:
@@ -43,9 +57,6 @@ def _first_to_fail(sampler: Sampler, number: int, case: str, n: int) -> int | No
     if case == PLAIN:
         broken = sampler.broken(uncontrolled(measured))
     else:
-        charges = [
-            own for own in game.constraints if not isinstance(own, Capacity | Ramp | Periodic)
-        ]
         broken = sampler.broken(solved(replace(game, constraints=charges, node_prices=False)))
     return int(broken.argmax()) if broken.any() else None
 
