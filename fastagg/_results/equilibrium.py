@@ -47,8 +47,9 @@ class Equilibrium(Outcome, Stored):
 
     Attributes
     ----------
-    game, concept, method
-        What was solved, and how.
+    game : Game or CustomGame
+    concept, method : str
+        For what it was solved, and how.
     load : (T,) ndarray
         The players' counted load.
     multipliers : tuple of ndarray

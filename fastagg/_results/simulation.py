@@ -23,8 +23,8 @@ class Simulation(Outcome, Stored):
 
     Attributes
     ----------
-    game, concept
-        What was simulated.
+    game : Game
+    concept : str
     load : (T,) ndarray
         The players' counted load, in kW.
     shortfall : (N,) ndarray

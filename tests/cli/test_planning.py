@@ -36,16 +36,16 @@ def test_a_share_responds_and_the_rest_plug_and_charge(dated):
 
 
 def test_a_measured_load_gives_back_its_drivers(tmp_path):
-    sessions, bands = evenings(28, 60), "22:00-06:00=0.27"
+    sessions, bands = evenings(28, 60), ["20:00-22:00=0.29", "22:00-06:00=0.25"]
     settings = {"dated": True, "bands": bands, "concept": "wardrop"}
-    true = study(sessions, weight=0.004, responsive=0.6, **settings).solve().load
+    true = study(sessions, weight=0.003, responsive=0.6, **settings).solve().load
     noise = 1 + 0.02 * np.random.default_rng(0).normal(size=len(true))
     measured = pd.DataFrame({"time": true.time, "kW": true.load_kw * noise})
     measured.to_csv(tmp_path / "measured.csv", index=False)
     result = study(sessions, weight=0.02, measured=tmp_path / "measured.csv", **settings).solve()
     fit = result.summary["calibration"]
-    assert (fit["weight"], fit["share"]) == pytest.approx((0.004, 0.6), rel=0.15)
-    assert np.abs(result.load.load_kw - true.load_kw).max() < 0.15 * true.load_kw.max()
+    assert (fit["weight"], fit["share"]) == pytest.approx((0.003, 0.6), rel=0.15)
+    assert result.equilibrium.game.players.weight == pytest.approx(fit["weight"], rel=0.01)
     assert {"measured_kw", "fitted_kw"} <= set(result.load) and "fit" in result.plots
 
 

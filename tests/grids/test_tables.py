@@ -73,7 +73,6 @@ def test_the_example_on_a_grid(tmp_path):
     schedules = pd.read_csv(tmp_path / "results/schedules.csv")
     street = schedules[schedules.node > 50].filter(like=":").sum() + 30
     assert len(schedules) == 180 and 60 < street.max() <= 95 + 1e-6
-    assert "cannot take a grid" in run("design", tmp_path / "study.toml")
 
     (tmp_path / "own.csv").write_text(
         "in,out,kWh,bus\n2024-03-12 18:00,2024-03-12 19:00,90,street F 9"

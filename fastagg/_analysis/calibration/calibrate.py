@@ -15,7 +15,7 @@ from ..._model.game import Game, require_game
 from ..._model.scales import Scales
 from ..._progress import progress_bar
 from ..._results.equilibrium import CONCEPTS
-from .doubts import covariance, daily_misfit, limits_of, other_energy, rms, told, widening
+from .doubts import covariance, daily_misfit, is_clearly_worse, limits_of, other_energy, rms, told
 from .drivers import Drivers
 from .fit import Calibration
 
@@ -50,10 +50,10 @@ def calibrate(game: Game, measured_load: ArrayLike, *, concept: str = "nash") ->
     >>> def game(weight):
     ...     fleet = fa.Fleet(np.arange(14, 20, 0.1), 30, energy=12, max_power=7, weight=weight)
     ...     return fa.Game(fleet, fa.Tariff(np.where(np.arange(96) < 24, 0.15, 0.2), 0))
-    >>> load = 0.4 * fa.solve(game(0.002)).load + 0.6 * fa.uncontrolled(game(0.002)).load
+    >>> load = 0.4 * fa.solve(game(0.004)).load + 0.6 * fa.uncontrolled(game(0.004)).load
     >>> fit = fa.calibrate(game(1), load)
     >>> round(fit.weight, 5), round(fit.share, 3)
-    (0.002, 0.4)
+    (0.004, 0.4)
     """
     data = require_game(game, "calibrate")
     one_of("concept", concept, CONCEPTS)
@@ -81,15 +81,16 @@ def calibrate(game: Game, measured_load: ArrayLike, *, concept: str = "nash") ->
         # only the ratio counts, and towards a smaller weight where drivers move all that they can.
         shares = {min(1.0, factor * point[1]) for factor in _RIVALS} - {point[1]}
         rivals = [np.array([point[0] + np.log(own / point[1]), own]) for own in sorted(shares)]
+        as_good = []
         for k, rival in enumerate([*rivals, *(point - [np.log(own), 0] for own in _RIVALS)]):
             rival = model.along(rival, int(k >= len(rivals)), known, bounds)
-            worse = (model.load(rival) - measured)[known]
-            spread += widening(rival - point, worse, residuals, blocks)
-    figures = told(point, spread)
+            if not is_clearly_worse((model.load(rival) - measured)[known], residuals, blocks):
+                as_good.append(rival)
+    figures = told(point, spread, as_good)
     misfit = daily_misfit(load - measured, game.slot_hours, size)
     notes = (*misfit, *limits_of(figures), *other_energy(measured[known], load[known]))
     rest = not misfit, notes, read_only(load), drivers.solves
-    return Calibration(*figures, *errors, *rest)  # type: ignore[call-arg,arg-type]
+    return Calibration(*figures, *errors, *rest)  # type: ignore[call-arg]
 
 
 def _checked(given: ArrayLike, n_slots: int) -> Array:
@@ -108,8 +109,8 @@ def _checked(given: ArrayLike, n_slots: int) -> Array:
 
 def _stretches(known: Array, slots_per_day: float) -> tuple[Array, Array]:
     """Each slot's block; and which are held out: every fourth day, or block if days are few."""
-    order, days = known.cumsum() - 1, np.arange(len(known)) // slots_per_day
-    days = np.unique(days[known]).searchsorted(days)
+    order, dates = known.cumsum() - 1, np.arange(len(known)) // slots_per_day
+    days = np.unique(dates[known]).searchsorted(dates)
     n_days = int(days[known].max()) + 1
     if n_days < _BLOCKS[0]:
         days, n_days = order.clip(0) * _BLOCKS[0] // known.sum(), _BLOCKS[0]

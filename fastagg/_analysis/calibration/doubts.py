@@ -32,21 +32,20 @@ def covariance(jacobian: Array, residuals: Array, blocks: Array, size: float) ->
     return spread * student.ppf(0.975, blocks.max()) ** 2
 
 
-def widening(step: Array, rival: Array, residuals: Array, blocks: Array) -> Array:
-    """What to add to that, so that it holds a `step` whose residuals are not clearly worse.
-
-    Where the model is linear, a step of z standard errors is worse by z / 2 of its own.
-    """
-    worse = np.bincount(blocks, rival**2 - residuals**2)
-    needed = 0.5 * student.ppf(_CLEARLY, blocks.max()) * worse.std(ddof=1) / np.sqrt(len(worse))
-    return np.outer(step, step) * (worse.mean() <= needed)
+def is_clearly_worse(rival: Array, residuals: Array, blocks: Array) -> bool:
+    """By its residuals. In a linear model, z standard errors are worse by z / 2 of their own."""
+    chance = np.bincount(blocks, 2 * (rival - residuals) * residuals)
+    error = chance.std(ddof=1) * np.sqrt(len(chance))
+    return bool(np.sum(rival**2 - residuals**2) > 0.5 * student.ppf(_CLEARLY, blocks.max()) * error)
 
 
-def told(point: Array, covariance: Array) -> list[Any]:
-    """The weight, the share and their ratio, or None; then their intervals."""
+def told(point: Array, covariance: Array, rivals: list[Array]) -> list[Any]:
+    """The weight, the share and their ratio, or None; then intervals that hold the rivals too."""
     weight, share = float(np.exp(point[0])), float(point[1])
     ways = np.array([[1, 0], [0, 1], [-1, 1 / share]])
-    halves = np.sqrt(np.einsum("ij,jk,ik->i", ways, covariance, ways)).clip(None, 50).tolist()
+    steps = np.array([[*own, np.log(own[1]) - own[0]] for own in (point, *rivals)])
+    squares = np.einsum("ij,jk,ik->i", ways, covariance, ways) + ((steps - steps[0]) ** 2).max(0)
+    halves = np.sqrt(squares).clip(None, 50).tolist()
     factors = float(np.exp(halves[0])), float(np.exp(halves[2]))
     only_ratio = factors[1] <= _TOLD_FACTOR < factors[0]
     return [

@@ -59,7 +59,7 @@ class Drivers:
             if len(rest) > len(grid):
                 by_phase = at_nodes(0 * grid.base_load, grid.phase_load, True)
                 more["phase_load"] = by_phase + rest[len(grid) :].reshape(3, len(grid), -1)
-            changes = {"grid": replace(grid, **more)}  # type: ignore[arg-type]
+            changes = {"grid": replace(grid, **more)}
         return replace(game, players=own + self._batteries, **changes)
 
     def load(self, weight: float, share: float) -> Array:

@@ -101,6 +101,8 @@ def _search(eq: Equilibrium, zones: Zones, limits: Any, chargers: Chargers, lead
         own = own._replace(spare=limits.spare - (np.inf if turn > _PLAIN and turn % 2 else 0))
         if turn < _AT_THE_PEAK and len(own.raised):
             own = own._replace(peak_of=np.full(len(own.peak_of), -1))
+        if turn > _PLAIN and turn % 3 == 0:  # no room under any limit is left unused
+            own = own._replace(priced=limits.priced | (limits.peak_of < 0))
         noise = random.normal(size=len(leads)) * (turn > _PLAIN) * (turn % 5)
         powers, lacking = chargers.sweep(zones.offsets, leads, noise, own)
         broken = (own.slack.min(axis=0) < -_BROKEN * limits.rounding) & (limits.peak_of < 0)

@@ -51,7 +51,9 @@ def _switched(
     kind, closed = switches.texts("et"), switches.numbers("closed") != 0
     at, element = switches.at("bus", index), switches.numbers("element").astype(int)
     kilovars = 1e3 * 3**0.5 * kilovolts[at] * (amperes := switch_ratings(switches))
-    ratings = pd.Series(kilovars * closed, [kind, element, at]).groupby(level=[0, 1, 2]).min()
+    ratings = (
+        pd.Series(np.where(closed, kilovars, 0), [kind, element, at]).groupby(level=[0, 1, 2]).min()
+    )
     apart = closed & ((switches.numbers("z_ohm", 0.0) > 0) | (amperes < np.inf) & rated_too)
     table, switches.table = switches.table, switches.table[(kind == "b") & apart]
     kinds = [read(net, index, kilovolts) for read in (lines_of, transformers_of)]

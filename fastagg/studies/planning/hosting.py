@@ -36,7 +36,8 @@ _GENTLE = 0.5  # per kWh, for each kW of load per vehicle
 def _first_to_fail(sampler: Sampler, number: int, case: str, n: int) -> int | None:
     """The limit, as in `Sampler.broken`, that so many vehicles break most."""
     game, measured = sampler.games(sampler.of_size(number, n))
-    solved = partial(solve, concept=sampler.settings["concept"], threads=1, progress=False)
+    concept: Any = sampler.settings["concept"]
+    solved = partial(solve, concept=concept, threads=1, progress=False)
     charges = [own for own in game.constraints if not isinstance(own, Capacity | Ramp | Periodic)]
     if case == PRICED:
         if not charges:  # whether limits can be met does not hang on prices, and these are easiest
@@ -108,7 +109,8 @@ def run(setup: Setup) -> Answer:
     pilot = one_draw(sampler, dict.fromkeys((PLAIN, TARIFF, PRICED), 16), 1.0, 0)
     guesses = {case: own[0] for case, own in pilot.items()}
     draws = spread(partial(one_draw, sampler, guesses, _FIRST_STEP), count, "draws", setup.client)
-    table, cases = pd.DataFrame({"draw": range(count)}), {}
+    table = pd.DataFrame({"draw": range(count)})
+    cases: dict[str, Any] = {}
     for case in guesses:
         table[case], limits = zip(*(own[case] for own in draws), strict=True)
         first = Counter(map(sampler.name, limits)).most_common(_LISTED)

@@ -44,7 +44,7 @@ class Pool(NamedTuple):
     def _of_days(self, days: Array) -> tuple[Array, Array]:
         """The rows that arrive on these days, and how many each day has."""
         order = self.days.argsort(kind="stable")
-        first, stop = (self.days[order].searchsorted(days, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        first, stop = (self.days[order].searchsorted(days, side) for side in ("left", "right"))
         counts = stop - first
         return order[np.arange(counts.sum()) + (stop - counts.cumsum()).repeat(counts)], counts
 
