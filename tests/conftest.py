@@ -40,6 +40,15 @@ def data():
 
 
 @pytest.fixture
+def scheduler():
+    """The address of a cluster of threads, which starts in a moment."""
+    distributed = pytest.importorskip("distributed")
+    options = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, processes=False, **options) as cluster:
+        yield cluster.scheduler_address
+
+
+@pytest.fixture
 def python(tmp_path):
     """Runs code in a new process, and returns the finished process."""
 

@@ -199,8 +199,7 @@ def test_text_from_a_file_stays_text(demo):
     assert not any("=" in path.read_text() for path in (demo.parent / "out").glob("*.csv"))
 
 
-def test_a_folder_of_parquet_files_here_and_on_a_cluster(demo):
-    pytest.importorskip("distributed")
+def test_a_folder_of_parquet_files_here_and_on_a_cluster(demo, scheduler):
     sessions = pd.read_csv(demo / "sessions.csv", parse_dates=[0, 1])
     (demo / "parts").mkdir()
     for i in range(4):
@@ -215,7 +214,7 @@ def test_a_folder_of_parquet_files_here_and_on_a_cluster(demo):
         *flags,
         "spread",
         "--scheduler",
-        "local",
+        scheduler,
         "--populations",
         9,
     )

@@ -75,13 +75,13 @@ def test_draws_follow_the_seed(dated):
     assert first.equilibrium_bill.nunique() == 5
 
 
-def test_draws_are_the_same_in_other_processes(monkeypatch):
+def test_draws_are_the_same_in_other_processes(monkeypatch, scheduler):
     def draws(**settings):
         asked = study(evenings(7), grid=STREET, phase="random", vehicles=6, draws=12, **settings)
         return asked.solve().tables["draws"]
 
     alone = draws()
-    assert draws(scheduler="local").equals(alone)
+    assert draws(scheduler=scheduler).equals(alone)
     monkeypatch.setattr("fastagg.studies.planning.spread._WORTH_A_PROCESS", 0)
     monkeypatch.setattr("fastagg.studies.planning.spread._CHUNK_SECONDS", 0)
     assert draws().equals(alone)

@@ -16,6 +16,7 @@ from ..solution import NoSolution, Task
 _TINY_WEIGHT = 1e-13  # beside price / reach: players then buy the cheapest slots and nothing else
 # Of the largest multiplier: smaller ones are left out of a proof, if it still holds.
 _NEGLIGIBLE = 0.9, 0.5, 0.1, 1e-3, 1e-6
+_DEAR = 0.0, 0.5  # of a limit's largest multiplier: the slots above are tried as a proof
 _PROOF = 0.01  # of the tolerance: the least gap that proves limits infeasible
 
 
@@ -52,15 +53,23 @@ def _budget(multipliers: Array, low: Array, high: Array) -> float:
     return float(multipliers[held] @ np.where(multipliers > 0, high, low)[held])
 
 
+def _as_prices(task: Task, congestion: Congestion) -> Array:
+    """The sizes of a grid's multipliers, with those of voltages in the unit of those of flows."""
+    sizes = np.abs(congestion.multipliers)
+    if network := task.data.network:
+        resistance = network.above(network.resistance.copy())[:, 0]
+        sizes = sizes * np.append(resistance**0, resistance)[congestion.watched, None]
+    return sizes
+
+
 def raise_if_one_limit_proves(task: Task, rows: Array, congestion: Congestion, tol: float) -> None:
     """Tries the grid's dearest limit alone: too much energy must pass it while it binds."""
-    own, alone = congestion.multipliers, np.zeros_like(congestion.multipliers)
-    dearest = np.abs(own).sum(axis=1).argmax()
-    alone[dearest] = np.sign(own[dearest])
-    if proves(
-        task, none := np.zeros_like(rows), one := congestion._replace(multipliers=alone), tol
-    ):
-        raise NoSolution(none, one)
+    sizes, none = _as_prices(task, congestion), np.zeros_like(rows)
+    sizes[np.arange(len(sizes)) != sizes.max(axis=1).argmax()] = 0.0
+    for share in _DEAR:
+        dear = np.sign(congestion.multipliers) * (sizes > share * sizes.max())
+        if proves(task, none, one := congestion._replace(multipliers=dear), tol):
+            raise NoSolution(none, one)
 
 
 def without_peaks(task: Task, multipliers: Array) -> Array:
@@ -73,10 +82,7 @@ def pruned(task: Task, proof: NoSolution) -> tuple[Array, Congestion]:
     """The proof with as few multipliers as still make one."""
     rows, congestion = proof.multipliers, proof.congestion
     sizes = np.abs(rows) * np.maximum(task.data.limits.rows.lengths(), 1e-300)
-    of_grid = np.abs(congestion.multipliers)
-    if network := task.data.network:
-        resistance = network.above(network.resistance.copy())[:, 0]
-        of_grid = of_grid * np.append(resistance**0, resistance)[congestion.watched, None]
+    of_grid = _as_prices(task, congestion)
     largest = max(sizes.max(initial=0), of_grid.max(initial=0))
     for share in _NEGLIGIBLE:
         fewer = congestion._replace(
