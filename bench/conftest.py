@@ -90,7 +90,7 @@ def against_piqp(benchmark, smoke, gate):
         def ours(tol):
             eq = fa.solve(build(), "wardrop", tol=tol)
             passes.append(eq.passes)
-            return eq.load if eq.game.grid is None else eq.flow
+            return eq.load if eq.game.grid is None else eq._flow
 
         passes = []
         exact = ours(1e-10)

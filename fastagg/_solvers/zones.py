@@ -120,7 +120,7 @@ def make_zones(data: Data, watched: Array) -> Zones:
 def broken_limits(data: Data, loads: Array, watched: Array, tol: float) -> tuple[Array, float]:
     """The limits to watch next, and the largest relative excess over one that is not watched.
 
-    `loads` is the players' at each node, (B, T), and is overwritten.
+    `loads` is the players' at each node, (B, T), and is overwritten with their flows.
     """
     network: Any = data.network
     parts, n = network.parts(loads), len(network.parent)

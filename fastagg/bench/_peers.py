@@ -35,7 +35,7 @@ class Programme(NamedTuple):
     high: Array
     lower: Array
     upper: Array
-    load: Callable[[Array], Array]  # or, on a grid, the flows
+    load: Callable[[Array], Array]  # or, on a grid, the flows, by phase if there are phases
 
 
 def _own_part(game: Game, n_nodes: int) -> tuple[list[Block], Any, Array, Any, Array]:
@@ -172,7 +172,9 @@ def potential(game: Game) -> Programme:
 
     def load(x: Array) -> Array:
         loads = (to_load @ x[: own.shape[1]] + constant).reshape(n_nodes, n_slots)
-        return data.network.flows(loads) + data.network.bands[0].base if data.network else loads[0]
+        if (network := data.network) is None:
+            return loads[0]
+        return network.by_phase(network.flows(loads) + network.bands[0].base)
 
     sides = limits.low, limits.high, lower, upper
     return Programme(diagonal, cost, equal, level, rows, *sides, load)

@@ -86,12 +86,12 @@ def race(build: Callable[[], Game], cap: float, at_least: float = 0.0) -> Race:
 
     def shown(values: Array) -> Array:
         if linear and game.grid is not None:
-            values = values[game.grid.parent < 0].sum(axis=0)
+            values = values[..., game.grid.parent < 0, :].reshape(-1, game.n_slots).sum(axis=0)
         return np.atleast_1d(price @ values) if linear else values
 
     def ours(tol: float, budget: float = _BUDGET) -> tuple[float, Array]:
         seconds, eq = timed(lambda: solve(build(), "wardrop", tol=tol, progress=False), budget)
-        return seconds, shown(eq.load if game.grid is None else eq.flow)
+        return seconds, shown(eq.load if game.grid is None else eq._flow)
 
     exact, within = ours(1e-8, 0.0)[1], SAME_COST if linear else SAME_LOAD
     tol, seconds = loosest(ours, exact, within)

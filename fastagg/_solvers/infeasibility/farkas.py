@@ -9,7 +9,7 @@ import numpy as np
 from fastagg_kernels.response import layout
 
 from ..._model.arrays import Array
-from ..._model.network import Congestion
+from ..._model.network import FLOW, Congestion
 from ..._model.response import Signal
 from ..solution import NoSolution, Task
 
@@ -70,6 +70,17 @@ def raise_if_one_limit_proves(task: Task, rows: Array, congestion: Congestion, t
         dear = np.sign(congestion.multipliers) * (sizes > share * sizes.max())
         if proves(task, none, one := congestion._replace(multipliers=dear), tol):
             raise NoSolution(none, one)
+
+
+def raise_if_overloaded_on_average(task: Task, flows: Array, tol: float) -> None:
+    """Such a branch breaks so many limits below it that a step with all their rows takes long."""
+    assert task.data.network
+    base, _, high = task.data.network.bands[FLOW]
+    excess = flows.mean(axis=1) + base.mean(axis=1) - high.mean(axis=1)
+    if excess[worst := excess.argmax(keepdims=True)] > 0:
+        none = np.zeros(len(task.data.limits.high))
+        if proves(task, none, always := Congestion(worst, np.ones((1, flows.shape[1]))), tol):
+            raise NoSolution(none, always)
 
 
 def without_peaks(task: Task, multipliers: Array) -> Array:

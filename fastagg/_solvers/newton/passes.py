@@ -19,7 +19,7 @@ from .problem import Problem, first_floor
 
 _SAMPLED_DAMPING = 0.3  # a power of the ratio of prices to the floor's part in them
 _PATIENCE = 10  # passes, in which the error must halve
-_SUSPICIOUS = 2  # such passes, after which one limit of a grid is tried as a proof
+_SUSPICIOUS = 3  # such passes, after which one limit of a grid is tried as a proof
 _NO_DIAGONALS = np.zeros((2, 0))
 
 

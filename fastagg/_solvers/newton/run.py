@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..infeasibility.farkas import proves, without_peaks
+from ..infeasibility.farkas import proves, raise_if_overloaded_on_average, without_peaks
 from ..monitor import Monitor
 from ..solution import NoSolution, Solution, Stalled, Stopped, Task
 from ..zones import broken_limits, make_zones
@@ -36,8 +36,10 @@ def by_newton(
                 found = _solve(passes, goal, patience)
                 if data.network is None:
                     return found
-                more = broken_limits(data, found.node_loads(data, passes.memory), watched, tol)[0]
+                flows = found.node_loads(data, passes.memory)  # the next line sums them up
+                more = broken_limits(data, flows, watched, tol)[0]
                 if len(more) > len(watched):
+                    raise_if_overloaded_on_average(task, flows, tol)
                     break
                 if found.residual <= tol:
                     return found
@@ -45,7 +47,7 @@ def by_newton(
             reason.best = _best(passes)
             raise
         watched, start, warm = more, found._replace(response=None), True
-        del passes, found  # they are as large as the next ones
+        del passes, found, flows  # they are as large as the next ones
 
 
 def _solve(passes: Passes, tol: float, patience: Patience) -> Solution:

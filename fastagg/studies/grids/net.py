@@ -180,10 +180,10 @@ def _tree(
 def _assumed_for_phases(links: pd.DataFrame) -> list[str]:
     lines, wound = (int((links.assumed & (links.kind == kind)).sum()) for kind in "lt")
     said = ["the source holds balanced voltages"]
-    said += [f"{lines:,} lines with no r0 and x0 have four times their r and x"] * bool(lines)
-    said += [f"{wound:,} transformers with no usable zero sequence are Dyn, with their vk"] * bool(
-        wound
-    )
+    if lines:
+        said.append(f"lines with no r0 and x0 have four times their r and x ({lines:,} here)")
+    if wound:
+        said.append(f"transformers with no usable zero sequence are Dyn, with vk ({wound:,} here)")
     return [f"With phases, {'; '.join(said)}."]
 
 

@@ -22,6 +22,7 @@ from fastagg import (
 
 from ..build import Answer, Setup
 from ..checks import whole
+from ..sessions.caveats import STACKED
 from .draws import PLAIN, TARIFF
 from .sampler import Sampler
 from .spread import spread
@@ -78,7 +79,7 @@ def _most(fails: Callable[[int], int | None], guess: int, step: float) -> tuple[
             n = min(int(fits * (1 + step)) + 1, _MOST)
         else:
             n = max((fits + failing) // 2, int(failing / (1 + step)) * (not fits))
-        step *= 2
+        step = min(2 * step, 1.0)
     return fits, limit
 
 
@@ -142,6 +143,7 @@ def run(setup: Setup) -> Answer:
 
 
 def _tell(setup: Setup, count: int, risk: float, hosted: int) -> None:
+    setup.caveats[:] = [own for own in setup.caveats if STACKED not in own]  # here they are drawn
     setup.assumptions.append(
         f"Hosting: in each of {count:,} draws, vehicles are added one by one until a limit breaks. "
         "Each has a session from resampled days, and repeats it every day. Nobody goes short, and "

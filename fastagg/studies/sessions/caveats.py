@@ -7,6 +7,8 @@ from ..series.horizon import Horizon
 from ..settings import Settings
 from .vehicles import Account
 
+STACKED = "are stacked into one day"
+
 
 def horizon_caveats(settings: Settings, account: Account, horizon: Horizon) -> list[str]:
     if (footprint := account.footprint) is None:
@@ -20,7 +22,7 @@ def horizon_caveats(settings: Settings, account: Account, horizon: Horizon) -> l
         scaled = "" if settings["vehicles"] is None else " and scaled to a what-if fleet"
         return [
             f"The sessions of {n_days:,} days, {describe(first)[:10]} to {describe(last)[:10]}, "
-            f"are stacked into one day{scaled}, so the loads below are not the site's. On their "
+            f"{STACKED}{scaled}, so the loads below are not the site's. On their "
             f"true dates, plug-and-charge peaks at {round(peak, 2):,g} kW, on {describe(when)}. "
             "dated=True studies those dates."
         ]
