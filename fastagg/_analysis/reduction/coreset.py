@@ -13,11 +13,10 @@ from fastagg_kernels.response import layout
 
 from ..._model.arrays import Array
 from ..._model.game import data_of
-from ..._model.response import Signal
 from ..._model.sizes import check_dense_size
 from ..._results.equilibrium import Equilibrium
 from .errors import binding
-from .probes import find_probes
+from .probes import Probe, find_probes
 from .selection import fit, select, thinned
 
 _MOST_CANDIDATES = 3000
@@ -59,11 +58,11 @@ class Coreset:
         self._limited = bool(eq.game.constraints or eq.game.grid)
         self._held = np.zeros(0), np.zeros(0)
 
-    def _summed(self, probe: Signal) -> Array:
+    def _summed(self, probe: Probe) -> Array:
         """All players' answer, as in a column."""
         if not self._shares.size:
-            return self._players.respond(probe, layout.SPARSE).load
-        loads = self._players.node_loads(probe, len(self._shares))
+            return probe.felt(self._players.respond(probe.signal, layout.SPARSE).load)
+        loads = self._players.node_loads(probe.signal, len(self._shares))
         return np.append(loads.sum(axis=0), (self._shares.T @ loads)[self._cells])
 
     def _columns(self, rows: Array, n_probes: int | None = None) -> Array:
@@ -76,7 +75,8 @@ class Coreset:
         for window in players.windows(None) if len(branch) else ():
             shares[window.rows] = self._shares[window.table.node][:, branch]
         for probe in self._probes[:n_probes]:
-            parts += [answer := players.actions(probe), shares * answer[:, slot]]
+            answer = players.actions(probe.signal)
+            parts += [probe.felt(answer), shares * answer[:, slot]]
         return np.column_stack(parts).T
 
     def _importance(self, own: float) -> Array:
