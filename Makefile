@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The checks' packages are installed without bytecode, so that only what is imported gets compiled.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint docs bench judges pandapower
+.PHONY: run test lint docs bench smoke judges pandapower
 
 run: .venv/.run
 	$(BIN)/python examples/paper.py out/paper.png
@@ -21,6 +23,9 @@ docs: .venv/.dev
 bench: .venv/.dev
 	$(BIN)/pytest bench
 
+smoke: .venv/.dev
+	$(BIN)/pytest bench --smoke --benchmark-disable --quiet --numprocesses 2
+
 # Two outside programs judge some tests, each from an environment of its own. Without one, its tests
 # skip. pandapower pins its own pandas, and the System Advisor Model is large.
 judges: pandapower .venv/pysam/.done
@@ -29,12 +34,12 @@ pandapower: .venv/pandapower/.done
 
 .venv/pysam/.done: | $(BIN)/python
 	$(PYTHON) -m venv .venv/pysam
-	.venv/pysam/bin/pip install --quiet "nrel-pysam>=7.1"
+	.venv/pysam/bin/pip install --quiet --no-compile "nrel-pysam>=7.1"
 	touch $@
 
 .venv/pandapower/.done: | $(BIN)/python
 	$(PYTHON) -m venv .venv/pandapower
-	.venv/pandapower/bin/pip install --quiet "pandapower>=3"
+	.venv/pandapower/bin/pip install --quiet --no-compile "pandapower>=3"
 	touch $@
 
 $(BIN)/python:
@@ -45,5 +50,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
 	touch $@

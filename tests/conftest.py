@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from fastagg.studies.commands.compiling import KINDS_OF_GAME
 os.environ["MPLBACKEND"] = "Agg"
 # Workers inherit these. Threads that spin while they wait would take the other workers' time.
 os.environ |= {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
+gc.set_threshold(50_000, 20, 100)  # Numba holds so many objects that collections take long
 
 
 def pytest_sessionstart(session):

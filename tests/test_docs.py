@@ -18,6 +18,7 @@ from click.testing import CliRunner
 
 import fastagg
 from fastagg.bench.__main__ import main as bench
+from fastagg.bench._timing import timed
 from fastagg.studies.commands import main
 
 ROOT = Path(__file__).parent.parent
@@ -101,7 +102,9 @@ def test_example_scripts_pass_their_own_checks(script, tmp_path, monkeypatch):
         (["--peers", "--sizes", "200"], ["peers_error", "peers_map", "peers_time"]),
     ],
 )
-def test_the_bench_draws_its_figures(flags, names, tmp_path):
+def test_the_bench_draws_its_figures(flags, names, tmp_path, monkeypatch):
+    for module in "_comparison", "_race":  # no repeats
+        monkeypatch.setattr(f"fastagg.bench.{module}.timed", lambda work, _: timed(work, 0))
     result = CliRunner().invoke(
         bench, ["--quick", "--out", str(tmp_path), *flags], catch_exceptions=False
     )

@@ -48,6 +48,14 @@ class Limits(NamedTuple):
     rounding: float
 
 
+class Queues(NamedTuple):
+    """For each claim, the vehicles that make it in this slot, and the powers that they ask for."""
+
+    who: Array
+    wishes: Array
+    sizes: Array
+
+
 @inline
 def _add(limits: Limits, place: int, load: float) -> None:
     starts, rows, factors = limits.by_place
@@ -100,56 +108,56 @@ def _count(cells: Array, k: int, sums: Array, n: int, sign: float) -> None:
 
 
 @inline
-def _claim(
-    claim: int, cells: Array, k: int, sums: Array, n: int, lead: float, was_on: bool, tiny: float
-) -> float:
-    """The power that a vehicle asks for, or zero."""
+def _wishes(
+    cells: Array, k: int, sums: Array, n: int, lead: float, tiny: float
+) -> tuple[float, float, float, float]:
+    """The power that a vehicle asks for, or zero: under each claim up to _WANTS, and early."""
     given, least, left = cells[k, GIVEN], cells[k, LEAST], sums[n, _LEFT]
-    if claim <= _LEAD:
-        needed = left - (sums[n, _UPPER] if claim == _MUST else sums[n, _GIVEN] - lead)
-        return max(needed, least) if needed > tiny else 0.0
+    must, ahead = left - sums[n, _UPPER], left - (sums[n, _GIVEN] - lead)
+    must, ahead = max(must, least) * (must > tiny), max(ahead, least) * (ahead > tiny)
     high = given >= least and given > 0.0
     budget, later = left - sums[n, _HIGH] - given * high, sums[n, _LOW]  # for the low cells
     absorbed = min(0.5 * least, sums[n, _ROOM]) + tiny
-    if claim != _WANTS:
-        return least * (given > 0.0 and budget > absorbed and was_on == (claim == _STAY))
     if high:
         error = max(budget - later, 0.0) + min(budget, 0.0)
-        return max(given + error / (sums[n, _N_HIGH] + 1.0), least)
-    if given > 0.0:
-        share = budget * least / (later + least)
-        return max(share, least) if budget > later + absorbed else 0.0
-    return max(left, least) if sums[n, _GIVEN] <= tiny else 0.0
+        wants = max(given + error / (sums[n, _N_HIGH] + 1.0), least)
+    elif given > 0.0:
+        wants = max(budget * least / (later + least), least) * (budget > later + absorbed)
+    else:
+        wants = max(left, least) * (sums[n, _GIVEN] <= tiny)
+    return must, ahead, wants, least * (given > 0.0 and budget > absorbed)
+
+
+@inline
+def _ask(queues: Queues, claim: int, n: int, wish: float) -> None:
+    at = queues.sizes[claim]
+    queues.who[claim, at], queues.wishes[claim, at] = n, wish
+    queues.sizes[claim] = at + (wish > 0.0)
 
 
 @inner
 def _serve(
-    vehicles: Vehicles, limits: Limits, present: Array, time: int, sums: Array, powers: Array
+    vehicles: Vehicles, limits: Limits, queues: Queues, time: int, sums: Array, powers: Array
 ) -> None:
-    """Grants the claims in one slot. It overwrites the list of those who are `present`."""
-    (stays, counts, leads, _, cells), slot = vehicles, time % len(limits.spare)
+    """Grants the claims in one slot, and empties the queues."""
+    (stays, counts, _, _, cells), slot = vehicles, time % len(limits.spare)
     idle = True
     for claim in range(_CLAIMS):
-        early, undecided = _STAY <= claim <= _START, zero()
-        for n in present:
+        early = _STAY <= claim <= _START
+        for turn in range(queues.sizes[claim]):
+            n, wish = queues.who[claim, turn], queues.wishes[claim, turn]
             k, place = stays[n, START] + time - stays[n, FIRST], stays[n, OFFSET] + slot
-            count, left, least, step = counts[n], sums[n, _LEFT], cells[k, LEAST], cells[k, STEP]
-            tiny, now, most = limits.rounding / count, powers[k], min(cells[k, UPPER], left)
-            if now >= most - tiny:
-                continue
-            present[undecided], undecided = n, undecided + 1
-            if early and now > 0.0:
-                continue
+            count, now, least, step = counts[n], powers[k], cells[k, LEAST], cells[k, STEP]
             if claim == _FILL:
                 priced, lacking = _wasted(limits, place)
                 wish = (cells[k, GIVEN] + least) * (priced and (now > 0.0 or cells[k, GIVEN] > 0.0))
-                wish = (
-                    max(wish, now + lacking / count, least) if lacking > limits.rounding else wish
-                )
-            else:
-                was_on = time > stays[n, FIRST] and powers[k - 1] > 0.0
-                wish = _claim(claim, cells, k, sums, n, leads[n], was_on, tiny)
-            if wish <= now + tiny:
+                if lacking > limits.rounding:
+                    wish = max(wish, now + lacking / count, least)
+            if wish <= now or early and now > 0.0:
+                continue
+            tiny, left = limits.rounding / count, sums[n, _LEFT]
+            most = min(cells[k, UPPER], left)
+            if now >= most - tiny or wish <= now + tiny:
                 continue
             if step > 0.0:
                 wish = step * np.ceil(wish / step - (0.5 if claim == _WANTS else 1e-9))
@@ -169,20 +177,49 @@ def _serve(
                 _add(limits, place, count * (power - now))
                 idle = False
                 limits.spare[slot] -= count * (power - now)
-        present = present[:undecided]
+        queues.sizes[claim] = 0
 
 
-@kernel
-def sweep(vehicles: Vehicles, limits: Limits, powers: Array) -> Array:
-    """Fills in the `powers`, which are zero. Returns what each vehicle still lacks."""
-    (stays, counts, _, arrivals, cells), n_slots = vehicles, len(limits.spare)
-    sums, lacking = zeros((len(counts), _SUMS)), np.empty(len(counts))
-    for n in range(len(counts)):
+@inline
+def _enter(
+    vehicles: Vehicles,
+    limits: Limits,
+    queues: Queues,
+    n: int,
+    time: int,
+    sums: Array,
+    powers: Array,
+) -> bool:
+    """Takes a vehicle's given load out of this slot, and queues its claims. False if it is done."""
+    (stays, counts, leads, _, cells), slot = vehicles, time % len(limits.spare)
+    k = stays[n, START] + time - stays[n, FIRST]
+    last = powers[k - 1] if time > stays[n, FIRST] else 0.0
+    sums[n, _LEFT] -= last
+    busy = max(sums[n, _LEFT], sums[n, _GIVEN]) * counts[n] > limits.rounding
+    if time >= stays[n, FIRST] + stays[n, LENGTH] or not busy:
+        return False
+    _count(cells, k, sums, n, -1.0)
+    if cells[k, GIVEN] > 0.0:
+        _add(limits, stays[n, OFFSET] + slot, -counts[n] * cells[k, GIVEN])
+        limits.spare[slot] += counts[n] * cells[k, GIVEN]
+    wishes = _wishes(cells, k, sums, n, leads[n], limits.rounding / counts[n])
+    for claim in range(_STAY):
+        _ask(queues, claim, n, wishes[claim])
+    _ask(queues, _START - (last > 0.0), n, wishes[_STAY])
+    _ask(queues, zero() + _FILL, n, 1.0)  # that wish follows from the room that is left
+    return True
+
+
+@inner
+def _sweep(
+    vehicles: Vehicles, limits: Limits, queues: Queues, lists: Array, sums: Array, powers: Array
+) -> None:
+    (stays, _, _, arrivals, cells), n_present, come = vehicles, zero(), zero()
+    for n in range(len(stays)):
         for k in range(stays[n, START], stays[n, START] + stays[n, LENGTH]):
             _count(cells, k, sums, n, 1.0)
         sums[n, _LEFT] = sums[n, _GIVEN]
-    lists, n_present, come = np.empty((3, len(counts)), np.int64), zero(), zero()
-    for time in range(2 * n_slots):
+    for time in range(2 * len(limits.spare)):
         earlier, present, kept, size = lists[time % 2], lists[1 - time % 2], zero(), zero()
         while True:  # merges the newcomers in, and lets go of those who have left or are done
             new = come < len(arrivals) and stays[arrivals[come], FIRST] == time
@@ -192,18 +229,19 @@ def sweep(vehicles: Vehicles, limits: Limits, powers: Array) -> Array:
                 n, kept = earlier[kept], kept + 1
             else:
                 break
-            k, slot = stays[n, START] + time - stays[n, FIRST], time % n_slots
-            if time > stays[n, FIRST]:
-                sums[n, _LEFT] -= powers[k - 1]
-            busy = max(sums[n, _LEFT], sums[n, _GIVEN]) * counts[n] > limits.rounding
-            if time < stays[n, FIRST] + stays[n, LENGTH] and busy:
-                present[size], lists[2, size], size = n, n, size + 1
-                _count(cells, k, sums, n, -1.0)
-                if cells[k, GIVEN] > 0.0:
-                    _add(limits, stays[n, OFFSET] + slot, -counts[n] * cells[k, GIVEN])
-                    limits.spare[slot] += counts[n] * cells[k, GIVEN]
+            if _enter(vehicles, limits, queues, n, time, sums, powers):
+                present[size], size = n, size + 1
         n_present = size
-        _serve(vehicles, limits, lists[2, :size], time, sums, powers)
+        _serve(vehicles, limits, queues, time, sums, powers)
+
+
+@kernel
+def sweep(vehicles: Vehicles, limits: Limits, powers: Array) -> Array:
+    """Fills in the `powers`, which are zero. Returns what each vehicle still lacks."""
+    counts, room = vehicles.counts, (_CLAIMS, len(vehicles.counts) + 1)
+    sums, lacking = zeros((len(counts), _SUMS)), np.empty(len(counts))
+    queues = Queues(np.empty(room, np.int64), zeros(room), np.zeros(_CLAIMS, np.int64))
+    _sweep(vehicles, limits, queues, np.empty((2, len(counts)), np.int64), sums, powers)
     for n in range(len(counts)):
         lacking[n] = sums[n, _LEFT] * (sums[n, _LEFT] * counts[n] > 10 * limits.rounding)
     return lacking

@@ -101,7 +101,7 @@ def test_capacity_by_bands_and_from_a_file(study):
 
 def test_a_peak_charge_is_billed(study):
     flags = "--dated --price 0.2 --peak-charge 8 --peak-period week --currency <b>$$"
-    result = study(flags, sessions=NIGHTS)
+    result = study(flags, sessions=NIGHTS, pixels=True)
     figures = result.summary
     assert figures["uncontrolled"]["peak_charge"] == pytest.approx(2 * 8 * 7.4)
     weeks = pd.to_datetime(result.load.time).dt.isocalendar().week
@@ -171,7 +171,8 @@ def test_bad_settings(study, flags, message):
 
 def test_the_norwegian_year(study, data):
     sessions = (data / "norway-apartments.csv").read_text("utf-8")
-    result = study("--dated --slot-minutes 15 --capacity 55 --no-simulate", sessions=sessions)
+    flags = "--dated --slot-minutes 15 --capacity 55 --no-simulate"
+    result = study(flags, sessions=sessions, pixels=True)
     assert len(result.load) == 39_072 and result.load.load_kw.max() <= 55
     assert result.load.load_kw.sum() / 4 == pytest.approx(87_107.3, abs=0.01)
     assert (result.out / "report.html").stat().st_size < 10e6
