@@ -6,6 +6,7 @@ import textwrap
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 import fastagg as fa
 from fastagg.studies.commands.compiling import KINDS_OF_GAME
@@ -39,6 +40,12 @@ def data():
     if not os.environ.get("FASTAGG_DATA"):
         pytest.skip("FASTAGG_DATA is not set")
     return Path(os.environ["FASTAGG_DATA"])
+
+
+@pytest.fixture
+def no_pixels(monkeypatch):
+    """Pictures are plotted but not rendered, which is most of a small study's time."""
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
 
 
 @pytest.fixture

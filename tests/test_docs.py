@@ -31,6 +31,8 @@ BLOCK = re.compile(r"```(python|console|toml)\n(.*?)```", re.S)
 )
 def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
+    if page.name != "README.md":
+        request.getfixturevalue("no_pixels")
     names = {}
     for kind, code in BLOCK.findall(page.read_text("utf-8")):
         if kind == "python":

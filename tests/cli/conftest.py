@@ -4,7 +4,6 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from matplotlib.figure import Figure
 
 from fastagg.studies.commands import main
 
@@ -12,16 +11,13 @@ ONE_DAY = "arrival,departure,kwh\n2024-03-12 00:00,2024-03-13 00:00,24\n"
 
 
 @pytest.fixture
-def study(tmp_path, monkeypatch):
-    """Runs a command on files given as text, in hourly slots unless the flags say otherwise.
-
-    Its pictures are plotted. Rendering them takes most of the time, so that needs `pixels`.
-    """
+def study(tmp_path, monkeypatch, request):
+    """Runs a command on files given as text, in hourly slots unless the flags say otherwise."""
     monkeypatch.chdir(tmp_path)
-    render = Figure.savefig
 
     def run(flags="", *, command="solve", code=0, sessions=ONE_DAY, pixels=False, **series):
-        monkeypatch.setattr(Figure, "savefig", render if pixels else lambda *_, **__: None)
+        if not pixels:
+            request.getfixturevalue("no_pixels")
         arguments = [command, "sessions.csv", "--slot-minutes", "60", "--out", "out"]
         (tmp_path / "sessions.csv").write_text(sessions, "utf-8")
         for name, text in series.items():

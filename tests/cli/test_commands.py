@@ -199,7 +199,7 @@ def test_text_from_a_file_stays_text(demo):
     assert not any("=" in path.read_text() for path in (demo.parent / "out").glob("*.csv"))
 
 
-def test_a_folder_of_parquet_files_here_and_on_a_cluster(demo, scheduler):
+def test_a_folder_of_parquet_files_here_and_on_a_cluster(demo, scheduler, no_pixels):
     sessions = pd.read_csv(demo / "sessions.csv", parse_dates=[0, 1])
     (demo / "parts").mkdir()
     for i in range(4):
@@ -208,16 +208,8 @@ def test_a_folder_of_parquet_files_here_and_on_a_cluster(demo, scheduler):
     run("solve", demo / "sessions.csv", *flags, "plain")
     run("solve", demo / "parts", *flags, "parts")
     run("solve", demo / "parts", *flags, "remote", "--scheduler", "local")
-    run(
-        "reduce",
-        demo / "sessions.csv",
-        *flags,
-        "spread",
-        "--scheduler",
-        scheduler,
-        "--populations",
-        9,
-    )
+    few = "--populations", 9, "--method", "kmeans"
+    run("reduce", demo / "sessions.csv", *flags, "spread", "--scheduler", scheduler, *few)
     for name in ("parts", "remote", "spread"):
         for file in ("load.csv", "schedules.csv"):
             tables = (pd.read_csv(f"{folder}/{file}").iloc[:, 1:] for folder in (name, "plain"))

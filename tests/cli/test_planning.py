@@ -47,6 +47,7 @@ def test_a_measured_load_gives_back_its_drivers(tmp_path):
     assert (fit["weight"], fit["share"]) == pytest.approx((0.003, 0.6), rel=0.15)
     assert result.equilibrium.game.players.weight == pytest.approx(fit["weight"], rel=0.01)
     assert {"measured_kw", "fitted_kw"} <= set(result.load) and "fit" in result.plots
+    assert f"the share is {fit['share']:.3g}" in str(result).split("\nResult\n")[1]
 
 
 def test_draws_of_one_repeated_day_do_not_vary():

@@ -45,7 +45,7 @@ def run(line, code=0):
         ("reduce", {"populations": 2}),
     ],
 )
-def test_python_gives_what_the_command_writes(question, keys, tmp_path):
+def test_python_gives_what_the_command_writes(question, keys, tmp_path, no_pixels):
     flags = [f"--{k.replace('_', '-')} {'' if v is True else v}" for k, v in keys.items()]
     said = run(f"{question} flat.toml --out command {' '.join(flags)}")
     result = getattr(fa.Study("flat.toml"), question)(**keys)

@@ -1,5 +1,8 @@
 """Run by the Python that has pandapower. It writes nets, or runs its power flow on given loads."""
 
+import contextlib
+import io
+import json
 import sys
 
 import numpy as np
@@ -135,4 +138,7 @@ def feeder(path, loads=None):
 
 
 if __name__ == "__main__":
-    globals()[sys.argv[1]](*sys.argv[2:])
+    for name, *arguments in map(json.loads, sys.stdin):
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            globals()[name](*arguments)
+        print(json.dumps(printed.getvalue()), flush=True)

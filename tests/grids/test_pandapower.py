@@ -1,5 +1,6 @@
 """Nets that pandapower wrote, judged by its own power flow. `make pandapower` installs it."""
 
+import json
 import pickle
 import subprocess
 import sys
@@ -18,15 +19,23 @@ HERE = Path(__file__).parent
 PYTHON = HERE.parent.parent / ".venv/pandapower/bin/python"
 
 
-def pandapower(*arguments):
+@pytest.fixture(scope="module")
+def pandapower():
+    """Calls a function of in_pandapower.py. One process serves all, for it is slow to start."""
     if not PYTHON.exists():
         pytest.skip("pandapower is not installed: run make pandapower")
-    command = [PYTHON, HERE / "in_pandapower.py", *arguments]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([PYTHON, HERE / "in_pandapower.py"], **pipes) as process:
+
+        def call(*arguments):
+            print(json.dumps(list(map(str, arguments))), file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield call
 
 
 @pytest.fixture(scope="module")
-def nets(tmp_path_factory):
+def nets(tmp_path_factory, pandapower):
     pandapower("write", folder := tmp_path_factory.mktemp("nets"))
     return folder
 
@@ -114,7 +123,7 @@ def test_the_same_voltages_as_pandapower(nets, name):
 @pytest.mark.parametrize(
     "name, least, count", [("village", None, 2), ("village", 0.98, 2), ("oberrhein", 0.965, 30)]
 )
-def test_limits_hold_in_ac_without_waste(nets, name, least, count, tmp_path):
+def test_limits_hold_in_ac_without_waste(nets, name, least, count, tmp_path, pandapower):
     grid = fa.read_grid(path := nets / f"{name}.json", least and (least, 1.1))
     buses = np.resize(tables(path)["load"].bus.to_numpy(int), 40)
     counts = np.where(buses == 65, 0.3, count)  # the end of a thin cable
@@ -189,7 +198,7 @@ def test_circulating_current_lowers_the_lossless_limit_too(nets):
 
 
 @pytest.mark.parametrize(("least", "limit"), [(0.9, 60), (0.97, None)])
-def test_phases_on_the_european_feeder(nets, least, limit, tmp_path):
+def test_phases_on_the_european_feeder(nets, least, limit, tmp_path, pandapower):
     net = tables(nets / "feeder.json")
     grid, buses = fa.read_grid(net, (least, 1.1)), net["asymmetric_load"].bus.to_numpy(int)
     phase = np.random.default_rng(0).choice(4, len(buses), p=[0.1, 0.5, 0.2, 0.2])

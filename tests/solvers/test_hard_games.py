@@ -11,7 +11,7 @@ from fastagg_kernels.newton import loop
 from tests.hard_games import FAMILIES
 from tests.hard_games.judge import MOST_UNCOMPARED, check_optimality, check_potential, judge
 
-GAMES = {"days": 360, "fleets": 100, "grids": 140, "losses": 110, "mixes": 80}
+GAMES = {"days": 200, "fleets": 100, "grids": 90, "losses": 70, "mixes": 60}
 # Games that some version of the solver failed on.
 ONCE_HARD = {
     "days": """

@@ -36,11 +36,15 @@ def fitted(setup: Setup) -> tuple[Settings, dict[str, Any]]:
         "weight": float(f"{weight or settings['weight']:.3g}"),
         "responsive": round(share or 1.0, 3),
     }
-    said = f"The study takes a weight of {used['weight']:g}, and a share of {used['responsive']:g}."
-    (told.caveats if fit.notes else told.assumptions).append(
-        f"Fit to the measured load: {fit} {said}"
+    told.assumptions.append(
+        f"From the fit, the study takes a weight of {used['weight']:g}, and a share of "
+        f"{used['responsive']:g}."
     )
-    found = {"figures": asdict(fit), "told": told, "measured": measured}
+    if fit.notes:
+        told.caveats.append(
+            f"Fit to the measured load: {' '.join(fit.notes)} {told.assumptions[-1]}"
+        )
+    found = {"figures": asdict(fit) | {"text": str(fit)}, "told": told, "measured": measured}
     return settings | used, found
 
 

@@ -37,7 +37,7 @@ img { max-width: 100%; }
 button { font: inherit; margin: 0 .3rem .3rem 0; padding: .3rem .7rem; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .3rem .7rem; border-bottom: 1px solid #ddd; text-align: right; }
-th:first-child, td:first-child { text-align: left; }
+th:first-child, td:first-child { text-align: left; white-space: pre-wrap; }
 @media (max-width: 30rem) { table { font-size: .8rem; } th, td { padding: .3rem .25rem; } }
 footer { color: #666; margin-top: 2rem; font-size: .85rem; }
 """
@@ -168,7 +168,7 @@ def _results(
     page += _unserved(tables)
     if weights := sentences.by_weight(summary):
         page += "<h2>If the weight is wrong</h2><p>How much drivers mind moving their charging is "
-        page += "a guess. This is the equilibrium at a tenth of it, and at ten times it.</p>"
+        page += "uncertain. This is the equilibrium at a tenth of it, and at ten times it.</p>"
         page += _table(weights)
     return page
 

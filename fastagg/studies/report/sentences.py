@@ -197,15 +197,19 @@ def _design_findings(summary: Summary, design: dict[str, Any]) -> list[str]:
     return [*lines, f"Surcharge per kWh for the least {goal} ({state} {solves}): {listed}."]
 
 
+def _branches(count: int) -> str:
+    return f"{count:,} branch{'es' * (count != 1)}"
+
+
 def _grid_findings(summary: Summary, grid: dict[str, Any]) -> list[str]:
     kind = "under the AC power flow" if grid["ac"] else "by lossless sums"
     lines = [
         f"The fullest branch is {100 * grid['highest_loading']:.1f} % loaded {kind}. Under plug "
         f"and charge, lossless sums reach {100 * grid['uncontrolled_highest_loading']:.0f} %, and "
-        f"overload {grid['uncontrolled_overloaded']:,} branches."
+        f"overload {_branches(grid['uncontrolled_overloaded'])}."
     ]
     if not grid["node_prices"]:
-        lines.append(f"Drivers meet no node prices, and overload {grid['overloaded']:,} branches.")
+        lines.append(f"Drivers meet no node prices, and overload {_branches(grid['overloaded'])}.")
     if grid["phases"]:
         each = (100 * own for own in grid["highest_loading_by_phase"])
         lines.append("Phases 1, 2 and 3 reach {:.1f}, {:.1f} and {:.1f} %.".format(*each))
@@ -252,8 +256,10 @@ def findings(summary: Summary) -> list[str]:
             "With the minimum power, the schedules are no exact equilibrium. The bill changes by "
             f"{_money(summary, whole_bill(plan) - whole_bill(summary))} and the peak by "
             f"{amount(plan['peak_change'])} kW, and no driver could gain more than "
-            f"{plan['max_gain']:.2g}. Chargers start {plan['starts']:,} times."
+            f"{_money(summary, plan['max_gain'])}. Chargers start {plan['starts']:,} times."
         )
+    if fit := summary.get("calibration"):
+        lines.append(f"The drivers are fitted to the measured load. {fit['text']}")
     if design := summary.get("design"):
         lines += _design_findings(summary, design)
     if reduction := summary.get("reduction"):
