@@ -51,6 +51,14 @@ def test_a_main_fuse_by_hand(game):
     assert fa.uncontrolled(game).phase_flow[0, 0].tolist() == [4, 4]
 
 
+def test_a_phase_that_is_overloaded_on_average_needs_no_newton_step(game):
+    passes = []
+    with pytest.raises(fa.InfeasibleError, match="on phase 1"):
+        fa.solve(replace(game, grid=fa.Grid([-1], 11)), method="newton", callback=passes.append)
+    assert len(passes) <= 2
+    assert fa.solve(replace(game, grid=fa.Grid([-1], 12.01)), method="newton").converged
+
+
 def test_verify_sees_a_phase_that_balanced_limits_hide(game):
     balanced = fa.solve(replace(game, players=replace(game.players, phase=None, node=0)))
     assert balanced.loading.max() == pytest.approx(0.8)
