@@ -18,7 +18,10 @@ def quadratic_programme(diagonal, cost, equal, at_most, idle=_NONE):
     x, free = np.zeros(len(cost)), np.delete(np.arange(len(cost)), idle).astype(int)
     diagonal, cost = diagonal[free], cost[free]
     equal, at_most = ((sp.csr_matrix(rows)[:, free], right) for rows, right in (equal, at_most))
-    finite = np.isfinite(at_most[1]) & (at_most[0].getnnz(axis=1) > 0)
+    moved = at_most[0].getnnz(axis=1) > 0
+    if (at_most[1][~moved] < -1e-6).any():  # a limit that no variable can mend
+        return x, "PrimalInfeasible"
+    finite = np.isfinite(at_most[1]) & moved
     matrix = sp.vstack([equal[0], sp.csr_matrix(at_most[0])[finite]]).tocsc()
     right = np.concatenate([equal[1], at_most[1][finite]])
     kinds = [clarabel.ZeroConeT(len(equal[1])), clarabel.NonnegativeConeT(int(finite.sum()))]

@@ -25,7 +25,7 @@ def check(game, method):
     assert fa.verify(game, eq).ok and fa.verify(game, fa.solve(game, "nash", method)).ok
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), 5423])
 def test_against_clarabel(seed):
     check(phases.generate(seed), ("newton", "interior")[seed % 2])
 
