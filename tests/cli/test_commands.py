@@ -208,7 +208,7 @@ def test_a_folder_of_parquet_files_here_and_on_a_cluster(demo, scheduler, no_pix
     run("solve", demo / "sessions.csv", *flags, "plain")
     run("solve", demo / "parts", *flags, "parts")
     run("solve", demo / "parts", *flags, "remote", "--scheduler", "local")
-    few = "--populations", 9, "--method", "kmeans"
+    few = "--populations", 9
     run("reduce", demo / "sessions.csv", *flags, "spread", "--scheduler", scheduler, *few)
     for name in ("parts", "remote", "spread"):
         for file in ("load.csv", "schedules.csv"):

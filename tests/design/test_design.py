@@ -43,6 +43,7 @@ def test_three_periods_beat_a_grid_in_a_tenth_of_its_solves(seed, objective, mea
     )
     design = fa.design_tariff(game, objective, periods=PERIODS, bounds=(-size, size))
     grid = np.array(list(itertools.product(np.linspace(-size, size, 9), repeat=3)))
+    grid = np.unique((grid - grid[:, :1]).round(12), axis=0)  # a common part moves no load
     best = min(
         measure(fa.solve(replace(game, tariff=with_surcharge(game.tariff, s[PERIODS]))).total_load)
         for s in grid
