@@ -1,3 +1,5 @@
+"""Brucker's search, against a twin that tries every breakpoint."""
+
 import numba
 import numpy as np
 import pytest
@@ -7,24 +9,35 @@ from tests import twins
 
 
 @numba.njit
-def multiplier(work, n, target):
-    return brucker.multiplier(work, n, target)
+def find_multiplier(work, n_slots, target):
+    """Only compiled code can call the search."""
+    return brucker.multiplier(work, n_slots, target)
 
 
-@pytest.mark.parametrize("n", [1, 2, 5, 24, 97, 700])
-@pytest.mark.parametrize("ties", [False, True])
-def test_matches_trying_every_breakpoint(n, ties):
-    random = np.random.default_rng(n)
-    for share in [0, 1, *random.random(20)]:
-        z = random.normal(size=n) * 5
-        d = 10 ** random.uniform(-2, 2, n)
-        lower = random.normal(size=n)
-        upper = lower + random.choice([0, 1, 3], n)
-        if ties:
-            z, d, lower, upper = z.round(), np.ones(n), lower.round(), lower.round() + 2
-        target = lower.sum() + share * (upper - lower).sum()
-        mu = multiplier(
-            np.concatenate([z, d, lower, upper, np.zeros(2 * n + brucker.STACK)]), n, target
-        )
-        expected = twins.project(z, d, lower, upper, target)
-        np.testing.assert_allclose(np.clip(z + d * mu, lower, upper), expected, atol=1e-9)
+def project_by_brucker(point, inverse_curvature, lower, upper, target):
+    n_slots = len(point)
+    scratch = np.zeros(2 * n_slots + brucker.STACK)
+    work = np.concatenate([point, inverse_curvature, lower, upper, scratch])
+    multiplier = find_multiplier(work, n_slots, target)
+    return np.clip(point + inverse_curvature * multiplier, lower, upper)
+
+
+@pytest.mark.parametrize("n_slots", [1, 2, 5, 24, 97, 700])
+@pytest.mark.parametrize("with_ties", [False, True])
+def test_matches_trying_every_breakpoint(n_slots, with_ties):
+    random = np.random.default_rng(n_slots)
+    for filled_share in [0, 1, *random.random(20)]:
+        point = random.normal(size=n_slots) * 5
+        inverse_curvature = 10 ** random.uniform(-2, 2, n_slots)
+        lower = random.normal(size=n_slots)
+        upper = lower + random.choice([0, 1, 3], n_slots)
+        if with_ties:  # whole numbers make many breakpoints equal
+            point = point.round()
+            inverse_curvature = np.ones(n_slots)
+            lower = lower.round()
+            upper = lower + 2
+        target = lower.sum() + filled_share * (upper - lower).sum()
+
+        powers = project_by_brucker(point, inverse_curvature, lower, upper, target)
+        expected = twins.project(point, inverse_curvature, lower, upper, target)
+        np.testing.assert_allclose(powers, expected, atol=1e-9)
