@@ -1,5 +1,7 @@
 """Each kernel on one thread, in the cache, against a plain compiled loop over the same arrays."""
 
+from functools import partial
+
 import numba
 import numpy as np
 import pytest
@@ -22,10 +24,12 @@ from fastagg_kernels.newton import loop
 from fastagg_kernels.response import layout
 
 GAME = fa.scenarios.paper()
-ARRAYS = [
-    np.array(getattr(GAME.players, name))
-    for name in ("energy", "lower", "upper", "preferred", "weight")
-]
+ENERGY = np.array(GAME.players.energy)
+LOWER = np.array(GAME.players.lower)
+UPPER = np.array(GAME.players.upper)
+PREFERRED = np.array(GAME.players.preferred)
+WEIGHT = np.array(GAME.players.weight)
+N_PLAYERS = len(ENERGY)
 
 
 @numba.njit
@@ -40,53 +44,92 @@ def scalar_loop(lower, upper, preferred):
 
 @numba.njit
 def project_by_brucker(energy, lower, upper, preferred):
+    """Projects every player's preferred powers. The sum keeps the work from being left out."""
     n_slots = lower.shape[1]
-    work, total = np.ones(6 * n_slots + brucker.STACK), 0.0
+    work = np.ones(6 * n_slots + brucker.STACK)
+    summed_multipliers = 0.0
     for n in range(len(energy)):
         for t in range(n_slots):
-            work[t], work[n_slots + t] = preferred[n, t], 1.0
-            work[2 * n_slots + t], work[3 * n_slots + t] = lower[n, t], upper[n, t]
-        total += brucker.multiplier(work, n_slots, energy[n])
-    return total
+            work[t] = preferred[n, t]
+            work[n_slots + t] = 1.0
+            work[2 * n_slots + t] = lower[n, t]
+            work[3 * n_slots + t] = upper[n, t]
+        summed_multipliers += brucker.multiplier(work, n_slots, energy[n])
+    return summed_multipliers
+
+
+# Each function below prepares a case, and returns the call that is timed.
 
 
 def one_pass(game):
-    signal = signal_of(fa.solve(game))._replace(smoothing=0.0)
-    return lambda: data_of(game).players.respond(signal, layout.JACOBIAN)
+    """At the prices of the game's equilibrium."""
+    prices = signal_of(fa.solve(game))._replace(smoothing=0.0)
+    return partial(data_of(game).players.respond, prices, layout.JACOBIAN)
+
+
+def pass_of_players():
+    return one_pass(GAME)
+
+
+def pass_of_a_fleet():
+    return one_pass(games.country(games.fleet(N_PLAYERS), N_PLAYERS))
+
+
+def pass_of_storage():
+    return one_pass(games.batteries(N_PLAYERS))
+
+
+def packing():
+    return partial(fa.Players, ENERGY, LOWER, UPPER, PREFERRED, WEIGHT)
 
 
 def newton_step():
     """From the first guess, where the master problem has the most to do."""
     task = Task.of(data_of(GAME), False)
-    passes = Passes(Problem(task, make_zones(task.data, np.zeros(0, int))), Monitor(1e-8, 1))
-    state, at = passes.state.copy(), passes.at
-    response = task.data.players.respond(Signal(at[1]), layout.JACOBIAN)
-    given = passes.search, np.zeros(0), at, (*response[:3], np.zeros((2, 0)))
-    jacobian, problem = response.curvature.matrix(), passes.problem.kernel
-    return lambda: loop.advance(problem, state.copy(), *given, jacobian, None, (1e-8, np.inf))
+    zones = make_zones(task.data, np.zeros(0, int))
+    passes = Passes(Problem(task, zones), Monitor(1e-8, 1))
+    _, prices = passes.at
+    response = task.data.players.respond(Signal(prices), layout.JACOBIAN)
+    no_typical_actions = np.zeros(0)
+    no_diagonals = np.zeros((2, 0))
+    sums = response.load, response.predictor, response.value, no_diagonals
+    jacobians = response.curvature.matrix(), None  # dense, and not as groups
+    when_to_stop = 1e-8, np.inf
+    arguments = passes.search, no_typical_actions, passes.at, sums, *jacobians, when_to_stop
+    problem = passes.problem.kernel
+    return lambda: loop.advance(problem, passes.state.copy(), *arguments)
 
 
 def tariff():
-    load, prices = np.linspace(0, 2000, 2000), fitted(GAME.tariff, 2000)
-    return lambda: prices.evaluate(load)
+    n_slots = 2000
+    load = np.linspace(0, 2000, n_slots)
+    return partial(fitted(GAME.tariff, n_slots).evaluate, load)
 
 
-KERNELS = {
-    "a pass of players": lambda: one_pass(GAME),
-    "a pass of a fleet": lambda: one_pass(games.country(games.fleet(2000), 2000)),
-    "a pass of storage": lambda: one_pass(games.batteries(2000)),
-    "packing players": lambda: lambda: fa.Players(*ARRAYS),
+def bruckers_search():
+    return partial(project_by_brucker, ENERGY, LOWER, UPPER, PREFERRED)
+
+
+def papers_method():
+    return partial(by_the_papers_method, GAME, "nash", max_passes=200)
+
+
+CASES = {
+    "a pass of players": pass_of_players,
+    "a pass of a fleet": pass_of_a_fleet,
+    "a pass of storage": pass_of_storage,
+    "packing players": packing,
     "a step of the Newton method": newton_step,
     "a tariff": tariff,
-    "Brucker's search": lambda: lambda: project_by_brucker(*ARRAYS[:4]),
-    "200 steps of the paper's method": lambda: (
-        lambda: by_the_papers_method(GAME, "nash", max_passes=200)
-    ),
+    "Brucker's search": bruckers_search,
+    "200 steps of the paper's method": papers_method,
 }
 
 
-@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("name", CASES)
 def test_kernel(name, compare, gate):
-    scalar_loop(*ARRAYS[1:4])
+    yardstick = partial(scalar_loop, LOWER, UPPER, PREFERRED)
+    yardstick()  # compiles it
     with limit_threads(1):
-        gate.at_most(name, compare(KERNELS[name](), lambda: scalar_loop(*ARRAYS[1:4])))
+        call = CASES[name]()
+        gate.at_most(name, compare(call, yardstick))

@@ -1,89 +1,71 @@
-"""What `Storage` shares with a `Fleet` that may discharge: the losses, and the sparse pass."""
-
-from typing import Any
+"""The sparse pass of a `Storage`, and of a `Fleet` that may discharge."""
 
 import numpy as np
 
-from fastagg_kernels.response import batteries, battery, groups, layout
+from fastagg_kernels.response import battery, battery_pass, groups
 from fastagg_kernels.simd.lanes import LANES
 
-from .._errors import InputError
-from .._model.arrays import PLAYER, Array, numeric, read_only, require
-from .._model.losses import LOSSLESS, Losses
-from .._model.response import Signal
+from .._model.arrays import Array
+from .._model.losses import Losses
 from .._model.sizes import CHUNK_CELLS
-from .columns import Columns
+from .blocked import Blocked
+from .sparse_pass import Request
 from .threads import dispatch
 
 _CELLS_PER_THREAD = 4000  # with fewer, waking a thread costs more than it saves
 
 
-def loss_columns(efficiency: Any, wear: Any) -> Columns:
-    """Empty if there are neither losses nor wear."""
-    try:
-        charge, discharge = efficiency
-    except (TypeError, ValueError):
-        raise InputError(
-            f"efficiency is {efficiency!r:.40}: give (charge, discharge), like (0.95, 0.95); each "
-            "may have one value for each player"
-        ) from None
-    if (
-        type(charge) is type(discharge) is type(wear) is float
-        and charge == discharge == 1
-        and not wear
-    ):
-        return {}
-    names = "the efficiency of charging", "the efficiency of discharging", "wear"
-    given = [
-        np.atleast_1d(numeric(n, v, 1))
-        for n, v in zip(names, (charge, discharge, wear), strict=True)
-    ]
-    for name, values in zip(names[:2], given, strict=False):
-        rule = "it must be above 0 and at most 1, like 0.95"
-        require((values > 0) & (values <= 1), name, values, rule, PLAYER)
-    rule = "it must be finite, and zero or more, in money per kWh"
-    require((given[2] >= 0) & (given[2] < np.inf), "wear", given[2], rule, PLAYER)
-    columns = dict(zip(LOSSLESS, given, strict=True))
-    return columns if any((columns[name] != none).any() for name, none in LOSSLESS.items()) else {}
-
-
-def loss_argument(name: str, options: Columns) -> Any:
-    """The public `efficiency` or `wear`."""
-    if not options.keys() & LOSSLESS.keys():
-        return (1.0, 1.0) if name == "efficiency" else 0.0
-    charge, discharge, wear = (read_only(options[own]) for own in LOSSLESS)
-    return (charge, discharge) if name == "efficiency" else wear
-
-
 class Batteries:
-    """A set's rows as the kernel takes them. `running` is empty for stays, which have a `depth`."""
+    """What the kernels need to know of a set's stored rows, beyond their blocks.
 
-    def __init__(self, losses: Losses, depth: Any, running: Array, lengths: Array) -> None:
-        self._running, self._starts = running, np.append(0, lengths.cumsum())
-        self._traits = np.empty((len(lengths), 4))
-        for column, values in enumerate((*losses, depth)):
-            self._traits[:, column] = np.ravel(values)
+    `limits` holds the floors and ceilings, as in `layout`. A fleet's has no blocks: its vehicles
+    have a `depth` instead, which is (N,). `n_cells` is (N,) too.
+    """
 
-    def fill_groups(
-        self, own: Any, signal: Signal, offsets: Array, wanted: int, recall: Any, out: groups.Output
-    ) -> float:
-        caps, terms, total = own.caps(signal), own.terms(signal), 0.0
-        size = LANES * max(CHUNK_CELLS * len(own) // (LANES * self._starts[-1]), 1)
-        for first in range(0, len(own), size):  # so that only a chunk's cells are ever held
-            rows, blocks = (
-                slice(first, first + size),
-                slice(first // LANES, (first + size) // LANES),
+    def __init__(self, losses: Losses, depth: Array | float, limits: Array, n_cells: Array) -> None:
+        self._limits = limits
+        self._starts = np.append(0, n_cells.cumsum())  # of each row's cells
+        self._traits = np.empty(len(n_cells), battery_pass.TRAITS)
+        self._traits["gain"] = losses.gain.ravel()
+        self._traits["loss"] = losses.loss.ravel()
+        self._traits["wear"] = losses.wear.ravel()
+        self._traits["depth"] = depth
+
+    def add_responses(self, players: Blocked, request: Request, out: groups.Output) -> float:
+        """Adds the responses of the set that these belong to, to `out`. Returns their value.
+
+        It goes through the rows in chunks, so that only a chunk's cells are ever held.
+        """
+        terms = players.terms(request.prices)
+        shortfall_prices = players.shortfall_prices(request.prices)
+        n_rows = len(players)
+        blocks_per_chunk = max(CHUNK_CELLS * n_rows // (LANES * players.shape.cells), 1)
+        value = 0.0
+        for first_block in range(0, len(players.rows), blocks_per_chunk):
+            blocks = slice(first_block, first_block + blocks_per_chunk)
+            rows = slice(LANES * blocks.start, min(LANES * blocks.stop, n_rows))
+            chunk = battery_pass.Players(
+                players.rows[blocks],
+                players.cells[blocks],
+                self._limits[blocks],
+                self._traits[rows],
+                request.offsets[:, rows].copy(),  # kernels are compiled for contiguous arrays
+                shortfall_prices[rows],
             )
-            stored = own.rows[blocks], own.cells[blocks], self._running[blocks], self._traits[rows]
-            players, at = (
-                (*stored, offsets[:, rows].copy(), caps[rows]),
-                self._starts[first : first + size + 1],
+            answers = self._new_answers(rows)
+            most_threads = min(len(answers.by_cell) // _CELLS_PER_THREAD, len(answers.by_player))
+            dispatch(
+                battery_pass.answer, (chunk, request.prices.prices, terms, answers), most_threads
             )
-            cells, n_rows = np.empty((at[-1] - at[0], battery.RESULTS)), len(at) - 1
-            results = at - at[0], cells, np.empty((n_rows, 2))
-            threads = min(len(cells) // _CELLS_PER_THREAD, n_rows)
-            dispatch(batteries.respond, (*players, signal.prices, terms, *results), threads)
-            if wanted & layout.ACTIONS:
-                recall.room[at[0] : at[-1]] = cells[:, battery.ACTION]
-            total += batteries.add_up(players, results, terms, wanted, out)
-        return total
+            value += battery_pass.add_up(chunk, answers, terms, request.wanted, out)
+            if len(request.actions) > 0:
+                cells = slice(self._starts[rows.start], self._starts[rows.stop])
+                request.actions[cells] = answers.by_cell["power"]
+        return value
+
+    def _new_answers(self, rows: slice) -> battery_pass.Answers:
+        """Unfilled arrays for the best responses of these rows."""
+        starts = self._starts[rows.start : rows.stop + 1] - self._starts[rows.start]
+        by_cell = np.empty(starts[-1], battery.CELL_ANSWER)
+        by_player = np.empty(rows.stop - rows.start, battery_pass.PLAYER_ANSWER)
+        return battery_pass.Answers(starts, by_cell, by_player)

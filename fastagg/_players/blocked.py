@@ -1,305 +1,279 @@
-"""What the sets of players that are stored in blocks of SIMD lanes have in common."""
+"""What the sets of players that are stored in blocks have in common: how they answer prices.
+
+A set has two ways to answer. The *dense pass* takes a block of players at once, and gives Jacobians
+as T x T arrays. The *sparse pass* takes one player at a time, over its own slots, and gives them as
+groups of cells. Only the sparse pass takes losses, shortfall and prices that differ by node.
+"""
 
 from abc import abstractmethod
-from functools import cached_property
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fastagg_kernels import ahead
-from fastagg_kernels.response import blocks, groups, layout, ranges, sweep, timeline
+from fastagg_kernels.response import dense_pass, groups, layout, ranges, sparse_pass
+from fastagg_kernels.response.regularisation import Terms
 from fastagg_kernels.simd.lanes import LANES
 
 from .._model.arrays import Array, read_only
-from .._model.player_set import BasePlayers, Cells, Extent, Memory, PlayerSet, Responder, Shape
-from .._model.response import Response, Signal, SparseCurvature
-from .._model.rows import Rows
-from .._model.stored import Stored
-from .screening import Recall, Screen
-from .threads import count_chunks, require_compiler, run_pass
+from .._model.player_set import Cells, Memory, PlayerSet, Responder
+from .._model.response import Response, Signal
+from .blocks import read_column
+from .dense_pass import ALL_BLOCKS, NOTHING, run_dense_pass
+from .options import ALL_ROWS, Arguments, Options, RowIndex
+from .sample import Sample
+from .screening import Screen
+from .sparse_pass import KeptAnswers, Request, kernel_memory, response_from
+from .threads import count_chunks
 
-_LEAST_SAMPLE = 4  # blocks
-ALL_BLOCKS = np.zeros(0, np.int64)  # an empty list stands for all
-NOTHING = np.zeros(0)
-LABELS = "node", "phase"
-_OPTIONS = (*LABELS, "shortfall_price", "charge", "discharge", "wear", "depth")
-_ONE_NODE = np.zeros((2, 0), np.int64)
+_SURELY_DENSE_SLOTS = 128  # up to here, the Newton method takes dense steps on a crowd
+_NO_OFFSETS = np.zeros((2, 0), np.int64)  # tells a kernel that every offset is zero
 
 
-def expect_a_solve(n_rows: int, n_slots: int, node: Any) -> None:
+def expect_a_solve(n_rows: int, n_slots: int, options: Options) -> None:
     """A crowd on one day will take dense Newton steps, so their compilation can begin."""
-    if n_slots <= min(n_rows, 128) and node is None:
+    if n_slots <= min(n_rows, _SURELY_DENSE_SLOTS) and options.node is None:
         ahead.expect(ahead.DENSE_NEWTON)
 
 
-def empty_cells(blocks: int, n_slots: int) -> Array:
-    """Starting on a cache line. From NumPy, which asks for huge pages where Numba does not."""
-    spare = np.empty(blocks * n_slots * layout.CELL + LANES)
-    skip = -(spare.ctypes.data // 8) % LANES
-    return spare[skip : skip + len(spare) - LANES].reshape(blocks, n_slots, 3, LANES)
+class Spans(NamedTuple):
+    """(N,) the slots in which each row may act. They may wrap round the horizon."""
 
-
-def empty_rows(n_rows: int, fields: int) -> Array:
-    require_compiler()
-    return np.zeros((-(-n_rows // LANES), fields, LANES))
-
-
-def put_column(rows: Array, field: int, values: Array, n_rows: int) -> None:
-    """Writes one number of each player. The padding copies the last player, with a count of 0."""
-    column = rows[:, field // LANES]
-    values = np.broadcast_to(values, n_rows) if values.size != n_rows else values
-    full, rest = divmod(n_rows, LANES)
-    column[:full] = values[: full * LANES].reshape(full, LANES)
-    if rest:
-        column[full, :rest] = values[full * LANES :]
-        column[full, rest:] = 0.0 if field == layout.COUNT else values[-1]
-
-
-def measure(rows: Array, cells: Array, slot_hours: float) -> Extent:
-    numbers = np.empty(layout.CENTRE + 3 * cells.shape[1])
-    blocks.measure(rows, cells, slot_hours, numbers)
-    return Extent.of(numbers)
-
-
-def unblock(cells: Array, offset: int, n_rows: int) -> Array:
-    values = cells[:, :, offset // LANES].transpose(0, 2, 1).copy()
-    return read_only(values.reshape(-1, cells.shape[1])[:n_rows])
+    first: Array
+    length: Array
 
 
 class Blocked(PlayerSet):
-    """Players whose sets are a box with a sum constraint, in the layout of `fastagg_kernels`."""
+    """Players who are stored in the blocks of `fastagg_kernels.response.layout`.
 
-    rows: Array
-    cells: Array
-    held: dict[str, Array]  # those of `_OPTIONS` that are given, for each stored row
+    A set may store its rows in another order than the caller's. A method whose name or docstring
+    says *stored* goes by that order.
+    """
 
-    @abstractmethod
-    def argument(self, name: str) -> Any:
-        """One argument of the public class."""
+    rows: Array  # (blocks, fields, LANES)
+    cells: Array  # (blocks, T, 3, LANES); a fleet's has no blocks
+    options: Options  # of the stored rows
 
-    @abstractmethod
-    def arguments(self) -> dict[str, Any]: ...
+    # From the public class's arguments, and back to them.
 
     @classmethod
     @abstractmethod
-    def restore(cls, arguments: dict[str, Any]) -> Self:
-        """From arguments that were checked before."""
+    def restore(cls, arguments: Arguments) -> Self:
+        """A set from arguments that were checked before."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    @abstractmethod
+    def arguments(self, rows: RowIndex = ALL_ROWS) -> Arguments:
+        """What `restore` needs to make a set of these rows."""
+
+    def argument(self, name: str) -> Any:
+        """One argument of the public class, read-only. Its type depends on its name.
+
+        This method knows the options, and each kind of set adds its own arguments.
+        """
+        if name == "efficiency":
+            if self.options.charge is None:
+                return 1.0, 1.0
+            return self.argument("charge"), self.argument("discharge")
+        values = getattr(self.options, name)
+        if values is not None:
+            return self.in_callers_order(values)
+        return 0.0 if name == "wear" else None
+
+    def in_callers_order(self, values: Array) -> Array:
+        """A read-only copy of (N,) values of the stored rows."""
+        return read_only(values.copy())
+
+    def stored_column(self, field: int) -> Array:
+        """(N,) one of the fields in `layout`."""
+        return read_column(self.rows, field, len(self))
+
+    def column(self, field: int) -> Array:
+        """The same in the caller's order."""
+        return self.stored_column(field)
+
+    def stored_windows(self) -> Spans:
+        """Of each stored row: its first slot, and how many slots it touches."""
+        return Spans(np.zeros(len(self), np.int64), np.full(len(self), self.shape.n_slots))
+
+    def counts_and_energy(self) -> Array:
+        return np.array([self.column(layout.COUNT), self.column(layout.ENERGY)])
+
+    def __reduce__(self) -> tuple[Callable[[Arguments], Self], tuple[Arguments]]:
         return self.restore, (self.arguments(),)
 
     def __sizeof__(self) -> int:
         return self.rows.nbytes + self.cells.nbytes
 
-    def hold_options(self, columns: Any, order: Any = slice(None)) -> None:
-        """Keeps the columns that a set may lack, in the order of the stored rows."""
-        self.held = {
-            name: np.broadcast_to(values, len(self))[order].astype(int if name in LABELS else float)
-            for name in _OPTIONS
-            if (values := columns.get(name)) is not None
-        }
-        if (node := self.held.get("node")) is not None:
-            self.shape = self.shape._replace(nodes=(int(node.min()), int(node.max())))
-        if "phase" in self.held:
-            self.shape = self.shape._replace(phased=True)
-        if (price := self.held.get("shortfall_price")) is not None:
-            self.shape = self.shape._replace(shortfall=bool((price < np.inf).any()))
+    # Other sets from this one.
+
+    def take(self, rows: Array) -> Self:
+        return self.restore(self.arguments(rows))
+
+    def take_stored(self, stored: Array) -> Self:
+        """The set of the stored rows with these rising numbers."""
+        return self.take(stored)
+
+    def sample(self, stride: int) -> Responder:
+        return Sample(self, np.arange(len(self.rows))).sample(stride)
 
     def on_phases(self, n_nodes: int) -> Self:
-        held = dict(self.held)
-        held["node"] = held.get("node", np.zeros(len(self), int)) + n_nodes * held.pop("phase", 0)
+        # It shares this set's arrays. `copy.copy` would go through `__reduce__`, and pack anew.
         twin = object.__new__(type(self))
-        twin.__dict__ = self.__dict__ | {"held": held}
+        twin.__dict__.update(self.__dict__)
+        twin.options = self.options.on_phases(len(self), n_nodes)
         return twin
 
-    def options(self, stored: Any) -> dict[str, Any]:
-        """Those columns, for some of the stored rows."""
-        return {name: values[stored] for name, values in self.held.items()}
+    # Answering prices.
 
-    def counts_and_energy(self) -> Array:
-        return np.array([self.column(layout.COUNT), self.column(layout.ENERGY)])
-
-    def column(self, field: int) -> Array:
-        return read_only(self.rows[:, field // LANES].flatten()[: len(self)])
-
-    def terms(self, signal: Signal) -> sweep.Terms:
-        return self.shape.slot_hours, signal.scale, signal.floor, signal.smoothing
-
-    def respond(self, signal: Signal, wanted: int, memory: Memory | None = None) -> Response:
+    def respond(self, prices: Signal, wanted: int, memory: Memory | None = None) -> Response:
+        if self.shape.storage:  # its kernels have no use for a memory
+            memory = None
         if wanted & layout.SPARSE:
-            if memory is not None and id(self) not in memory:
-                recalls = not self.shape.storage
-                room = 2 * (self.shape.cells + LANES * len(self)) * recalls
-                memory[id(self)] = Recall(len(self), np.empty(room))
-            return self.sweep_sparse(signal, wanted, memory and memory[id(self)])
-        if memory is None or self.shape.storage:  # bisection has no use for hints
-            return self.sweep(signal, wanted, NOTHING)
+            if memory is None:
+                return self._sparse_pass(prices, wanted, None)
+            if id(self) not in memory:
+                memory[id(self)] = KeptAnswers(len(self), self.shape.cells)
+            return self._sparse_pass(prices, wanted, memory[id(self)])
+        if memory is None:
+            return self.dense_pass(prices, wanted)
         if id(self) not in memory:
             memory[id(self)] = Screen(len(self.rows), self.shape.n_slots)
-        return memory[id(self)].respond(self.sweep, signal, wanted)
+        return memory[id(self)].respond(self.dense_pass, prices, wanted)
 
-    def sweep(
-        self, signal: Signal, wanted: int, hints: Array, listed: Array = ALL_BLOCKS
+    def terms(self, prices: Signal) -> Terms:
+        """What the kernels are told besides the prices themselves."""
+        return Terms(self.shape.slot_hours, prices.scale, prices.floor, prices.smoothing)
+
+    def dense_pass(
+        self,
+        prices: Signal,
+        wanted: int,
+        *,
+        listed: Array = ALL_BLOCKS,
+        guesses: Array = NOTHING,
+        margins: Array = NOTHING,
+        actions: Array = NOTHING,
     ) -> Response:
-        arguments = self.rows, self.cells, listed, signal.prices, self.terms(signal), wanted, hints
-        chunks = count_chunks(len(listed) or len(self.rows), self.shape.n_slots)
-        return run_pass(sweep.sweep, arguments, chunks, self.shape.n_slots, wanted)
+        """The response of the `listed` blocks. `wanted` is a sum of the flags in `layout`.
 
-    def cell_actions(self, signal: Signal) -> Array:
-        """In each stored row's own slots, one row after another."""
-        self.sweep_sparse(
-            signal, layout.ACTIONS, recall := Recall(len(self), np.empty(self.shape.cells))
+        The other arrays are written if they are given. `guesses` has each stored row's multiplier,
+        and makes the next pass quicker. `margins` has a number for each block: see `screening`.
+        `actions` is (blocks, T, LANES) zeros, flat.
+        """
+        n_slots = self.shape.n_slots
+        n_blocks = len(listed) if len(listed) > 0 else len(self.rows)
+        players = self.rows, self.cells, listed
+        arguments = *players, prices.prices, self.terms(prices), wanted, guesses, margins, actions
+        n_chunks = count_chunks(n_blocks, n_slots)
+        return run_dense_pass(dense_pass.answer, arguments, n_chunks, n_slots, wanted)
+
+    def _sparse_pass(self, prices: Signal, wanted: int, kept: KeptAnswers | None) -> Response:
+        # Every cell may be free, and a kernel may write one entry past a player's last.
+        most_entries = self.shape.cells + len(self) if wanted & layout.JACOBIAN else 0
+        # A storage has a group for each stretch between two of its limits.
+        most_groups = most_entries if self.shape.storage else len(self)
+        out = groups.new_output(prices.prices.shape[1], most_groups, most_entries, wanted)
+        request = Request(prices, wanted, self._offsets(prices.offsets), kept)
+        value = self.add_responses(request, out)
+        return response_from(out, value)
+
+    def add_responses(self, request: Request, out: groups.Output) -> float:
+        """Runs the kernel of the sparse pass, which adds to `out`. Returns the players' value."""
+        prices = request.prices
+        shortfall_prices = self.shortfall_prices(prices)
+        players = sparse_pass.Players(self.rows, self.cells, request.offsets, shortfall_prices)
+        memory = kernel_memory(request, len(self))
+        return sparse_pass.answer(
+            players, prices.prices, self.terms(prices), request.wanted, memory, request.actions, out
         )
-        return recall.room
 
-    def list_powers(self, signal: Signal) -> list[Array]:
-        return [self.cell_actions(signal)]
-
-    def sweep_sparse(self, signal: Signal, wanted: int, recall: Any) -> Response:
-        room = (self.shape.cells + len(self)) * bool(wanted & layout.JACOBIAN)
-        n_groups = room if self.shape.storage else len(self)
-        out = groups.allocate(signal.prices.shape[1], n_groups, room, wanted)
-        value = self.fill_groups(signal, self._offsets(signal.offsets), wanted, recall, out)
-        sums, starts, places, factors, products = out
-        entries = starts[starts[0] + 1]
-        curvature = SparseCurvature(
-            sums[groups.BY_PRICE],
-            sums[groups.BY_SLOPE :].ravel(),
-            Rows(starts[1 : starts[0] + 2], places[:entries], factors[:entries]),
-            products[:entries],
-        )
-        return Response(sums[groups.LOAD], sums[groups.BY_FLOOR], value, curvature)
-
-    def _offsets(self, by_node: Array) -> Array:
-        return np.tile(by_node[self.held["node"]], (2, 1)) if len(by_node) else _ONE_NODE
-
-    def fill_groups(
-        self, signal: Signal, offsets: Array, wanted: int, recall: Any, out: groups.Output
-    ) -> float:
-        caps = self.caps(signal)
-        players, terms = (self.rows, self.cells, offsets, caps), self.terms(signal)
-        memory = (recall or Recall(len(self), NOTHING)).memory(signal)
-        return timeline.sweep(players, signal.prices, terms, wanted, memory, out)
-
-    def caps(self, signal: Signal) -> Array:
+    def shortfall_prices(self, prices: Signal) -> Array:
         """For each stored row, the price at which it rather goes short; empty if none may."""
-        if (price := self.held.get("shortfall_price")) is None or signal.shortfall == np.inf:
+        true_prices = self.options.shortfall_price
+        if true_prices is None or prices.shortfall == np.inf:
             return NOTHING
-        return np.multiply(price, signal.shortfall, out=price.copy(), where=price < np.inf)
+        # Those who may not go short keep their inf, even if the factor is zero.
+        scaled = true_prices.copy()
+        np.multiply(true_prices, prices.shortfall, out=scaled, where=true_prices < np.inf)
+        return scaled
 
-    def stored_windows(self) -> tuple[Array, Array]:
-        """Of each stored row: its first slot, and how many slots it touches."""
-        return np.zeros(len(self), np.int64), np.full(len(self), self.shape.n_slots)
+    def _offsets(self, offsets_by_node: Array) -> Array:
+        """(2, N) the first place of each stored row's zone, for its prices and for its load."""
+        if len(offsets_by_node) == 0:
+            return _NO_OFFSETS
+        return np.tile(offsets_by_node[self.options.nodes_or_zero(len(self))], (2, 1))
 
-    def list_cells(self) -> list[Cells]:
-        n, h, values = len(self), self.shape.slot_hours, np.empty((3, self.shape.cells))
-        ranges.list_cells(self.rows, self.cells, n, h, values)
-        energy, weight, count = self.rows[:, :3].transpose(1, 0, 2).reshape(3, -1)[:, :n]
-        node = self.held.get("node", np.zeros(n, int))
-        price = self.held.get("shortfall_price", np.full(n, np.inf))
-        own = np.arange(n), *self.stored_windows(), node, energy / h, weight, count, price, None
-        return [self.complete(Cells(*own, values[:2], values[2], None))]
-
-    def complete(self, cells: Cells) -> Cells:
-        """Adds what this kind of set has beyond a box with a sum."""
-        return cells
+    # Reading loads and powers.
 
     def load_range(self, offsets: Array, n_places: int) -> Array:
-        out, depths = np.zeros((2, n_places)), self.held.get("depth", NOTHING)
-        players = self.rows, self.cells, self._offsets(offsets), depths
-        ranges.add_ranges(players, len(self), self.shape.slot_hours, out)
-        return out
-
-    def node_loads(self, signal: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
-        node = self.held["node"]
-        loads, n_slots = np.zeros((1, n_nodes * self.shape.n_slots)), self.shape.n_slots
-        offsets = np.array(
-            [signal.offsets[node] if len(signal.offsets) else 0 * node, n_slots * node]
+        depths = NOTHING if self.options.depth is None else self.options.depth
+        slot_hours = self.shape.slot_hours
+        load_range = np.zeros((2, n_places))
+        ranges.add_load_ranges(
+            self.rows, self.cells, self._offsets(offsets), depths, len(self), slot_hours, load_range
         )
-        out: Any = loads, *groups.allocate(0, 0, 0, 0)[1:]
-        recall = memory and memory.get(id(self))
-        self.fill_groups(signal, offsets, 0, recall if isinstance(recall, Recall) else None, out)
+        return load_range
+
+    def node_loads(self, prices: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
+        n_slots = self.shape.n_slots
+        nodes = self.options.nodes_or_zero(len(self))
+        price_offsets = prices.offsets[nodes] if len(prices.offsets) > 0 else np.zeros_like(nodes)
+        offsets = np.array([price_offsets, n_slots * nodes])  # each node's load has its own places
+        remembered = None if memory is None else memory.get(id(self))
+        kept = remembered if isinstance(remembered, KeptAnswers) else None
+        # With no derivative wanted, a pass writes only the first row of its sums: the load.
+        loads = np.zeros((1, n_nodes * n_slots))
+        out = groups.new_output(0, 0, 0, 0)._replace(sums=loads)
+        self.add_responses(Request(prices, 0, offsets, kept), out)
         return loads.reshape(n_nodes, n_slots)
 
-    def in_blocks(self, signal: Signal) -> bool:
-        """Whether the dense pass can give the response to this signal."""
-        return self.shape.conserving and not len(signal.offsets)
+    def suits_dense_pass(self, prices: Signal) -> bool:
+        """Whether the dense pass can give the response to these prices."""
+        return self.shape.conserving and len(prices.offsets) == 0
 
-    def actions(self, signal: Signal) -> Array:
-        if not self.in_blocks(signal):
-            return self.cell_actions(signal).reshape(len(self), -1)
-        out = np.zeros((len(self.rows), self.shape.n_slots, LANES))
-        self.sweep(signal, layout.ACTIONS, out.reshape(-1))
-        return out.transpose(0, 2, 1).reshape(-1, self.shape.n_slots)[: len(self)]
+    def cell_actions(self, prices: Signal) -> Array:
+        """The best powers in each stored row's own slots, one row after another."""
+        powers = np.empty(self.shape.cells)
+        out = groups.new_output(prices.prices.shape[1], 0, 0, 0)
+        self.add_responses(Request(prices, 0, self._offsets(prices.offsets), actions=powers), out)
+        return powers
 
-    def sample(self, stride: int) -> Responder:
-        return _Sample(self, np.arange(len(self.rows))).sample(stride)
+    def list_powers(self, prices: Signal) -> list[Array]:
+        return [self.cell_actions(prices)]
 
-
-class _Sample(Responder):
-    """Some of a set's blocks, swept where they lie, and scaled to stand for all."""
-
-    def __init__(self, source: Blocked, listed: Array, factor: float = 1.0) -> None:
-        self._source, self._listed, self._factor = source, listed, factor
-        n_rows = min(len(listed) * LANES, len(source))
-        cells = source.shape.cells * n_rows // len(source)
-        self.shape = source.shape._replace(n_rows=n_rows, cells=cells)
-        self.extent = source.extent
-
-    def __sizeof__(self) -> int:
-        return self._source.__sizeof__()
-
-    def respond(self, signal: Signal, wanted: int, memory: Memory | None = None) -> Response:
-        if wanted & layout.SPARSE:
-            return self._copy.respond(signal, wanted).scaled(self._factor)
-        return self._source.sweep(signal, wanted, NOTHING, self._listed).scaled(self._factor)
+    def actions(self, prices: Signal) -> Array:
+        if not self.suits_dense_pass(prices):
+            return self.cell_actions(prices).reshape(len(self), -1)
+        n_slots = self.shape.n_slots
+        by_block = np.zeros((len(self.rows), n_slots, LANES))
+        self.dense_pass(prices, 0, actions=by_block.reshape(-1))
+        return by_block.transpose(0, 2, 1).reshape(-1, n_slots)[: len(self)]
 
     def list_cells(self) -> list[Cells]:
-        """Of as many single rows: a fleet's blocks are alike within, and show too few stays."""
-        stride = len(self._source) / len(self)
-        parts = self._take((stride * (np.arange(len(self)) + 0.5)).astype(int)).list_cells()
-        return [part._replace(counts=stride * part.counts) for part in parts]
-
-    @cached_property
-    def _copy(self) -> PlayerSet:
-        stored = (LANES * self._listed[:, None] + np.arange(LANES)).ravel()
-        return self._take(stored[stored < len(self._source)])
-
-    def _take(self, stored: Array) -> PlayerSet:
-        order = getattr(self._source, "order", None)
-        return self._source.take(stored if order is None else np.sort(order[stored]))
-
-    def sample(self, stride: int) -> Responder:
-        listed, rows = self._listed[stride // 2 :: stride].copy(), self._source.rows
-        if len(listed) < _LEAST_SAMPLE:
-            return self
-        # Scale to the whole set's energy, so that limits bind on the sample as on the whole.
-        counts, energy = (rows[listed, field // LANES] for field in (layout.COUNT, layout.ENERGY))
-        needed, part = self.shape.slot_hours * self.extent.centre.sum(), (counts * energy).sum()
-        by_energy = energy.min() >= 0 and min(needed, part) > 0
-        return _Sample(
-            self._source, listed, needed / part if by_energy else len(rows) / len(listed)
+        n_rows = len(self)
+        slot_hours = self.shape.slot_hours
+        bounds = np.empty((2, self.shape.cells))
+        preferred = np.empty(self.shape.cells)
+        ranges.list_cells(self.rows, self.cells, n_rows, slot_hours, bounds, preferred)
+        spans = self.stored_windows()
+        shortfall_price = self.options.shortfall_price
+        cells = Cells(
+            rows=np.arange(n_rows),
+            first=spans.first,
+            length=spans.length,
+            node=self.options.nodes_or_zero(n_rows),
+            target=self.stored_column(layout.ENERGY) / slot_hours,
+            weight=self.stored_column(layout.WEIGHT).copy(),
+            counts=self.stored_column(layout.COUNT).copy(),
+            shortfall_price=np.full(n_rows, np.inf) if shortfall_price is None else shortfall_price,
+            losses=None,
+            bounds=bounds,
+            preferred=preferred,
+            levels=None,
         )
+        return [self.complete(cells)]
 
-
-class BlockedPlayers(Stored, BasePlayers):
-    """A public class, whose fields are unpacked from its set when they are first asked for."""
-
-    _players: Blocked
-    _kind: type[Blocked]
-
-    def _hold(self, players: Blocked) -> Self:
-        shape: Shape = players.shape
-        self._set(_players=players, n_slots=shape.n_slots, slot_hours=shape.slot_hours)
-        return self
-
-    def _arguments(self) -> dict[str, Any]:
-        return self._players.arguments()
-
-    @classmethod
-    def _restore(cls, **arguments: Any) -> Self:
-        return object.__new__(cls)._hold(cls._kind.restore(arguments))
-
-
-def field(name: str) -> Any:
-    return cached_property(lambda self: self._players.argument(name))
+    def complete(self, cells: Cells) -> Cells:
+        """The cells of a box with a sum, with what this kind of set has beyond that."""
+        return cells

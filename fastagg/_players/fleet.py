@@ -4,27 +4,24 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._model.arrays import (
-    PLAYER,
-    Array,
-    common_length,
-    numeric,
-    positive,
-    read_only,
-    require,
-    whole,
-)
+from .._model.arrays import PLAYER, Array, common_length, positive, read_only, require, whole
 from .._model.sizes import check_size
-from .batteries import loss_columns
-from .blocked import BlockedPlayers, expect_a_solve, field
-from .columns import Columns, player_columns, tolerance_of
-from .stays import StaySet
+from .blocked import expect_a_solve
+from .columns import (
+    Columns,
+    as_column,
+    checked_columns,
+    require_finite_and_not_negative,
+    tolerance_of,
+    with_losses,
+)
+from .public import BlockedPlayers, read_back
+from .stays import StayColumns, StaySet
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -73,23 +70,23 @@ class Fleet(BlockedPlayers):
     array([[1.  , 0.  , 0.  , 1.33]])
     """
 
-    arrival: Array = field("arrival")
-    departure: Array = field("departure")
-    energy: Array = field("energy")
-    max_power: Array = field("max_power")
-    weight: Array = field("weight")
+    arrival: Array = read_back("arrival")
+    departure: Array = read_back("departure")
+    energy: Array = read_back("energy")
+    max_power: Array = read_back("max_power")
+    weight: Array = read_back("weight")
     n_slots: int = 96
     slot_hours: float = 0.25
-    count: Array = field("count")
-    fold: bool = cached_property(lambda self: self._players.fold)  # type: ignore[assignment]
-    shortfall_price: Array | None = field("shortfall_price")
-    node: Array | None = field("node")
-    phase: Array | None = field("phase")
-    depth: Array | None = field("depth")
-    efficiency: tuple[Any, Any] = field("efficiency")
-    wear: Any = field("wear")
+    count: Array = read_back("count")
+    fold: bool = read_back("fold")
+    shortfall_price: Array | None = read_back("shortfall_price")
+    node: Array | None = read_back("node")
+    phase: Array | None = read_back("phase")
+    depth: Array | None = read_back("depth")
+    efficiency: tuple[Array | float, Array | float] = read_back("efficiency")
+    wear: Array | float = read_back("wear")
 
-    _kind = StaySet
+    _set_class = StaySet
 
     def __init__(
         self,
@@ -110,83 +107,104 @@ class Fleet(BlockedPlayers):
         efficiency: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
         wear: ArrayLike = 0.0,
     ) -> None:
-        n_slots, slot_hours = whole("n_slots", n_slots), positive("slot_hours", slot_hours)
-        given = {"arrival": arrival, "departure": departure, "max_power": max_power}
-        columns = {name: np.atleast_1d(numeric(name, value, 1)) for name, value in given.items()}
-        columns |= player_columns(energy, weight, count, node, phase) | loss_columns(
-            efficiency, wear
+        n_slots = whole("n_slots", n_slots)
+        slot_hours = positive("slot_hours", slot_hours)
+        stays = StayColumns(
+            as_column("arrival", arrival),
+            as_column("departure", departure),
+            as_column("max_power", max_power),
         )
+        columns = checked_columns(energy, weight, count, node, phase)
+        columns = with_losses(columns, efficiency, wear)
         if depth is not None:
-            columns["depth"] = depth = np.atleast_1d(numeric("depth", depth, 1))
-            rule = "it must be finite, and zero or more, in kWh"
-            require((depth >= 0) & (depth < np.inf), "depth", depth, rule, PLAYER)
+            columns = columns.with_options(depth=_checked_depth(depth))
         if shortfall_price is not None:
-            price = np.atleast_1d(numeric("shortfall_price", shortfall_price, 1))
-            rule = "it must be zero or more, in money per kWh; inf forbids going short"
-            require(price >= 0, "shortfall_price", price, rule, PLAYER)
-            columns["shortfall_price"] = price
-        n_rows = common_length("vehicles", {name: len(a) for name, a in columns.items()})
+            columns = columns.with_options(
+                shortfall_price=_checked_shortfall_price(shortfall_price)
+            )
+
+        lengths = {name: len(values) for name, values in stays._asdict().items()}
+        n_rows = common_length("vehicles", lengths | columns.lengths())
         check_size(n_rows, n_slots)
-        _check_stays(columns, n_slots * slot_hours, fold)
-        columns = {
-            n: a if len(a) == n_rows else np.broadcast_to(a, n_rows) for n, a in columns.items()
-        }
-        expect_a_solve(n_rows, n_slots, node)
-        self._hold(StaySet(columns, n_slots, slot_hours, fold))
+        horizon_hours = n_slots * slot_hours
+        _check_stays(stays, horizon_hours)
+        _check_energies(stays, columns, horizon_hours, fold)
+        expect_a_solve(n_rows, n_slots, columns.options)
+        self._hold(StaySet(stays, columns, n_rows, n_slots, slot_hours, fold))
 
     @cached_property
     def lower(self) -> Array:
         """(N, T) zeros, but for vehicles that may discharge."""
         if self._players.shape.storage:
-            return self._spread("lower")
+            return self._in_every_slot("lower")
         return np.broadcast_to(0.0, (len(self), self.n_slots))
 
     @cached_property
     def upper(self) -> Array:
         """(N, T) the power that each vehicle can draw in each slot."""
-        return self._spread("upper")
+        return self._in_every_slot("upper")
 
     @cached_property
     def preferred(self) -> Array:
         """(N, T) plug-and-charge."""
-        return self._spread("preferred")
+        return self._in_every_slot("preferred")
 
-    def _spread(self, name: str) -> Array:
+    def _in_every_slot(self, name: str) -> Array:
         assert isinstance(self._players, StaySet)
-        return read_only(self._players.spread(None, name)[0])
+        (values,) = self._players.spread(None, name)
+        return read_only(values)
 
 
-def _check_stays(columns: Columns, horizon: float, fold: bool) -> None:
-    arrival, departure, energy, power = (
-        columns[name] for name in ("arrival", "departure", "energy", "max_power")
-    )
-    rule = f"it must be at least 0 and below {horizon:g}, in hours from the horizon's start"
-    require((arrival >= 0) & (arrival < horizon), "arrival", arrival, rule, PLAYER)
-    rule = f"it must be finite and not before the arrival; to wrap round, add {horizon:g}"
+def _checked_depth(depth: ArrayLike) -> Array:
+    depths = as_column("depth", depth)
+    require_finite_and_not_negative("depth", depths, "kWh")
+    return depths
+
+
+def _checked_shortfall_price(shortfall_price: ArrayLike) -> Array:
+    prices = as_column("shortfall_price", shortfall_price)
+    rule = "it must be zero or more, in money per kWh; inf forbids going short"
+    require(prices >= 0, "shortfall_price", prices, rule, PLAYER)
+    return prices
+
+
+def _check_stays(stays: StayColumns, horizon_hours: float) -> None:
+    """Raises `InputError` for the first time or power that is not allowed."""
+    arrival, departure, max_power = stays
+    rule = f"it must be at least 0 and below {horizon_hours:g}, in hours from the horizon's start"
+    require((arrival >= 0) & (arrival < horizon_hours), "arrival", arrival, rule, PLAYER)
+    rule = f"it must be finite and not before the arrival; to wrap round, add {horizon_hours:g}"
     require((departure >= arrival) & (departure < np.inf), "departure", departure, rule, PLAYER)
-    require(
-        (power >= 0) & (power < np.inf),
-        "max_power",
-        power,
-        "it must be finite, and zero or more",
-        PLAYER,
-    )
+    require_finite_and_not_negative("max_power", max_power)
+
+
+def _check_energies(stays: StayColumns, columns: Columns, horizon_hours: float, fold: bool) -> None:
+    """Raises `InputError` for the first vehicle that cannot get its energy, and must."""
+    arrival, departure, max_power = stays
+    energy = columns.energy
     require(energy >= 0, "energy", energy, "it must be zero or more", PLAYER)
-    most = (
-        np.minimum(np.subtract(departure, arrival, dtype=np.float64), np.inf if fold else horizon)
-        * power
-    )
+
+    hours = np.subtract(departure, arrival, dtype=np.float64)
+    if not fold:
+        np.minimum(hours, horizon_hours, out=hours)
+    most_energy = hours * max_power
     # A short stay late in the horizon is a small difference of two rounded times.
-    slip = horizon * max(
-        np.finfo(a.dtype if a.dtype.kind == "f" else float).eps for a in (arrival, departure)
+    rounding_of_times = 2 * (horizon_hours * max(_epsilon_of(arrival), _epsilon_of(departure)))
+    tolerance = tolerance_of(arrival, departure, energy, max_power)
+    fits = energy <= most_energy * (1 + tolerance) + max_power * rounding_of_times
+    if columns.options.shortfall_price is not None:
+        fits = fits | (columns.options.shortfall_price < np.inf)
+    if fits.all():
+        return
+    vehicle = int(np.argmin(fits))
+    needed = np.broadcast_to(energy, fits.shape)[vehicle]
+    held = np.broadcast_to(most_energy, fits.shape)[vehicle]
+    raise InputError(
+        f"energy is {needed:.12g} for player {vehicle}, whose stay holds at most {held:.12g} at "
+        "its max_power: lower the energy, raise the power, or give shortfall_price="
     )
-    rounding = tolerance_of(arrival, departure, energy, power)
-    fits = energy <= most * (1 + rounding) + power * (2 * slip)
-    fits = fits | (columns.get("shortfall_price", np.inf) < np.inf)
-    if not fits.all():
-        n = int(np.argmin(fits))
-        needed, held = (np.broadcast_to(a, fits.shape)[n] for a in (energy, most))
-        raise InputError(
-            f"energy is {needed:.12g} for player {n}, whose stay holds at most {held:.12g} at its "
-            "max_power: lower the energy, raise the power, or give shortfall_price="
-        )
+
+
+def _epsilon_of(values: Array) -> np.floating:
+    """The relative rounding error of these values. Whole numbers count as doubles."""
+    return np.finfo(values.dtype if values.dtype.kind == "f" else np.float64).eps

@@ -1,88 +1,121 @@
-"""Safe screening: what a set remembers during a solve, to skip players whose response is known.
+"""Safe screening: a dense pass skips the blocks of players whose response is known.
 
-A player's response is linear in the price for as long as the same slots are free. A whole pass
-notes each block's margin, the price change that it can take without that changing. Near the
-solution, nearly all blocks are within their margins: their responses follow exactly from the
-Jacobian, and only the others are swept.
+A player's response is linear in the price for as long as the same cells are free. A whole pass
+notes each block's *margin*: by how much prices may move against each other without that changing.
+Near the solution, nearly all blocks stay within their margins. Their responses then follow exactly
+from the Jacobian of the whole pass, and only the other blocks are asked again.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from fastagg_kernels.response import layout, timeline
+from fastagg_kernels.response import layout
 from fastagg_kernels.simd.lanes import LANES
 
 from .._model.arrays import Array
 from .._model.response import Response, Signal
+from .dense_pass import DensePass
 
 _LEAST_CELLS = 200_000  # players x slots; a smaller pass is cheaper than this bookkeeping
-_MOST_SWEPT = 0.25  # of the blocks; they are swept at the old price too, and out of order
-_SPARE = 1.02  # for rounding, and so that the same blocks serve the next, nearly equal, price
+_MOST_ASKED = 0.25  # of the blocks; they are asked at the old prices too, and out of order
+# A factor on a move of prices. It is applied once so that the same blocks serve the next, nearly
+# equal, prices, and once more for the rounding of the margins.
+_SAFETY = 1.02
+
+
+@dataclass(frozen=True)
+class _Uncertain:
+    """The blocks that may leave their margins."""
+
+    largest_move: float  # of prices against each other, up to which no other block does
+    blocks: Array  # their numbers
+    response: Response | None  # their part of the whole pass; None if there are no such blocks
+
+
+@dataclass
+class _WholePass:
+    """The last pass that asked every block."""
+
+    prices: Signal
+    response: Response
+    uncertain: _Uncertain | None = None  # once a screened pass has needed them
 
 
 class Screen:
-    def __init__(self, blocks: int, n_slots: int) -> None:
-        self.hints = np.zeros(blocks * (LANES + 1))
-        self._margins = self.hints[blocks * LANES :]
-        self._worthwhile = blocks * LANES * n_slots >= _LEAST_CELLS
-        self._last: tuple[Signal, Response] | None = None
-        # The blocks with a margin up to `_reach`, and their part of the last whole pass.
-        self._reach, self._listed = -1.0, np.zeros(0, np.int64)
-        self._then: Response | None = None
+    """A set's memory between the dense passes of one solve."""
 
-    def respond(self, sweep: Callable[..., Response], signal: Signal, wanted: int) -> Response:
-        if not (
-            self._worthwhile and wanted == layout.JACOBIAN and signal.floor == 0 == signal.smoothing
-        ):
-            return sweep(signal, wanted, self.hints)
-        if (response := self._from_last(sweep, signal)) is None:
-            response = sweep(signal, wanted + layout.MARGINS, self.hints)
-            self._last, self._reach = (signal, response), -1.0
+    def __init__(self, n_blocks: int, n_slots: int) -> None:
+        self._guesses = np.zeros(n_blocks * LANES)  # each player's last multiplier
+        self._margins = np.zeros(n_blocks)
+        self._is_worthwhile = n_blocks * LANES * n_slots >= _LEAST_CELLS
+        self._whole: _WholePass | None = None
+
+    def respond(self, dense_pass: DensePass, prices: Signal, wanted: int) -> Response:
+        """The response of the set that has this `dense_pass`, from as few blocks as is safe."""
+        # Only the exact H, of the true weights, can stand for the blocks that are skipped.
+        is_exact = wanted == layout.JACOBIAN and prices.floor == 0 and prices.smoothing == 0
+        if not (self._is_worthwhile and is_exact):
+            return dense_pass(prices, wanted, guesses=self._guesses)
+        if self._whole is not None:
+            response = self._screened_response(dense_pass, self._whole, prices)
+            if response is not None:
+                return response
+        response = dense_pass(prices, wanted, guesses=self._guesses, margins=self._margins)
+        self._whole = _WholePass(prices, response)
         return response
 
-    def _from_last(self, sweep: Callable[..., Response], signal: Signal) -> Response | None:
-        if self._last is None:
+    def _screened_response(
+        self, dense_pass: DensePass, whole: _WholePass, prices: Signal
+    ) -> Response | None:
+        """The response at prices near those of the whole pass; None if they are not near enough."""
+        high_words, low_words, slope_change = prices.prices - whole.prices.prices
+        if slope_change.any():
             return None
-        earlier, full = self._last
-        price, fine, slope = signal.prices - earlier.prices
-        change = price - price.mean() + fine
-        spread = float(np.ptp(change))
+        # Players keep their sums, so what all prices share does not move them.
+        price_change = high_words - high_words.mean() + low_words
+        move = float(np.ptp(price_change))
         # Stiff players would leave rounding behind in the difference of two large extrapolations.
-        if slope.any() or spread * full.curvature.by_price.max() > np.abs(full.load).max():
+        if move * whole.response.curvature.by_price.max() > np.abs(whole.response.load).max():
             return None
-        if spread > self._reach:
-            listed = np.flatnonzero(~(self._margins > _SPARE**2 * spread))
-            if len(listed) > _MOST_SWEPT * len(self._margins):
+
+        if whole.uncertain is None or move > whole.uncertain.largest_move:
+            is_certain = self._margins > _SAFETY**2 * move
+            blocks = np.flatnonzero(~is_certain)
+            if len(blocks) > _MOST_ASKED * len(self._margins):
                 return None
-            self._reach, self._listed = _SPARE * spread, listed
-            self._then = (
-                sweep(earlier, layout.JACOBIAN, self.hints, listed) if len(listed) else None
-            )
-        load = full.load
-        value = full.value
-        steady = full.curvature.by_price
-        swept = 0.0 * full.curvature.by_price
-        if self._then is not None:
-            then, now = self._then, sweep(signal, layout.JACOBIAN, self.hints, self._listed)
-            load, value = load + (now.load - then.load), value + (now.value - then.value)
-            steady, swept = steady - then.curvature.by_price, now.curvature.by_price
-        moved = np.einsum("tu,u->t", steady, change)
-        value += float((moved * (earlier.prices[layout.PRICE] + 0.5 * change)).sum())
-        return Response(
-            load - moved, full.predictor, value, full.curvature._replace(by_price=steady + swept)
-        )
+            before = self._ask(dense_pass, whole.prices, blocks)
+            whole.uncertain = _Uncertain(_SAFETY * move, blocks, before)
+        after = self._ask(dense_pass, prices, whole.uncertain.blocks)
+        return _extrapolate(whole, price_change, whole.uncertain.response, after)
+
+    def _ask(self, dense_pass: DensePass, prices: Signal, blocks: Array) -> Response | None:
+        """The response of these blocks, if there are any."""
+        if len(blocks) == 0:
+            return None
+        return dense_pass(prices, layout.JACOBIAN, listed=blocks, guesses=self._guesses)
 
 
-class Recall:
-    """The sparse pass's memory: a player's response stands until one of its own prices moves."""
+def _extrapolate(
+    whole: _WholePass, price_change: Array, before: Response | None, after: Response | None
+) -> Response:
+    """The response after a (T,) change of prices since the whole pass.
 
-    def __init__(self, n_rows: int, room: Array) -> None:
-        self._notes, self.room = np.zeros((n_rows, timeline.NOTES)), room
-        self._last: Signal | None = None
-
-    def memory(self, signal: Signal) -> timeline.Memory:
-        last, self._last, moves = self._last, signal, np.zeros(0, np.int32)
-        if last is not None and len(self.room) and signal.floor == 0 == last.floor:
-            moves = timeline.count_moves(last.prices, signal.prices)
-        return self._notes, self.room, moves
+    `before` and `after` are the responses of the uncertain blocks. All others move linearly.
+    """
+    load = whole.response.load
+    value = whole.response.value
+    linear_jacobian = whole.response.curvature.by_price
+    jacobian = linear_jacobian
+    if before is not None and after is not None:
+        load = load + (after.load - before.load)
+        value += after.value - before.value
+        linear_jacobian = linear_jacobian - before.curvature.by_price
+        jacobian = linear_jacobian + after.curvature.by_price
+    # Not a BLAS product, whose rounding may depend on its threads.
+    load_drop = np.einsum("tu,u->t", linear_jacobian, price_change)
+    # The value changes by -price . d load, and the load is linear along the way.
+    mean_price = whole.prices.prices[layout.PRICE] + 0.5 * price_change
+    value += float((load_drop * mean_price).sum())
+    curvature = whole.response.curvature._replace(by_price=jacobian)
+    return Response(load - load_drop, whole.response.predictor, value, curvature)

@@ -2,106 +2,169 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastagg_kernels.response import groups, layout, ranges, storage
+from fastagg_kernels.response import groups, layout, packing, storage_pass
 from fastagg_kernels.simd.lanes import LANES
 
-from .._errors import InputError
-from .._model.arrays import CELL, Array, positive, require
-from .._model.losses import Losses, reach
+from .._model.arrays import Array, positive
+from .._model.losses import Losses
 from .._model.player_set import Cells
 from .._model.response import Response, Signal
 from .._model.table import Table
-from .batteries import Batteries, loss_argument, loss_columns
-from .blocked import ALL_BLOCKS, field, put_column, unblock
-from .columns import Columns, dense_arguments, player_columns
+from .batteries import Batteries
+from .blocks import LIMIT_FIELDS, read_cells, write_column
+from .bounds import Bounds, broadcast_bounds, check_levels
+from .columns import Columns, checked_columns, tolerance_of, with_losses
+from .dense_pass import ALL_BLOCKS, NOTHING, run_dense_pass
 from .players import BoxSet, Players
-from .threads import count_chunks, run_pass
+from .public import read_back
+from .sparse_pass import Request
+from .threads import count_chunks
 
-_COST = 10  # of a slot here, in slots of plain players: threads pay off that much sooner
-_RUNNING = ("floor", "ceiling")
+_LIMIT_FIELDS = {"floor": layout.FLOOR, "ceiling": layout.CEILING}
+_RELATIVE_COST = 10  # of a cell here, in cells of plain players: threads pay off that much sooner
+# The quick test of feasibility takes this share of the tolerance. It rounds differently from the
+# full check, and must not pass a storage that the full check would refuse.
+_QUICK_TEST_SHARE = 0.5
 
 
 class StorageSet(BoxSet):
+    """Players in a box whose level, the running sum of what they store, has limits too."""
+
+    limits: Array  # (blocks, T, 2, LANES): the floor and the ceiling, in kWh
+
     def __init__(
-        self, columns: Columns, given: Columns, slot_hours: float, tolerance: float
+        self, columns: Columns, bounds: Bounds, slot_hours: float, tolerance: float
     ) -> None:
-        super().__init__(columns, given, slot_hours, tolerance)
-        padded = np.minimum(np.arange(len(self.rows) * LANES), len(self) - 1)
-        self.running = np.empty((len(self.rows), self.shape.n_slots, 2, LANES))
-        for i, name in enumerate(_RUNNING):
-            by_block = given[name][padded].reshape(-1, LANES, self.shape.n_slots)
-            self.running[:, :, i] = by_block.transpose(0, 2, 1)
+        super().__init__(columns, bounds, slot_hours, tolerance)
+        n_blocks = len(self.rows)
+        n_slots = self.shape.n_slots
+        padded_rows = np.minimum(np.arange(n_blocks * LANES), len(self) - 1)
+        self.limits = np.empty((n_blocks, n_slots, LIMIT_FIELDS, LANES))
+        for field, values in zip(_LIMIT_FIELDS.values(), bounds.level_limits, strict=True):
+            by_block = values[padded_rows].reshape(n_blocks, LANES, n_slots)
+            self.limits[:, :, field // LANES] = by_block.transpose(0, 2, 1)
 
-    def implied_lower(self, energy: Array, given: Columns) -> Array:
-        span = np.maximum(given["ceiling"].max(axis=1), 0) - np.minimum(
-            given["floor"].min(axis=1), 0
-        )
-        lowest = -span[:, None] / self.shape.slot_hours
+    @cached_property
+    def _losses(self) -> Losses:
+        return Losses.of(self.options.present())
+
+    def _implied_lower(self, energy: Array, bounds: Bounds) -> Array:
+        """A storage also cannot deliver more in one slot than lies between its limits."""
+        floor, ceiling = bounds.level_limits
+        level_range = np.maximum(ceiling.max(axis=1), 0) - np.minimum(floor.min(axis=1), 0)
+        lowest = -level_range[:, None] / self.shape.slot_hours
         if self.shape.lossy:  # it can also deliver what it draws at the same time
-            lowest = lowest - np.maximum(given["upper"], 0)
-        return np.fmax(super().implied_lower(energy, given), lowest)
+            lowest = lowest - np.maximum(bounds.upper, 0)
+        return np.fmax(super()._implied_lower(energy, bounds), lowest)
 
-    def pack(self, columns: Columns, given: Columns, tolerance: float) -> None:
-        """With losses, the extent is that of lossless players who are filled as far."""
-        if "charge" not in self.held:
-            return super().pack(columns, given, tolerance)
-        self.shape, losses = self.shape._replace(lossy=True), Losses.of(self.held)
-        h, lower = self.shape.slot_hours, given["lower"]
+    def _pack(self, columns: Columns, bounds: Bounds, tolerance: float) -> None:
+        """With losses, the energy is not the sum of the powers, as a box takes it to be.
+
+        So it packs and measures lossless players who are filled as far, and then mends those.
+        """
+        if not self.shape.lossy:
+            super()._pack(columns, bounds, tolerance)
+            return
+        lower = bounds.lower
         with np.errstate(all="ignore"):  # faults are named by the checks that follow
-            room = losses.room(columns["energy"] / h, lower)
-            ends = lower, np.minimum(given["upper"], lower + room)
-            least, most = (h * losses.most(end).sum(axis=1) for end in ends)
-            share = np.nan_to_num((columns["energy"] - least) / (most - least)).clip(0, 1)
-            least, most = (h * end.sum(axis=1, dtype=np.float64) for end in ends)
-        super().pack(columns | {"energy": least + share * (most - least)}, given, tolerance)
-        put_column(self.rows, layout.ENERGY, columns["energy"], len(self))
-        put_column(self.rows, layout.ROOM, room[:, 0], len(self))
+            budget = self._losses.room(columns.energy / self.shape.slot_hours, lower)
+            upper = np.minimum(bounds.upper, lower + budget)
+            lossless_energy = self._lossless_energy(columns.energy, lower, upper)
+        super()._pack(replace(columns, energy=lossless_energy), bounds, tolerance)
+        write_column(self.rows, layout.ENERGY, columns.energy, len(self))
+        write_column(self.rows, layout.BUDGET, budget[:, 0], len(self))
+
         # Its energy does not pin a player that can burn some: any slot with a range lets it move.
-        widest = np.broadcast_to(ends[1] - ends[0], (len(self), self.shape.n_slots)).max(axis=1)
-        weights = np.where(widest > 0, columns["weight"], np.inf)
-        farthest = max(self.extent.reach, float(widest.max()))
-        self.extent = self.extent._replace(reach=farthest, least_weight=float(weights.min()))
+        widest_range = (upper - lower).max(axis=1)
+        movable_weights = np.where(widest_range > 0, columns.weight, np.inf)
+        self.extent = self.extent._replace(
+            reach=max(self.extent.reach, float(widest_range.max())),
+            least_weight=float(movable_weights.min()),
+        )
 
-    def sweep(
-        self, signal: Signal, wanted: int, hints: Array, listed: Array = ALL_BLOCKS
+    def _lossless_energy(self, energy: Array, lower: Array, upper: Array) -> Array:
+        """(N,) the sum of powers that lies as far between the (N, T) bounds as `energy` does."""
+        slot_hours = self.shape.slot_hours
+        least_stored = slot_hours * self._losses.most(lower).sum(axis=1)
+        most_stored = slot_hours * self._losses.most(upper).sum(axis=1)
+        share = np.nan_to_num((energy - least_stored) / (most_stored - least_stored)).clip(0, 1)
+        least_drawn = slot_hours * lower.sum(axis=1, dtype=np.float64)
+        most_drawn = slot_hours * upper.sum(axis=1, dtype=np.float64)
+        return least_drawn + share * (most_drawn - least_drawn)
+
+    def check_feasible(self, energy: Array, bounds: Bounds, tolerance: float) -> None:
+        """Raises `InputError` if a level cannot keep its limits. It takes the set's own inputs."""
+        slot_hours = self.shape.slot_hours
+        losses = self._losses
+        if packing.is_surely_feasible(
+            self.rows,
+            self.cells,
+            self.limits,
+            losses.gain.ravel(),
+            losses.loss.ravel(),
+            slot_hours,
+            _QUICK_TEST_SHARE * tolerance,
+        ):
+            return
+        if self._callers_lower is not None:  # distant bounds would swell the tolerance
+            bounds = replace(bounds, lower=self.table().lower)
+        check_levels(energy, losses, bounds, slot_hours, tolerance)
+
+    def argument(self, name: str) -> Any:
+        if name in _LIMIT_FIELDS:
+            return read_cells(self.limits, _LIMIT_FIELDS[name], len(self))
+        return super().argument(name)
+
+    def _table_of(self, rows: Array) -> Table:
+        block, lane = np.divmod(rows, LANES)
+        floor, ceiling = self.limits[block, :, :, lane].transpose(2, 0, 1)
+        return super()._table_of(rows)._replace(floor=floor, ceiling=ceiling)
+
+    def dense_pass(
+        self,
+        prices: Signal,
+        wanted: int,
+        *,
+        listed: Array = ALL_BLOCKS,
+        guesses: Array = NOTHING,
+        margins: Array = NOTHING,
+        actions: Array = NOTHING,
     ) -> Response:
-        listed, n_slots = listed if len(listed) else np.arange(len(self.rows)), self.shape.n_slots
-        players = self.rows, self.cells, self.running, listed
-        arguments = *players, signal.prices, self.terms(signal), wanted, hints
-        chunks = count_chunks(_COST * len(listed), n_slots)
-        return run_pass(storage.sweep, arguments, chunks, n_slots, wanted)
-
-    def fill_groups(
-        self, signal: Signal, offsets: Array, wanted: int, recall: Any, out: groups.Output
-    ) -> float:
-        return self._batteries.fill_groups(self, signal, offsets, wanted, recall, out)
-
-    def complete(self, cells: Cells) -> Cells:
-        levels = np.array([self.argument(name).ravel() for name in _RUNNING])
-        losses = np.hstack(Losses.of(self.held)).T if self.shape.lossy else None
-        return cells._replace(losses=losses, levels=levels / self.shape.slot_hours)
+        """For lossless storage. Its bisection has no use for guesses, and finds no margins."""
+        if len(listed) == 0:
+            listed = np.arange(len(self.rows))
+        n_slots = self.shape.n_slots
+        players = self.rows, self.cells, self.limits, listed
+        arguments = *players, prices.prices, self.terms(prices), wanted, actions
+        n_chunks = count_chunks(_RELATIVE_COST * len(listed), n_slots)
+        return run_dense_pass(storage_pass.answer, arguments, n_chunks, n_slots, wanted)
 
     @cached_property
     def _batteries(self) -> Batteries:
-        return Batteries(Losses.of(self.held), 0.0, self.running, self.stored_windows()[1])
+        return Batteries(self._losses, 0.0, self.limits, self.stored_windows().length)
 
-    def argument(self, name: str) -> Any:
-        if name in ("efficiency", "wear"):
-            return loss_argument(name, self.options(np.arange(len(self))))
-        if name in _RUNNING:
-            return unblock(self.running, LANES * _RUNNING.index(name), len(self))
-        return super().argument(name)
+    def add_responses(self, request: Request, out: groups.Output) -> float:
+        return self._batteries.add_responses(self, request, out)
 
-    def rows_table(self, block: Array, lane: Array) -> Table:
-        floor, ceiling = self.running[block, :, :, lane].transpose(2, 0, 1)
-        return super().rows_table(block, lane)._replace(floor=floor, ceiling=ceiling)
+    def complete(self, cells: Cells) -> Cells:
+        limits = np.array([self.argument("floor").ravel(), self.argument("ceiling").ravel()])
+        losses = np.hstack(self._losses).T if self.shape.lossy else None
+        return cells._replace(losses=losses, levels=limits / self.shape.slot_hours)
+
+
+def check_running_sums(
+    columns: Mapping[str, Array], cells: Mapping[str, Array], slot_hours: float, tolerance: float
+) -> None:
+    """`check_levels`, for arrays by the names of a table's fields: (N,) ones, and (N, T) ones."""
+    check_levels(columns["energy"], Losses.of(columns), Bounds.among(cells), slot_hours, tolerance)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -141,12 +204,12 @@ class Storage(Players):
     array([ 4. , -2.7])
     """
 
-    floor: Array = field("floor")
-    ceiling: Array = field("ceiling")
-    efficiency: tuple[Any, Any] = field("efficiency")
-    wear: Any = field("wear")
+    floor: Array = read_back("floor")
+    ceiling: Array = read_back("ceiling")
+    efficiency: tuple[Array | float, Array | float] = read_back("efficiency")
+    wear: Array | float = read_back("wear")
 
-    _kind = StorageSet
+    _set_class = StorageSet
 
     def __init__(
         self,
@@ -165,49 +228,14 @@ class Storage(Players):
         efficiency: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
         wear: ArrayLike = 0.0,
     ) -> None:
-        columns = player_columns(energy, weight, count, node, phase) | loss_columns(
-            efficiency, wear
-        )
-        given, tolerance = dense_arguments(
+        columns = checked_columns(energy, weight, count, node, phase)
+        columns = with_losses(columns, efficiency, wear)
+        bounds = broadcast_bounds(
             columns, lower=lower, upper=upper, preferred=preferred, floor=floor, ceiling=ceiling
         )
-        self._hold(own := StorageSet(columns, given, positive("slot_hours", slot_hours), tolerance))
-        effects = np.empty((2, len(own)))
-        effects[0], effects[1] = (side[:, 0] for side in Losses.of(columns)[:2])
-        stored = own.rows, own.cells, own.running
-        if not ranges.surely_feasible(stored, effects, own.shape.slot_hours, 0.5 * tolerance):
-            given["lower"] = given["lower"] if own.given_lower is None else own.table().lower
-            check_running_sums(columns, given, self.slot_hours, tolerance)
-
-
-def check_running_sums(
-    columns: Columns, given: Columns, slot_hours: float, tolerance: float
-) -> None:
-    """Follows the range of running sums that each player can reach, and names the first fault."""
-    floor, ceiling = given["floor"], given["ceiling"]
-    require(floor < np.inf, "floor", floor, "it must be a number, or -inf for none", CELL)
-    require(ceiling > -np.inf, "ceiling", ceiling, "it must be a number, or inf for none", CELL)
-    require(floor <= ceiling, "floor", floor, "it must not be above the ceiling", CELL)
-    energy, losses = np.broadcast_to(columns["energy"], len(floor)), Losses.of(columns)
-    slack = tolerance * (slot_hours * np.abs(given["lower"]).sum(axis=1) + np.abs(energy))
-    # After a slot, the least is the largest of an earlier floor plus the lower bounds since.
-    falls = slot_hours * losses.most(given["lower"])
-    room = np.abs(energy) + np.abs(falls).sum(axis=1)  # far beyond it, a bound only costs digits
-    rises = np.minimum(slot_hours * losses.most(given["upper"]), falls + 1e3 * room[:, None])
-    least, most = reach(falls, floor, np.maximum), reach(rises, ceiling, np.minimum)
-    _require_reachable("floor", floor, floor <= most + slack[:, None], least, most)
-    _require_reachable("ceiling", ceiling, ceiling >= least - slack[:, None], least, most)
-    least, most = np.maximum(least, floor), np.minimum(most, ceiling)
-    fits = np.ones(floor.shape, bool)
-    fits[:, -1] = (energy >= least[:, -1] - slack) & (energy <= most[:, -1] + slack)
-    _require_reachable("energy", np.broadcast_to(energy[:, None], fits.shape), fits, least, most)
-
-
-def _require_reachable(name: str, values: Array, fits: Array, least: Array, most: Array) -> None:
-    if not fits.all():
-        t, n = np.argwhere(~fits.T)[0]
-        raise InputError(
-            f"{name} is {values[n, t]:.12g} for player {n}, slot {t}, but its bounds, floor and "
-            f"ceiling let it hold only {least[n, t]:.12g} to {most[n, t]:.12g} by then: loosen "
-            "one of them"
+        tolerance = tolerance_of(
+            columns.energy, bounds.lower, bounds.upper, bounds.preferred, *bounds.level_limits
         )
+        storages = StorageSet(columns, bounds, positive("slot_hours", slot_hours), tolerance)
+        storages.check_feasible(columns.energy, bounds, tolerance)
+        self._hold(storages)

@@ -1,4 +1,4 @@
-"""Running a pass on one thread or on several, safely in any host program."""
+"""Running work on one thread or on several, safely in any host program."""
 
 import collections
 import contextlib
@@ -7,130 +7,135 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TypeVar
 
 import numba
-import numpy as np
 
-from fastagg_kernels.response import accumulators, layout
 from fastagg_kernels.response.gram import BATCH
 from fastagg_kernels.simd.lanes import LANES
 
-from .._errors import InputError
-from .._model.response import DenseCurvature, Response
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 # Players x slots. With less work than two of these, waking a thread costs more than it saves.
 _CELLS_PER_CHUNK = 20_000
-_MOST_CHUNKS = 64
-_ACCUMULATOR_BYTES = 2**27
+_MOST_CHUNKS = 64  # and so the most threads; each chunk's sums must be cleared and merged
+_MOST_BYTES_OF_SUMS = 2**27  # over all chunks
+_BYTES_PER_PAIR = 16  # of slots, in a chunk's sums: a double in each of the two Jacobians
 
-_requested: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
+_most_threads: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 # Numba's workqueue layer aborts on two parallel calls at once. A second caller runs serially.
-_pool = threading.Lock()
-_forked = False
-# glibc returns freed memory to the system until it has once seen a large block go. Without this,
-# every pass over a year would fetch its work arrays anew, page by page, for a fifth of its time.
-np.empty(4_000_000)
+_pool_lock = threading.Lock()
+_is_forked = False
 
 
 def _after_fork() -> None:
-    """GNU OpenMP kills a forked child that uses it again: there, the pool stays taken for good."""
-    global _pool, _forked
-    _forked = True
-    _pool = threading.Lock()
+    """GNU OpenMP kills a forked child that uses it again: there, the pool stays locked for good."""
+    global _pool_lock, _is_forked
+    _is_forked = True
+    _pool_lock = threading.Lock()
     with contextlib.suppress(ValueError):  # no layer was started
         if numba.threading_layer() == "omp":
-            _pool.acquire()
+            _pool_lock.acquire()
 
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-def fork_safe_openmp() -> Any:
-    """Other libraries' OpenMP loops hang in a forked child unless they use one thread."""
+def fork_safe_openmp() -> contextlib.AbstractContextManager[object]:
+    """A context for other libraries' OpenMP loops, which hang in a forked child on two threads."""
+    # These are imported here, so that a plain solve does not load them.
     from multiprocessing import parent_process
 
     from threadpoolctl import threadpool_limits
 
-    return (
-        threadpool_limits(1, "openmp") if _forked or parent_process() else contextlib.nullcontext()
-    )
-
-
-def require_compiler() -> None:
-    if numba.config.DISABLE_JIT:
-        raise InputError(
-            "NUMBA_DISABLE_JIT is set, and fastagg's kernels exist only as compiled vector code: "
-            "unset that variable"
-        )
+    if _is_forked or parent_process() is not None:
+        return threadpool_limits(1, "openmp")
+    return contextlib.nullcontext()
 
 
 @contextlib.contextmanager
 def limit_threads(threads: int | None) -> Iterator[None]:
-    token = _requested.set(threads or _requested.get())
+    """A context in which no work takes more threads than this. None keeps the present limit."""
+    token = _most_threads.set(_most_threads.get() if threads is None else threads)
     try:
         yield
     finally:
-        _requested.reset(token)
+        _most_threads.reset(token)
 
 
 def count_chunks(blocks: int, n_slots: int) -> int:
-    """How many private sums a pass keeps. It follows from the game, never from the threads."""
-    by_work = min(blocks * LANES * n_slots // _CELLS_PER_CHUNK, blocks // BATCH)
-    most = min(_MOST_CHUNKS, by_work, _ACCUMULATOR_BYTES // (16 * n_slots**2))
-    return 1 << max(most, 1).bit_length() - 1
+    """How many private sums a pass keeps. It follows from the game, never from the threads.
+
+    It is a power of two, so that the usual numbers of threads share the chunks out evenly.
+    """
+    by_work = blocks * LANES * n_slots // _CELLS_PER_CHUNK
+    if by_work < 2:
+        return 1
+    by_batches = blocks // BATCH
+    by_memory = _MOST_BYTES_OF_SUMS // (_BYTES_PER_PAIR * n_slots**2)
+    most = max(min(by_work, by_batches, by_memory, _MOST_CHUNKS), 1)
+    return 2 ** (most.bit_length() - 1)
 
 
-def dispatch(kernels: tuple[Any, Any], arguments: tuple[Any, ...], chunks: int) -> Any:
-    """Calls the serial or the parallel twin on `arguments` and a number of threads."""
+def dispatch(
+    kernels: tuple[Callable[..., _Result], Callable[..., _Result]],
+    arguments: tuple[object, ...],
+    chunks: int,
+) -> _Result:
+    """Calls the serial or the parallel one of two kernels, on `arguments` and a number of threads.
+
+    The work has so many `chunks`, and more threads than that would idle.
+    """
     serial, parallel = kernels
-    requested, pool = _requested.get(), _pool
-    if chunks > 1 and requested != 1 and pool.acquire(blocking=False):
+    limit = _most_threads.get()
+    most_threads = chunks if limit is None else min(chunks, limit)
+    pool_lock = _pool_lock  # a fork in between would replace it
+    if most_threads > 1 and pool_lock.acquire(blocking=False):
         try:
-            threads = min(numba.get_num_threads(), requested or chunks, chunks)
-            if threads > 1:
-                return parallel(*arguments, threads)
+            n_threads = min(numba.get_num_threads(), most_threads)
+            if n_threads > 1:
+                return parallel(*arguments, n_threads)
         finally:
-            pool.release()
+            pool_lock.release()
     return serial(*arguments, 1)
 
 
 def map_on_threads(
-    function: Callable[[Any], Any], items: Sequence[Any], least: int = 1
-) -> list[Any]:
-    """For work in serial kernels, which release the GIL. A thread needs `least` items to start."""
-    results: list[Any] = [None] * len(items)
-    waiting = collections.deque(enumerate(items))
+    function: Callable[[_Item], _Result], items: Sequence[_Item], least: int = 1
+) -> list[_Result]:
+    """`function` of each item, in their order. A thread is started only for `least` items or more.
 
-    def work(_: int = 0) -> None:
+    It pays for work that is done in serial kernels, since those release the GIL.
+    """
+    most_threads = len(items) // least
+    if most_threads < 2:
+        return [function(item) for item in items]
+    waiting = collections.deque(enumerate(items))
+    results: dict[int, _Result] = {}
+
+    def work() -> None:
+        """Takes items until none is left."""
         try:
-            while (taken := _next_of(waiting)) is not None:
-                results[taken[0]] = function(taken[1])
+            while True:
+                try:
+                    position, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[position] = function(item)
         finally:
             waiting.clear()  # after an error or Ctrl-C, no thread begins another item
 
-    def in_parallel(threads: int) -> None:
-        with ThreadPoolExecutor(threads - 1) as pool:
-            others = pool.map(work, range(threads - 1))
+    def work_alone(_n_threads: int) -> None:
+        work()
+
+    def work_together(n_threads: int) -> None:
+        with ThreadPoolExecutor(n_threads - 1) as pool:
+            other_threads = [pool.submit(work) for _ in range(n_threads - 1)]
             work()
-            list(others)
+            for thread in other_threads:
+                thread.result()  # raises what that thread raised
 
-    dispatch((work, in_parallel), (), len(items) // least)
-    return results
-
-
-def _next_of(waiting: collections.deque[Any]) -> Any:
-    with contextlib.suppress(IndexError):
-        return waiting.popleft()
-
-
-def run_pass(
-    kernels: tuple[Any, Any], arguments: tuple[Any, ...], chunks: int, n_slots: int, wanted: int
-) -> Response:
-    matrices = bool(wanted & layout.JACOBIAN) + bool(wanted & layout.SLOPE_JACOBIAN)
-    sums = np.zeros((chunks, layout.PAIRS_ROW + matrices * (n_slots + 1), n_slots + 1))
-    # Two chunks gain from a second thread, but too little to wait for its kernel's compilation.
-    dispatch(kernels, (*arguments, sums), chunks if chunks != 2 or kernels[1].is_ready else 1)
-    load, predictor, value, by_price, by_slope = accumulators.merge(sums, wanted)
-    return Response(load, predictor, value, DenseCurvature(by_price, by_slope))
+    dispatch((work_alone, work_together), (), most_threads)
+    return [results[position] for position in range(len(items))]

@@ -1,112 +1,172 @@
-"""Brucker's projection onto a box with a sum constraint, in its weighted form.
+"""Brucker's (1984) projection onto a box with a sum constraint, in its weighted form.
 
-The projection of z in the metric 1/d is x_t = clip(z_t + d_t * mu, lower_t, upper_t), with the
-one multiplier mu at which x sums to the target. Each round tests the median of the breakpoints
-that are left and settles the slots on one side of it, so the work halves: O(T) in all.
+The projection of a point z in the metric 1 / d is
+
+    x_t = clip(z_t + d_t * mu, lower_t, upper_t)
+
+with the one multiplier mu at which x sums to the target. That sum is piecewise linear and rising in
+mu, with a breakpoint wherever a slot leaves its lower bound or meets its upper one. Each round
+tests the median of the breakpoints that are left, and settles the slots on one side of it. The work
+halves in each round, so it is O(T) in all.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .compiler import Array, inner, zero
 
-STACK = 48  # three numbers for each level of a median's search, and each level is 5 times smaller
+_GROUP = 5  # values; the smallest groups whose medians give a search in linear time
+# A selection that waits for its pivot is three numbers on a stack.
+_START, _STOP, _RANK, _FRAME = range(4)
+_MOST_WAITING = 16  # each selection is a fifth of the one before it, and 5**16 values are plenty
+STACK = _FRAME * _MOST_WAITING  # doubles
+
+
+class _Positions(NamedTuple):
+    start: int
+    stop: int  # the one after the last
 
 
 @inner
 def _insertion_sort(values: Array, start: int, stop: int) -> None:
-    for i in range(start + 1, stop):
-        value, j = values[i], i
-        while j > start and values[j - 1] > value:
-            values[j] = values[j - 1]
-            j -= 1
-        values[j] = value
+    """Sorts values[start:stop] in place."""
+    for unsorted in range(start + 1, stop):
+        value = values[unsorted]
+        gap = unsorted
+        while gap > start and values[gap - 1] > value:
+            values[gap] = values[gap - 1]
+            gap -= 1
+        values[gap] = value
 
 
 @inner
-def _partition(values: Array, start: int, stop: int, pivot: float) -> tuple[int, int]:
-    """Reorders into smaller, equal and larger values; returns the range of the equal ones."""
-    i = start
-    while i < stop:
-        value = values[i]
+def _partition(values: Array, start: int, stop: int, pivot: float) -> _Positions:
+    """Reorders values[start:stop] into smaller, equal and larger ones. Returns the equal ones."""
+    position = start
+    while position < stop:
+        value = values[position]
         if value > pivot:
             stop -= 1
-            values[i], values[stop] = values[stop], value
+            values[position] = values[stop]
+            values[stop] = value
             continue
         if value < pivot:
-            values[i], values[start] = values[start], value
+            values[position] = values[start]
+            values[start] = value
             start += 1
-        i += 1
-    return start, stop
+        position += 1
+    return _Positions(start, stop)
 
 
 @inner
-def _median(values: Array, n: int, stack: Array) -> float:
-    """The median of values[:n], which it reorders, by medians of medians: linear at worst."""
-    start, stop, rank, depth = zero(), n, n // 2, 0
+def _median(values: Array, n_values: int, stack: Array) -> float:
+    """The median of values[:n_values], which it reorders. It takes linear time at worst.
+
+    This is selection by the median of medians. To select the value of some rank in a range, it
+    first selects a pivot: the median of the medians of small groups. That is a selection too, and
+    `stack` holds the ones that wait for it, in place of a recursion.
+    """
+    start = zero()
+    stop = n_values
+    rank = n_values // 2
+    top = 0
     while True:
-        if stop - start > 5:  # set this selection aside, and select its pivot first
-            stack[depth], stack[depth + 1], stack[depth + 2] = start, stop, rank
-            depth += 3
-            groups = (stop - start) // 5
-            for group in range(groups):
-                at = start + 5 * group
-                _insertion_sort(values, at, at + 5)
-                values[start + group], values[at + 2] = values[at + 2], values[start + group]
-            stop, rank = start + groups, start + groups // 2
+        if stop - start > _GROUP:
+            # Set this selection aside, move its groups' medians to the front, and select there.
+            stack[top + _START] = start
+            stack[top + _STOP] = stop
+            stack[top + _RANK] = rank
+            top += _FRAME
+            n_groups = (stop - start) // _GROUP
+            for group in range(n_groups):
+                first = start + _GROUP * group
+                _insertion_sort(values, first, first + _GROUP)
+                group_median = values[first + _GROUP // 2]
+                values[first + _GROUP // 2] = values[start + group]
+                values[start + group] = group_median
+            stop = start + n_groups
+            rank = start + n_groups // 2
             continue
+
         _insertion_sort(values, start, stop)
-        pivot = values[rank]
+        selected = values[rank]
+        # This is the pivot of the selection that waits. If it has the rank that is sought there,
+        # it is also that one's result, and so the pivot of the next.
         while True:
-            if depth == 0:
-                return pivot
-            depth -= 3
-            start, stop, rank = int(stack[depth]), int(stack[depth + 1]), int(stack[depth + 2])
-            below, above = _partition(values, start, stop, pivot)
-            if not below <= rank < above:
-                start, stop = (start, below) if rank < below else (above, stop)
+            if top == 0:
+                return selected
+            top -= _FRAME
+            start = int(stack[top + _START])
+            stop = int(stack[top + _STOP])
+            rank = int(stack[top + _RANK])
+            equal = _partition(values, start, stop, selected)
+            if rank < equal.start:
+                stop = equal.start
+                break
+            if rank >= equal.stop:
+                start = equal.stop
                 break
 
 
 @inner
 def multiplier(work: Array, n: int, target: float) -> float:
-    """The multiplier of one projection.
+    """The multiplier mu at which the n values clip(z + d * mu, lower, upper) sum to `target`.
 
-    `work` holds z, d, lower and upper, each of length n, and then 2n + STACK spare doubles.
-    It is spent.
+    `work` holds z, d, lower and upper, each of length n, and then 2 n + STACK spare doubles. All
+    of it is overwritten.
     """
-    z, d, lower, upper, points = work, work[n:], work[2 * n :], work[3 * n :], work[4 * n :]
+    z = work
+    d = work[n:]
+    lower = work[2 * n :]
+    upper = work[3 * n :]
+    breakpoints = work[4 * n :]
     stack = work[6 * n :]
-    low, high = -np.inf, np.inf
-    constant = slope = 0.0  # the sum over settled slots is constant + slope * mu
+
+    # The multiplier lies between `low` and `high`. A slot with no breakpoint between them is
+    # settled, and the settled slots sum to constant + slope * mu. The others are kept in front.
+    low = -np.inf
+    high = np.inf
+    constant = 0.0
+    slope = 0.0
+    n_unsettled = n
     while True:
-        kept = found = zero()
-        for t in range(n):
-            enters, leaves = (lower[t] - z[t]) / d[t], (upper[t] - z[t]) / d[t]
-            if enters >= high:
+        n_kept = zero()
+        n_breakpoints = zero()
+        for t in range(n_unsettled):
+            leaves_lower = (lower[t] - z[t]) / d[t]
+            meets_upper = (upper[t] - z[t]) / d[t]
+            if leaves_lower >= high:
                 constant += lower[t]
-            elif leaves <= low:
+            elif meets_upper <= low:
                 constant += upper[t]
-            elif low < enters < high or low < leaves < high:
-                z[kept], d[kept], lower[kept], upper[kept] = z[t], d[t], lower[t], upper[t]
-                kept += 1
-                for point in (enters, leaves):
-                    if low < point < high:
-                        points[found] = point
-                        found += 1
+            elif low < leaves_lower < high or low < meets_upper < high:
+                z[n_kept] = z[t]
+                d[n_kept] = d[t]
+                lower[n_kept] = lower[t]
+                upper[n_kept] = upper[t]
+                n_kept += 1
+                for kink in (leaves_lower, meets_upper):
+                    if low < kink < high:
+                        breakpoints[n_breakpoints] = kink
+                        n_breakpoints += 1
             else:
                 constant += z[t]
                 slope += d[t]
-        n = kept
-        if n == 0:
+        n_unsettled = n_kept
+        if n_unsettled == 0:
             break
-        mu = _median(points, found, stack)
-        reached = constant + slope * mu
-        for t in range(n):
-            reached += min(max(z[t] + d[t] * mu, lower[t]), upper[t])
-        if reached < target:
-            low = mu
+
+        trial = _median(breakpoints, n_breakpoints, stack)
+        total = constant + slope * trial
+        for t in range(n_unsettled):
+            total += min(max(z[t] + d[t] * trial, lower[t]), upper[t])
+        if total < target:
+            low = trial
         else:
-            high = mu
+            high = trial
+
     if slope > 0.0:
         return min(max((target - constant) / slope, low), high)
+    # The sum is flat here, so any finite multiplier in the bracket will do.
     return high if high < np.inf else low

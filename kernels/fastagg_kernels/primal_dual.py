@@ -1,21 +1,55 @@
-"""The paper's Algorithm 1: a projected subgradient step in the actions and in the multipliers."""
+"""The paper's Algorithm 1: a projected subgradient step in the actions and in the multipliers.
+
+With the players' subgradients g, the limits A L <= b on the total load L, and a step size tau,
+
+    x       <- Proj(x - tau * (g + A' lambda))
+    lambda  <- max(lambda - tau * (b - 2 A L_new + A L_old), 0)
+
+Players are stored in blocks, with one player in each lane: see `response.layout`. They are dealt
+into chunks that each keep their own sums, so the result does not depend on the number of threads.
+"""
 
 import numpy as np
 from numba import prange
 
-from .compiler import Array, kernel, twin_kernels
-from .response.layout import CELL, COUNT, ENERGY, LOWER, PREFERRED, ROOM, UPPER, WEIGHT, aligned
+from .compiler import Array, empty, inline, kernel, twin_kernels, zeros
+from .response.layout import (
+    BUDGET,
+    CELL,
+    COUNT,
+    ENERGY,
+    LOWER,
+    PREFERRED,
+    UPPER,
+    WEIGHT,
+    Span,
+    aligned_zeros,
+)
 from .response.projection import project_block
-from .response.search import PAIR, WORK_PER_SLOT, WORK_SPARE, D, Z
-from .simd.lanes import LANES, fma, lane_sum, load, maximum, minimum, splat, store, where
-from .tariff import evaluate
+from .response.search import Block, power_of, work_length
+from .simd.lanes import LANES, Lanes, add_product, fma, lane_sum, load, splat, store, where
+from .tariff import PRICE, SLOPE_BELOW, evaluate
 
-Players = tuple[Array, Array, float]  # rows, cells, slot hours
+
+@inline
+def _write_gradient_step(
+    cells: Array, weight: Lanes, powers: Array, price: Array, slope: Array, step: float, out: Array
+) -> None:
+    """Copies a block's cells to `out`, with x - step * (g + A' lambda) as the preferred powers."""
+    twice_weight = weight * 2.0
+    for t in range(len(price)):
+        cell = t * CELL
+        power = load(powers, t * LANES)
+        marginal_discomfort = twice_weight * (power - load(cells, cell + PREFERRED))
+        gradient = fma(power, slope[t], marginal_discomfort) + price[t]
+        store(out, cell + PREFERRED, power - gradient * step)
+        store(out, cell + LOWER, load(cells, cell + LOWER))
+        store(out, cell + UPPER, load(cells, cell + UPPER))
 
 
 @kernel
 def _primal_step(
-    players: Players,
+    players: tuple[Array, Array, float],
     actions: Array,
     price: Array,
     slope: Array,
@@ -23,37 +57,47 @@ def _primal_step(
     chunk: int,
     sums: Array,
 ) -> None:
-    """x <- Proj(x - step * (g + A' lam)). sums[chunk] gets the new load and the squared move."""
+    """Takes the step in the actions of one chunk of players, and writes that chunk's `sums`.
+
+    `price` and `slope` are (T,). The other arrays are those of `iterate`.
+    """
     rows, cells, slot_hours = players
     n_slots = len(price)
-    work, shifted = aligned(n_slots * WORK_PER_SLOT + WORK_SPARE), aligned(n_slots * CELL)
-    loads, no_price = np.zeros(n_slots * LANES), np.zeros((3, n_slots))
-    moved = splat(0.0)
-    for block in range(chunk * len(rows) // len(sums), (chunk + 1) * len(rows) // len(sums)):
-        row, own, x = rows[block], cells[block], actions[block]
-        count, twice = load(row, COUNT), load(row, WEIGHT) * 2.0
+    work = aligned_zeros(work_length(n_slots))
+    stepped_cells = aligned_zeros(n_slots * CELL)
+    loads = zeros(n_slots * LANES)
+    squared_move = splat(0.0)
+    # With no price and a weight of one half, a best response is the Euclidean projection.
+    no_prices = zeros((3, n_slots))
+    half = splat(0.5)
+    all_slots = Span(0, n_slots, n_slots)
+    guess_offset = n_slots * LANES
+
+    first_block = chunk * len(rows) // len(sums)
+    stop_block = (chunk + 1) * len(rows) // len(sums)
+    for number in range(first_block, stop_block):
+        row = rows[number]
+        powers = actions[number]
+        weight = load(row, WEIGHT)
+        _write_gradient_step(cells[number], weight, powers, price, slope, step, stepped_cells)
+
+        target = load(row, ENERGY) / slot_hours
+        block = Block(stepped_cells, work, all_slots, target, load(row, BUDGET), half, 0)
+        # The projection's multiplier is nearly proportional to the step, so their ratio is kept.
+        projection = project_block(block, no_prices, load(powers, guess_offset) * step)
+        store(powers, guess_offset, projection.next_guess / step)
+
+        count = load(row, COUNT)
         for t in range(n_slots):
-            now = load(x, t * LANES)
-            pull = twice * (now - load(own, t * CELL + PREFERRED))
-            store(shifted, t * CELL + PREFERRED, now - (fma(now, slope[t], pull) + price[t]) * step)
-            store(shifted, t * CELL + LOWER, load(own, t * CELL + LOWER))
-            store(shifted, t * CELL + UPPER, load(own, t * CELL + UPPER))
-        # With no price and a weight of one half, a response is the Euclidean projection.
-        target, hint = load(row, ENERGY) / slot_hours, load(x, n_slots * LANES) * step
-        mu, _, hint = project_block(
-            shifted, work, (0, n_slots, 0), no_price, target, load(row, ROOM), splat(0.5), hint
-        )
-        store(x, n_slots * LANES, hint / step)
-        for t in range(n_slots):
-            new = fma(load(work, t * PAIR + D), mu, load(work, t * PAIR + Z))
-            new = minimum(maximum(new, load(own, t * CELL + LOWER)), load(own, t * CELL + UPPER))
-            change = where(count > 0.0, new - load(x, t * LANES), 0.0)
-            moved = fma(change, change, moved)
-            store(x, t * LANES, new)
-            store(loads, t * LANES, fma(count, new, load(loads, t * LANES)))
+            power = power_of(stepped_cells, work, t, projection.multiplier)
+            change = where(count > 0.0, power - load(powers, t * LANES), 0.0)  # not in the padding
+            squared_move = fma(change, change, squared_move)
+            store(powers, t * LANES, power)
+            add_product(loads, t * LANES, count, power)
+
     for t in range(n_slots):
         sums[chunk, t] = lane_sum(load(loads, t * LANES))
-    sums[chunk, n_slots] = lane_sum(moved)
+    sums[chunk, n_slots] = lane_sum(squared_move)
 
 
 @kernel
@@ -64,14 +108,21 @@ def _prices(
     total_load: Array,
     nash: bool,
 ) -> Array:
-    """Rows: the price with the shadow price, and the slope that players take into account."""
-    values = evaluate(tariff[0], tariff[1], tariff[2], total_load)
-    for t in range(len(total_load)):
-        values[1, t] *= nash
-    for i in range(len(multipliers)):
-        if multipliers[i] != 0.0:
-            for t in range(len(total_load)):
-                values[0, t] += multipliers[i] * matrix[i, t]
+    """The rows of `tariff.evaluate`, as the players see them.
+
+    The price includes the shadow price A' lambda. The slope is zero for Wardrop players, who do not
+    take their own effect on the price into account.
+    """
+    intercept, slopes, breakpoints = tariff
+    values = evaluate(intercept, slopes, breakpoints, total_load)
+    n_slots = len(total_load)
+    if not nash:
+        for t in range(n_slots):
+            values[SLOPE_BELOW, t] = 0.0
+    for limit in range(len(multipliers)):
+        if multipliers[limit] != 0.0:
+            for t in range(n_slots):
+                values[PRICE, t] += multipliers[limit] * matrix[limit, t]
     return values
 
 
@@ -85,29 +136,38 @@ def dual_step(
     multipliers: Array,
     total_load: Array,
 ) -> float:
-    """lam <- (lam - step * (b - 2 A L_new + A L_old))+. Returns the length of the whole move."""
+    """Takes the step in the multipliers. Returns the length of the whole move, in x and lambda.
+
+    `matrix` is A, (M, T), `bound` is b, and `base` is the base load. `sums` is (chunks, T + 1):
+    each chunk's new load, and then the square of its move. `multipliers` goes from the old lambda
+    to the new one, and `total_load` from L_old to L_new.
+    """
     n_slots = len(base)
-    ahead, moved = np.empty(n_slots), 0.0
+    extrapolated_load = empty(n_slots, np.float64)
     for t in range(n_slots):
-        new = base[t]
+        new_load = base[t]
         for chunk in range(len(sums)):
-            new += sums[chunk, t]
-        ahead[t], total_load[t] = 2.0 * new - total_load[t], new
+            new_load += sums[chunk, t]
+        extrapolated_load[t] = 2.0 * new_load - total_load[t]
+        total_load[t] = new_load
+
+    squared_move = 0.0
     for chunk in range(len(sums)):
-        moved += sums[chunk, n_slots]
-    for i in range(len(bound)):
-        slack = bound[i]
+        squared_move += sums[chunk, n_slots]
+    for limit in range(len(bound)):
+        slack = bound[limit]
         for t in range(n_slots):
-            slack -= matrix[i, t] * ahead[t]
-        new = max(multipliers[i] - step * slack, 0.0)
-        moved += (new - multipliers[i]) * (new - multipliers[i])
-        multipliers[i] = new
-    return np.sqrt(moved)
+            slack -= matrix[limit, t] * extrapolated_load[t]
+        new_multiplier = max(multipliers[limit] - step * slack, 0.0)
+        change = new_multiplier - multipliers[limit]
+        squared_move += change * change
+        multipliers[limit] = new_multiplier
+    return np.sqrt(squared_move)
 
 
 @twin_kernels
 def iterate(
-    players: Players,
+    players: tuple[Array, Array, float],
     tariff: tuple[Array, Array, Array],
     limits: tuple[Array, Array, Array],
     state: tuple[Array, Array, Array, Array],
@@ -116,22 +176,47 @@ def iterate(
     stop_at: float,
     threads: int,
 ) -> tuple[int, float]:
-    """Takes `steps` until a move is at most `stop_at`. Returns how many, and the last move.
+    """Takes steps of the sizes `steps`, until one moves the iterate by at most `stop_at`.
 
-    `limits` is (A, b, base load). `state` is updated: the actions as (blocks, T + 1, LANES), with a
-    hint for the projection after each player's slots; lam; the total load; sums for each chunk.
+    Parameters
+    ----------
+    players : (rows, cells, slot_hours)
+        In the blocks of `response.layout`.
+    tariff : (intercept, slopes, breakpoints)
+        As for `tariff.evaluate`.
+    limits : (A, b, base load)
+        Of shapes (M, T), (M,) and (T,).
+    state : (actions, multipliers, total load, sums)
+        It is updated in place. The actions are (blocks, T + 1, LANES): each player's powers, and
+        then a guess for its next projection, which may start as zero. The multipliers are (M,),
+        and the total load is (T,). The sums are scratch, (chunks, T + 1), and set the number of
+        chunks.
+    nash : bool
+        Whether players take their own effect on the price into account.
+    steps : (K,) ndarray
+    stop_at : float
+    threads : int
+
+    Returns
+    -------
+    n_taken : int
+        The number of steps that were taken.
+    move : float
+        The length of the last one.
     """
     rows, cells, slot_hours = players
+    matrix, bound, base = limits
     actions, multipliers, total_load, sums = state
     move = np.inf
-    taken = 0
-    while taken < len(steps) and move > stop_at:
-        step = steps[taken]
-        values = _prices(tariff, limits[0], multipliers, total_load, nash)
-        price, slope = values[0], values[1]
+    n_taken = 0
+    while n_taken < len(steps) and move > stop_at:
+        step = steps[n_taken]
+        prices = _prices(tariff, matrix, multipliers, total_load, nash)
+        price = prices[PRICE]
+        slope = prices[SLOPE_BELOW]
         for thread in prange(threads):
             for chunk in range(np.int64(thread), len(sums), threads):
                 _primal_step((rows, cells, slot_hours), actions, price, slope, step, chunk, sums)
-        move = dual_step(limits[0], limits[1], limits[2], sums, step, multipliers, total_load)
-        taken += 1
-    return taken, move
+        move = dual_step(matrix, bound, base, sums, step, multipliers, total_load)
+        n_taken += 1
+    return n_taken, move

@@ -1,20 +1,28 @@
-"""What a pass computes besides the load, from a block that has just answered.
+"""What the dense pass computes besides the load, from a block that has just been projected.
 
-A player's Jacobian in price is -(diag(d) - d d' / sum(d)), over its free slots. Its *factors* are
-d * sqrt(count / sum(d)): their outer product is the second term, which determines the first.
-A block's factors lie in a batch's buffer, `STRIDE` apart by slot; `seen` holds a byte for each slot
-and block, of the lanes that are free.
+Let d be the inverse curvature in a player's free cells, and zero in the others. If prices rise by
+dp, each free power falls by d * dp, and the multiplier then restores their sum. So the player adds
+
+    count * (diag(d) - d d' / sum(d))
+
+to H. Its *factors* are d * sqrt(count / sum(d)). Their outer product is the second term, and that
+determines the first, because each column sums to zero.
+
+Here `factors`, `products` and `free_masks` are the arrays of a `gram.Batch`, from this block's
+position on: slot t is at `t * STRIDE` in the first two, and at `t * BATCH` in the third. This is
+vector code, with a player in each lane, so its decisions are masks.
 """
 
 import numpy as np
 
-from ..compiler import Array, inline, inner, zero
+from ..compiler import Array, inline, inner
 from ..simd.lanes import (
     LANES,
     Lanes,
+    Mask,
     absolute,
+    add_product,
     bits,
-    count_bits,
     fma,
     lane_min,
     load,
@@ -26,148 +34,116 @@ from ..simd.lanes import (
     store,
     where,
 )
-from .gram import BATCH, STRIDE, WORDS, add_products, add_sparse_products
-from .layout import CELL, LOWER, PAIRS_ROW, PREFERRED, SLOPE, UPPER
-from .search import PAIR, D, Z
+from .gram import BATCH, STRIDE
+from .layout import CELL, LOWER, SLOPE, UPPER, slot_of
+from .regularisation import nearest_power
+from .search import INVERSE_CURVATURE, WORK_CELL, Block, power_of, unclipped_power
 
-Block = tuple[Array, Array, int, int, int]  # cells, work, first slot, number of slots, T
-
-
-@inline
-def slot_of(first: int, k: int, n_slots: int) -> int:
-    return first + k if first + k < n_slots else first + k - n_slots
+# A player can move only if its bounds hold more than its budget, by more than rounding.
+_MORE_THAN_ROUNDING = 1.0 + 1e-12
 
 
 @inline
-def action(cells: Array, work: Array, k: int, mu: Lanes) -> Lanes:
-    wish = fma(load(work, k * PAIR + D), mu, load(work, k * PAIR + Z))
-    return minimum(maximum(wish, load(cells, k * CELL + LOWER)), load(cells, k * CELL + UPPER))
-
-
-@inline
-def nearest(cells: Array, k: int, room: Lanes) -> Lanes:
-    """The power nearest to `preferred` that a slot allows."""
-    lower = load(cells, k * CELL + LOWER)
-    upper = minimum(load(cells, k * CELL + UPPER), lower + room)
-    return minimum(maximum(load(cells, k * CELL + PREFERRED), lower), upper)
-
-
-@inline
-def smoothed(
-    d: Lanes, wish: Lanes, lower: Lanes, upper: Lanes, room: Lanes, smoothing: float
+def smoothed_inverse_curvature(
+    inverse_curvature: Lanes,
+    unclipped: Lanes,
+    lower: Lanes,
+    upper: Lanes,
+    budget: Lanes,
+    smoothing: float,
 ) -> Lanes:
-    """The d of a clipped slot, fading with its distance from coming free."""
-    span = minimum(upper - lower, room)
-    beyond = maximum(maximum(lower - wish, wish - upper), 0.0)
-    return where(span > 0.0, d / (1.0 + beyond / (span * smoothing)), 0.0)
+    """A cell's d if it is free, and otherwise a part of d that fades as it gets farther from free.
+
+    Half is left where the unclipped power is beyond a bound by `smoothing` times the cell's range.
+    """
+    power_range = minimum(upper - lower, budget)
+    beyond_bound = maximum(maximum(lower - unclipped, unclipped - upper), 0.0)
+    faded = inverse_curvature / (1.0 + beyond_bound / (power_range * smoothing))
+    return where(power_range > 0.0, faded, 0.0)
 
 
 @inner
-def smoothed_factors(
+def write_smoothed_factors(
     block: Block,
-    mu: Lanes,
-    room: Lanes,
+    multiplier: Lanes,
     count: Lanes,
     smoothing: float,
     factors: Array,
-    seen: Array,
+    free_masks: Array,
 ) -> None:
-    """Factors that count clipped slots too, so that a Newton step sees the kinks ahead of it."""
-    cells, work, first, width, n_slots = block
-    slope = fullest = splat(0.0)
-    for k in range(width):
-        lower, upper = load(cells, k * CELL + LOWER), load(cells, k * CELL + UPPER)
-        d = load(work, k * PAIR + D)
-        d = smoothed(d, fma(d, mu, load(work, k * PAIR + Z)), lower, upper, room, smoothing)
-        store(factors, slot_of(first, k, n_slots) * STRIDE, d)
-        slope += d
-        fullest += upper - lower
-    norm = where((slope > 0.0) & (fullest > room * (1.0 + 1e-12)), sqrt(count / slope), 0.0)
-    for k in range(width):
-        t = slot_of(first, k, n_slots)
-        factor = load(factors, t * STRIDE) * norm
+    """Writes factors that count clipped cells too, so that a Newton step sees the kinks ahead."""
+    cells, work, span, _, budget, _, _ = block
+    summed = splat(0.0)
+    summed_ranges = splat(0.0)
+    for k in range(span.length):
+        lower = load(cells, k * CELL + LOWER)
+        upper = load(cells, k * CELL + UPPER)
+        exact = load(work, k * WORK_CELL + INVERSE_CURVATURE)
+        unclipped = unclipped_power(work, k, multiplier)
+        smoothed = smoothed_inverse_curvature(exact, unclipped, lower, upper, budget, smoothing)
+        store(factors, slot_of(span, k) * STRIDE, smoothed)
+        summed += smoothed
+        summed_ranges += upper - lower
+
+    can_move = (summed > 0.0) & (summed_ranges > budget * _MORE_THAN_ROUNDING)
+    scale = where(can_move, sqrt(count / summed), 0.0)
+    for k in range(span.length):
+        t = slot_of(span, k)
+        factor = load(factors, t * STRIDE) * scale
         store(factors, t * STRIDE, factor)
-        seen[t * BATCH] = bits(factor > 0.0)
+        free_masks[t * BATCH] = bits(factor > 0.0)
 
 
 @inner
-def fill_products(block: Block, mu: Lanes, factors: Array, products: Array) -> None:
-    """Factors times actions: a slope moves a player as a price of slope * action would."""
-    cells, work, first, width, n_slots = block
-    for k in range(width):
-        at = slot_of(first, k, n_slots) * STRIDE
-        store(products, at, load(factors, at) * action(cells, work, k, mu))
+def write_products(block: Block, multiplier: Lanes, factors: Array, products: Array) -> None:
+    """Writes factor * power, for G: a slope moves a player as a price of slope * power would."""
+    cells, work, span, _, _, _, _ = block
+    for k in range(span.length):
+        offset = slot_of(span, k) * STRIDE
+        power = power_of(cells, work, k, multiplier)
+        store(products, offset, load(factors, offset) * power)
 
 
 @inner
 def add_predictor(
-    block: Block, mu: Lanes, room: Lanes, raised: Lanes, factors: Array, predictor: Array
+    block: Block, multiplier: Lanes, is_raised: Mask, factors: Array, predictor: Array
 ) -> None:
-    """Adds d load / d floor = -2 J (x - nearest), for the lanes where `raised` is 1."""
-    cells, work, first, width, n_slots = block
-    total = weighted = splat(0.0)
-    for k in range(width):
-        factor = load(factors, slot_of(first, k, n_slots) * STRIDE)
-        total += factor
-        weighted = fma(factor, action(cells, work, k, mu) - nearest(cells, k, room), weighted)
-    for k in range(width):
-        t = slot_of(first, k, n_slots)
-        away = action(cells, work, k, mu) - nearest(cells, k, room)
-        change = load(factors, t * STRIDE) * (weighted - total * away)
-        store(predictor, t * LANES, fma(raised + raised, change, load(predictor, t * LANES)))
+    """Adds d load / d regularisation to the (T, LANES) `predictor`, for raised weights.
 
-
-@inner
-def margin(block: Block, mu: Lanes, weight: Lanes, signal: Array) -> float:
-    """How far prices may move against each other before any slot meets or leaves a bound.
-
-    A multiplier moves by a mean of the price changes, so no slot's gap to it changes by more than
-    their range.
+    More regularisation moves a player as a price of 2 * (power - nearest power) would. So it adds
+    -2 H (power - nearest power), with its own part of H.
     """
-    cells, work, first, width, n_slots = block
-    nearest_kink = splat(np.inf)
-    for k in range(width):
-        lower, upper = load(cells, k * CELL + LOWER), load(cells, k * CELL + UPPER)
-        wish = fma(load(work, k * PAIR + D), mu, load(work, k * PAIR + Z))
-        curvature = weight + weight + spread(signal, SLOPE * n_slots + slot_of(first, k, n_slots))
-        gap = absolute(minimum(wish - lower, upper - wish)) * curvature
-        nearest_kink = minimum(where(upper > lower, gap, np.inf), nearest_kink)
-    return lane_min(nearest_kink)
+    cells, work, span, _, budget, _, _ = block
+    summed_factors = splat(0.0)
+    weighted_distance = splat(0.0)
+    for k in range(span.length):
+        factor = load(factors, slot_of(span, k) * STRIDE)
+        distance = power_of(cells, work, k, multiplier) - nearest_power(cells, k, budget)
+        summed_factors += factor
+        weighted_distance = fma(factor, distance, weighted_distance)
+
+    two_if_raised = where(is_raised, 2.0, 0.0)
+    for k in range(span.length):
+        t = slot_of(span, k)
+        distance = power_of(cells, work, k, multiplier) - nearest_power(cells, k, budget)
+        change = load(factors, t * STRIDE) * (weighted_distance - summed_factors * distance)
+        add_product(predictor, t * LANES, two_if_raised, change)
 
 
 @inner
-def flush(
-    batch: tuple[Array, Array, Array], spare: tuple[Array, Array], blocks: int, accumulator: Array
-) -> None:
-    """Adds a batch's pairs of free slots to the accumulator, and clears the batch."""
-    (factors, products, masks), (slots, later) = batch, spare
-    n_slots = len(masks) // WORDS
-    used = entries = zero()
-    for t in range(n_slots):
-        free = 0
-        for word in range(WORDS):
-            free += count_bits(masks[t * WORDS + word])
-        slots[used] = t
-        used += free > 0
-        entries += free
-    for pad in range(4):
-        slots[used + pad] = n_slots
-    # Measured costs in cycles: of one free slot of one player, and of one pair of slots.
-    if (
-        len(products) == 0
-        and n_slots >= 2 * LANES
-        and entries * (10 + n_slots // 12) < 7 * used * used
-    ):
-        add_sparse_products(accumulator[PAIRS_ROW:], factors, masks, later)
-    else:
-        for matrix in range(2 if len(products) else 1):
-            out, right = (
-                accumulator[PAIRS_ROW + matrix * (n_slots + 1) :],
-                products if matrix else factors,
-            )
-            add_products(out, factors, right, slots, used, blocks, matrix == 1)
-    for i in range(used):
-        for word in range(WORDS):
-            masks[slots[i] * WORDS + word] = 0
-        for at in range(0, blocks * LANES, LANES):
-            store(factors, slots[i] * STRIDE + at, 0.0)
+def margin_of(block: Block, multiplier: Lanes, prices: Array) -> float:
+    """How far prices may move against each other before any cell meets or leaves a bound.
+
+    A multiplier moves by a mean of the price changes, so no price moves against it by more than
+    the range of those changes.
+    """
+    cells, work, span, _, _, weight, _ = block
+    margin = splat(np.inf)
+    for k in range(span.length):
+        lower = load(cells, k * CELL + LOWER)
+        upper = load(cells, k * CELL + UPPER)
+        unclipped = unclipped_power(work, k, multiplier)
+        curvature = weight + weight + spread(prices, SLOPE * span.n_slots + slot_of(span, k))
+        price_to_bound = absolute(minimum(unclipped - lower, upper - unclipped)) * curvature
+        margin = minimum(where(upper > lower, price_to_bound, np.inf), margin)
+    return lane_min(margin)

@@ -1,73 +1,111 @@
-"""A rising piecewise linear function, held as a sorted list of its knots.
+"""A rising piecewise linear function that is flat at both ends, held as a sorted list of knots.
 
-A knot is a place and a change of slope, both double-doubles: under a tiny weight a ramp is narrower
-than the last bit of a price, and steep enough for its rounding to drown the other slopes.
+A knot is a position and a change of slope. Both are double-doubles: under a tiny weight a ramp is
+narrower than the last bit of a price, and steep enough for its rounding to drown the other slopes.
 
-The list lies in the middle of a flat array, between `ends`, and grows both ways. An insertion moves
-the shorter side. Few knots survive the clipping, unless a store takes weeks to fill.
+The list lies in the middle of an array of `KNOT` records, and grows both ways. An insertion moves
+the shorter side. Few knots survive the clipping, unless a storage takes weeks to fill.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..compiler import Array, inline
-from ..simd.double_double import add, two_sum
-
-Pair = tuple[float, float]  # a double-double
-Ends = tuple[int, int]  # the first knot's offset, and the one after the last
-KNOT = 4
-
-
-@inline
-def apart(a: Pair, b: Pair) -> float:
-    return (a[0] - b[0]) + (a[1] - b[1])
-
-
-@inline
-def _put(knots: Array, at: int, place: Pair, slope: Pair) -> None:
-    knots[at], knots[at + 1], knots[at + 2], knots[at + 3] = place + slope
+from ..records import Record
+from ..simd.double_double import (
+    DoubleDouble,
+    DoubleDoubleField,
+    difference,
+    plus,
+    read,
+    two_sum,
+    write,
+)
 
 
-@inline
-def _pair(knots: Array, at: int) -> Pair:
-    return knots[at], knots[at + 1]
+class Knot(Record):
+    position: DoubleDoubleField
+    slope_change: DoubleDoubleField
 
 
-@inline
-def insert(knots: Array, ends: Ends, place: Pair, slope: float) -> Ends:
-    head, tail = ends
-    if head < tail and apart(place, _pair(knots, (head + tail) >> 1 & -KNOT)) < 0.0:
-        at = head
-        while apart(place, _pair(knots, at)) > 0.0:
-            _put(knots, at - KNOT, _pair(knots, at), _pair(knots, at + 2))
-            at += KNOT
-        _put(knots, at - KNOT, place, (slope, 0.0))
-        return head - KNOT, tail
-    at = tail
-    while at > head and apart(place, _pair(knots, at - KNOT)) < 0.0:
-        _put(knots, at, _pair(knots, at - KNOT), _pair(knots, at - 2))
-        at -= KNOT
-    _put(knots, at, place, (slope, 0.0))
-    return head, tail + KNOT
+KNOT = Knot.dtype()
+
+
+class Ends(NamedTuple):
+    """Where the list lies in its array."""
+
+    first: int
+    stop: int  # after the last knot
+
+
+class Clipping(NamedTuple):
+    """What is left after one end of the function is flattened."""
+
+    outermost: int  # the knot that is now at that end
+    position: DoubleDouble  # where the function leaves its new level
 
 
 @inline
-def clip(knots: Array, first: int, stop: int, side: int, gap: float) -> tuple[int, Pair]:
-    """Flattens one end by `gap`, from the knot `first` towards `stop`; `side` is 1 from the left.
+def _write_knot(knot: Knot, position: DoubleDouble, slope_change: DoubleDouble) -> None:
+    write(knot.position, position)
+    write(knot.slope_change, slope_change)
 
-    Returns the new first knot, and the place where the function leaves its new level. That is the
-    last knot's place if it never does.
+
+@inline
+def _copy_knot(source: Knot, copy: Knot) -> None:
+    _write_knot(copy, read(source.position), read(source.slope_change))
+
+
+@inline
+def insert_knot(knots: Array, ends: Ends, position: DoubleDouble, slope_change: float) -> Ends:
+    """Puts a knot into its place in the list, and returns the list's new ends."""
+    first, stop = ends
+    change = DoubleDouble(slope_change, 0.0)
+    middle = (first + stop) // 2
+    if first < stop and difference(position, read(knots[middle].position)) < 0.0:
+        gap = first - 1
+        while difference(position, read(knots[gap + 1].position)) > 0.0:
+            _copy_knot(knots[gap + 1], knots[gap])
+            gap += 1
+        _write_knot(knots[gap], position, change)
+        return Ends(first - 1, stop)
+    gap = stop
+    while gap > first and difference(position, read(knots[gap - 1].position)) < 0.0:
+        _copy_knot(knots[gap - 1], knots[gap])
+        gap -= 1
+    _write_knot(knots[gap], position, change)
+    return Ends(first, stop + 1)
+
+
+@inline
+def clip_end(knots: Array, outermost: int, stop: int, direction: int, height: float) -> Clipping:
+    """Flattens one end of the function, so that its level there moves inwards by `height`.
+
+    It walks from the knot `outermost` towards `stop`, which is one past the other end: `direction`
+    is 1 from the left, and -1 from the right. The knots that it passes are dropped, and one new
+    knot takes their place. If the whole function is flattened, no knot is left, and the position
+    is that of the last one.
     """
-    if first == stop:
-        return first, (-side * np.inf, 0.0)
-    at, place, high, low = first, _pair(knots, first), 0.0, 0.0
-    while at != stop:
-        rise = (high + low) * apart(_pair(knots, at), place)
-        if rise >= gap:
-            place = add(place[0], place[1], gap / (high + low))
-            _put(knots, at - side * KNOT, place, (high, low))
-            return at - side * KNOT, place
-        gap, place, change = gap - rise, _pair(knots, at), _pair(knots, at + 2)
-        high, error = two_sum(high, change[0])
-        low += error + change[1]
-        at += side * KNOT
-    return at, place
+    if outermost == stop:
+        return Clipping(outermost, DoubleDouble(-direction * np.inf, 0.0))
+    position = read(knots[outermost].position)
+    # The sum of the changes so far. From the right that is minus the slope, but the distances
+    # between knots are then negative too.
+    slope_high = 0.0
+    slope_low = 0.0
+    index = outermost
+    while index != stop:
+        knot: Knot = knots[index]
+        slope = slope_high + slope_low
+        rise = slope * difference(read(knot.position), position)
+        if rise >= height:
+            position = plus(position, height / slope)
+            _write_knot(knots[index - direction], position, DoubleDouble(slope_high, slope_low))
+            return Clipping(index - direction, position)
+        height -= rise
+        position = read(knot.position)
+        slope_high, error = two_sum(slope_high, knot.slope_change.high)
+        slope_low += error + knot.slope_change.low
+        index += direction
+    return Clipping(index, position)

@@ -1,9 +1,19 @@
-"""A block of players answers a price: a weighted projection in each lane.
+"""A block of players answers prices: a weighted projection in each lane.
 
-Each player minimises  sum_t price_t x_t + slope_t x_t^2 / 2 + weight |x - preferred|^2  over a box
-with a sum constraint. With d_t = 1 / (2 weight + slope_t), that is the projection of
-z = d * (2 weight preferred - price) in the metric 1/d.
+Each player minimises
+
+    sum_t  price_t x_t + slope_t x_t^2 / 2 + weight (x_t - preferred_t)^2
+
+between its bounds, and with a fixed sum. With the inverse curvature d = 1 / (2 weight + slope), the
+minimiser is the projection of the point z = d * (2 weight preferred - price) in the metric 1 / d:
+
+    x = clip(z + d * mu, lower, upper)
+
+This file writes z and d and brackets the multiplier mu, and `search` finds it. It is vector code,
+with a player in each lane, so its decisions are masks.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +23,7 @@ from ..simd.lanes import (
     Lanes,
     absolute,
     bits,
+    clip,
     fma,
     load,
     maximum,
@@ -24,96 +35,125 @@ from ..simd.lanes import (
     store,
     where,
 )
-from .layout import CELL, FINE, LOWER, PREFERRED, PRICE, SLOPE, UPPER
-from .search import EPSILON, PAIR, D, Z, search
+from .layout import CELL, FINE, LOWER, PREFERRED, PRICE, SLOPE, UPPER, slot_of
+from .search import EPSILON, INVERSE_CURVATURE, POINT, WORK_CELL, Block, Bracket, find_root
 
-# Actions are wanted to this share of a player's size. Where rounding the multiplier costs more,
-# as for tiny weights, the search is repeated on prices measured from that multiplier.
+# Powers are wanted to this share of a player's size. Where rounding the multiplier costs more,
+# as for tiny weights, the search is repeated on prices that are measured from that multiplier.
 PRECISION = 1e-12
+# The error that a sum of powers may have, in roundings of its magnitude: so many in any case, and
+# so many more for each cell that is added to it.
+FIXED_ROUNDINGS = 8.0
+_ROUNDINGS_PER_CELL = 0.25
+
+
+class Projection(NamedTuple):
+    """What `project_block` finds for each player."""
+
+    multiplier: Lanes  # to go with the points in the block's work array
+    free_inverse_curvature: Lanes  # the sum of d over the free cells; 0 for one who cannot move
+    next_guess: Lanes  # the multiplier for prices that are measured from zero
 
 
 @inline
-def _fill(
-    cells: Array,
-    work: Array,
-    window: tuple[int, int, int],
-    signal: Array,
-    twice: Lanes,
-    origin: Lanes,
-    refined: bool,
-) -> Lanes:
-    """Writes z and d, with prices measured from `origin`. Returns the largest d."""
-    (first, width, ahead), n_slots = window, signal.shape[1]
-    steepest, d, last_slope = splat(0.0), splat(0.0), -1.0
-    for k in range(width):
-        t = first + k if first + k < n_slots else first + k - n_slots
-        prefetch(cells, ahead + k * CELL + LOWER)
-        if signal[SLOPE, t] != last_slope:
-            last_slope = signal[SLOPE, t]
-            d = 1.0 / (twice + last_slope)
-            steepest = maximum(steepest, d)
-        price = spread(signal, PRICE * n_slots + t)
-        fine, gap = spread(signal, FINE * n_slots + t), origin - price
-        if refined:
-            fine -= two_sum(origin, 0.0 - price)[1]
-        store(work, k * PAIR + Z, (fma(twice, load(cells, k * CELL + PREFERRED), gap) - fine) * d)
-        store(work, k * PAIR + D, d)
-    return steepest
+def _write_points(block: Block, prices: Array, origin: Lanes, is_refinement: bool) -> Lanes:
+    """Writes z and d to the block's work array, for prices that are measured from `origin`.
 
-
-@inline
-def project_block(
-    cells: Array,
-    work: Array,
-    window: tuple[int, int, int],
-    signal: Array,
-    target: Lanes,
-    room: Lanes,
-    weight: Lanes,
-    hint: Lanes,
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Leaves z and d in `work`. Returns mu, the sum of d over free slots, and the next hint.
-
-    `window` is the first slot, the number of slots, which may wrap, and the offset of the next
-    block's cells, which are fetched meanwhile. `room` is what the target leaves
-    above the lower bounds. `hint` is a guess of mu, or NaN.
+    Returns each player's largest d.
     """
-    first, width, ahead = window
-    n_slots = signal.shape[1]
-    twice = weight + weight
-    origin = mu = slope = splat(0.0)
-    for refined in range(2):
-        steepest = _fill(cells, work, window, signal, twice, origin, refined > 0)
-        low, high = splat(np.inf), splat(-np.inf)
-        emptiest = fullest = magnitude = splat(0.0)
-        for k in range(width):
-            prefetch(cells, ahead + k * CELL + UPPER)
-            lower, upper = load(cells, k * CELL + LOWER), load(cells, k * CELL + UPPER)
-            z, movable = load(work, k * PAIR + Z), upper > lower
-            t = first + k if first + k < n_slots else first + k - n_slots
-            curvature = twice + spread(signal, SLOPE * n_slots + t)
-            upper = minimum(upper, lower + room)  # never binds; keeps the bracket finite and tight
-            low = minimum(where(movable, (lower - z) * curvature, np.inf), low)
-            high = maximum(where(movable, (upper - z) * curvature, -np.inf), high)
-            emptiest += lower
-            fullest += upper
-            magnitude += absolute(lower)
-        goal = minimum(maximum(target, emptiest), fullest)
-        magnitude += absolute(goal)
-        low, high = where(low <= high, low, 0.0), where(low <= high, high, 0.0)
-        under, over = emptiest - goal, fullest - goal
-        # Slots come free one by one, so the sum first rises like a square.
-        secant = fma(sqrt(under / (under - over)), high - low, low)
-        start = where((hint >= low) & (hint <= high), hint, secant)
-        start = where(
-            under >= 0.0, low - absolute(low) - absolute(high), where(over <= 0.0, high, start)
-        )
-        slack = magnitude * (EPSILON * (8.0 + 0.25 * width))
-        mu, slope = search(cells, work, width, goal, slack, start, (low, high, under, over))
-        # A player with one possible action does not move, whatever rounding calls free.
-        slope = where((under + slack < 0.0) & (over > slack), slope, 0.0)
-        coarse = (absolute(mu) * steepest * EPSILON > magnitude * PRECISION) & (magnitude > 0.0)
-        if refined or bits(coarse) == 0:
-            break
-        origin, hint = mu, splat(0.0)
-    return mu, slope, origin + mu
+    cells, work, span, _, _, weight, next_cells = block
+    twice_weight = weight + weight
+    inverse_curvature = splat(0.0)
+    largest = splat(0.0)
+    last_slope = -1.0  # no slope is negative
+    for k in range(span.length):
+        t = slot_of(span, k)
+        prefetch(cells, next_cells + k * CELL + LOWER)
+        if prices[SLOPE, t] != last_slope:  # most slots share their slope, and division is slow
+            last_slope = prices[SLOPE, t]
+            inverse_curvature = 1.0 / (twice_weight + last_slope)
+            largest = maximum(largest, inverse_curvature)
+        price = spread(prices, PRICE * span.n_slots + t)
+        low_word = spread(prices, FINE * span.n_slots + t)
+        if is_refinement:  # otherwise the origin is zero, and the difference below is exact
+            _, rounding_error = two_sum(origin, 0.0 - price)
+            low_word -= rounding_error
+        pull = fma(twice_weight, load(cells, k * CELL + PREFERRED), origin - price) - low_word
+        store(work, k * WORK_CELL + POINT, pull * inverse_curvature)
+        store(work, k * WORK_CELL + INVERSE_CURVATURE, inverse_curvature)
+    return largest
+
+
+@inline
+def _bracket(block: Block, prices: Array) -> Bracket[Lanes]:
+    """From the multiplier at which the first cell comes free, to that at which the last is full."""
+    cells, work, span, target, budget, weight, next_cells = block
+    twice_weight = weight + weight
+    low = splat(np.inf)
+    high = splat(-np.inf)
+    least_sum = splat(0.0)
+    most_sum = splat(0.0)
+    magnitude = splat(0.0)
+    for k in range(span.length):
+        prefetch(cells, next_cells + k * CELL + UPPER)
+        lower = load(cells, k * CELL + LOWER)
+        upper = load(cells, k * CELL + UPPER)
+        can_move = upper > lower
+        upper = minimum(upper, lower + budget)  # never binds; keeps the bracket finite and tight
+        point = load(work, k * WORK_CELL + POINT)
+        curvature = twice_weight + spread(prices, SLOPE * span.n_slots + slot_of(span, k))
+        low = minimum(where(can_move, (lower - point) * curvature, np.inf), low)
+        high = maximum(where(can_move, (upper - point) * curvature, -np.inf), high)
+        least_sum += lower
+        most_sum += upper
+        magnitude += absolute(lower)
+    target = clip(target, least_sum, most_sum)
+    magnitude += absolute(target)
+    any_can_move = low <= high
+    low = where(any_can_move, low, 0.0)
+    high = where(any_can_move, high, 0.0)
+    return Bracket(target, magnitude, low, high, least_sum - target, most_sum - target)
+
+
+@inline
+def _first_trial(bracket: Bracket[Lanes], guess: Lanes) -> Lanes:
+    """Where the search starts. For a player who is empty or full, that is already the root."""
+    _, _, low, high, error_at_low, error_at_high = bracket
+    # Cells come free one by one, so the sum first rises like a square.
+    share = sqrt(error_at_low / (error_at_low - error_at_high))
+    trial = where((guess >= low) & (guess <= high), guess, fma(share, high - low, low))
+    trial = where(error_at_high <= 0.0, high, trial)
+    # At `low` itself, rounding could lift a cell off its lower bound.
+    far_below = low - absolute(low) - absolute(high)
+    return where(error_at_low >= 0.0, far_below, trial)
+
+
+@inline
+def project_block(block: Block, prices: Array, guess: Lanes) -> Projection:
+    """Finds a block's best responses to the (3, T) prices. `search.power_of` then reads them.
+
+    It leaves z and d in the block's work array. `guess` is a guess of each multiplier, or NaN.
+    """
+    n_cells = block.span.length
+    relative_tolerance = EPSILON * (FIXED_ROUNDINGS + _ROUNDINGS_PER_CELL * n_cells)
+    origin = splat(0.0)
+    is_refinement = False
+    while True:
+        largest_inverse_curvature = _write_points(block, prices, origin, is_refinement)
+        bracket = _bracket(block, prices)
+        magnitude = bracket.magnitude
+        tolerance = magnitude * relative_tolerance
+        start = _first_trial(bracket, guess)
+        root = find_root(block.cells, block.work, n_cells, bracket, tolerance, start)
+
+        rounding_of_powers = absolute(root.multiplier) * largest_inverse_curvature * EPSILON
+        is_coarse = (rounding_of_powers > magnitude * PRECISION) & (magnitude > 0.0)
+        if is_refinement or bits(is_coarse) == 0:
+            # A player with one possible action does not move, whatever rounding calls free.
+            can_fall = bracket.error_at_low + tolerance < 0.0
+            can_rise = bracket.error_at_high > tolerance
+            free_inverse_curvature = where(can_fall & can_rise, root.derivative, 0.0)
+            return Projection(root.multiplier, free_inverse_curvature, origin + root.multiplier)
+        origin = root.multiplier
+        guess = splat(0.0)
+        is_refinement = True

@@ -1,90 +1,97 @@
-"""Players' bounds for others to read: summed by place, or cell by cell."""
+"""Players' bounds for others to read: summed by place, cell by cell, or as reachable levels."""
 
 import numpy as np
 
-from ..compiler import Array, kernel
-from ..simd.lanes import ALL, LANES, absolute, bits, gather, load, maximum, minimum, splat
-from . import layout
-from .groups import offsets_of, place_of
-from .layout import COUNT, ENERGY
-from .strip_search import LOWER, PRICE, UPPER
-from .timeline import fetch_cells, field_of
+from ..compiler import Array, empty, kernel
+from .layout import COUNT, field_of, padded, slot_of
+from .strips import (
+    LOAD_OFFSET,
+    LOWER_ROW,
+    PREFERRED_ROW,
+    UPPER_ROW,
+    budget_of,
+    offset_of,
+    strip_length,
+    write_cells,
+)
+
+_LEAST, _MOST = range(2)  # the rows of an array of ranges
 
 
 @kernel
-def add_ranges(
-    players: tuple[Array, Array, Array, Array], n_rows: int, slot_hours: float, out: Array
+def add_load_ranges(
+    rows: Array,
+    cells: Array,
+    offsets: Array,
+    depths: Array,
+    n_players: int,
+    slot_hours: float,
+    out: Array,
 ) -> None:
-    """`players` is (rows, cells, offsets, the depths of stays or nothing); `out` is (2, places)."""
-    rows, cells, offsets, depths = players
-    work = np.empty(PRICE * (cells.shape[1] + LANES))
-    for n in range(n_rows):
-        room, first, length = fetch_cells(rows, cells, n, slot_hours, work)
-        width, count = length - length % -LANES, field_of(rows, n, COUNT)
-        position = offsets_of(offsets, n)[1], first, cells.shape[1]
-        for k in range(length):
-            lower, place = work[LOWER * width + k], place_of(position, k)
-            upper, both_ways = work[UPPER * width + k], len(depths) and depths[n] > 0.0
-            out[0, place] += count * (-upper if both_ways else lower)
-            out[1, place] += count * (upper if both_ways else min(upper, lower + room))
+    """Adds to `out`, (2, places), the least and the most load that the players can bring to each.
+
+    `rows` and `cells` are as in `layout`, and `offsets` as in `strips`. `depths` is empty or (N,):
+    a vehicle whose depth is above zero may also discharge.
+    """
+    strip = empty(strip_length(cells.shape[1]), np.float64)
+    for player in range(n_players):
+        span = write_cells(rows, cells, player, slot_hours, strip)
+        width = padded(span.length)
+        budget = budget_of(rows, cells, player, slot_hours)
+        count = field_of(rows, player, COUNT)
+        offset = offset_of(offsets, LOAD_OFFSET, player)
+        may_discharge = len(depths) > 0 and depths[player] > 0.0
+        for k in range(span.length):
+            lower = strip[LOWER_ROW * width + k]
+            upper = strip[UPPER_ROW * width + k]
+            if may_discharge:
+                lower = -upper
+            else:
+                upper = min(upper, lower + budget)
+            place = offset + slot_of(span, k)
+            out[_LEAST, place] += count * lower
+            out[_MOST, place] += count * upper
 
 
 @kernel
-def list_cells(rows: Array, cells: Array, n_rows: int, slot_hours: float, out: Array) -> None:
-    """Writes the lower bounds, upper bounds and preferred powers to `out`, player by player."""
-    work, at = np.empty(PRICE * (cells.shape[1] + LANES)), 0
-    for n in range(n_rows):
-        length = fetch_cells(rows, cells, n, slot_hours, work)[2]
-        width = length - length % -LANES
-        for field in range(3):
-            for k in range(length):
-                out[field, at + k] = work[(LOWER + field) * width + k]
-        at += length
+def list_cells(
+    rows: Array, cells: Array, n_players: int, slot_hours: float, bounds: Array, preferred: Array
+) -> None:
+    """Writes every cell, player after player: to `bounds`, (2, cells), and to `preferred`."""
+    strip = empty(strip_length(cells.shape[1]), np.float64)
+    start = 0
+    for player in range(n_players):
+        n_cells = write_cells(rows, cells, player, slot_hours, strip).length
+        width = padded(n_cells)
+        for k in range(n_cells):
+            bounds[_LEAST, start + k] = strip[LOWER_ROW * width + k]
+            bounds[_MOST, start + k] = strip[UPPER_ROW * width + k]
+            preferred[start + k] = strip[PREFERRED_ROW * width + k]
+        start += n_cells
 
 
 @kernel
 def reach_levels(starts: Array, steps: Array, limits: Array) -> Array:
-    """(2, cells) the least and the most level that can be reached, before a slot's own `limits`.
+    """(2, cells) the least and the most level that can be reached, before a cell's own `limits`.
 
-    `steps` is the least and the most that each slot adds. A limit that is out of reach, as by
-    rounding, is moved to where it can be met.
+    Player n has the cells from `starts[n]` up to `starts[n + 1]`, and begins at a level of zero.
+    `steps` is (2, cells): the least and the most that each cell adds to the level. `limits` is the
+    floor and the ceiling, in the same shape. A limit that is out of reach, as by rounding, is moved
+    in place to where it can be met.
     """
-    reached = np.empty(steps.shape)
-    for n in range(len(starts) - 1):
-        least = most = 0.0
-        for k in range(starts[n], starts[n + 1]):
-            reached[0, k], reached[1, k] = least + steps[0, k], most + steps[1, k]
-            limits[0, k], limits[1, k] = (
-                min(limits[0, k], reached[1, k]),
-                max(limits[1, k], reached[0, k]),
-            )
-            least, most = max(reached[0, k], limits[0, k]), min(reached[1, k], limits[1, k])
+    reached = empty(steps.shape, np.float64)
+    for player in range(len(starts) - 1):
+        least = 0.0
+        most = 0.0
+        for cell in range(starts[player], starts[player + 1]):
+            least += steps[_LEAST, cell]
+            most += steps[_MOST, cell]
+            reached[_LEAST, cell] = least
+            reached[_MOST, cell] = most
+            floor = min(limits[_LEAST, cell], most)
+            ceiling = max(limits[_MOST, cell], least)
+            limits[_LEAST, cell] = floor
+            limits[_MOST, cell] = ceiling
+            least = max(least, floor)
+            most = min(most, ceiling)
     return reached
-
-
-@kernel
-def surely_feasible(
-    players: tuple[Array, Array, Array], effects: Array, slot_hours: float, tolerance: float
-) -> bool:
-    """Whether every storage can keep within its running limits and end at its energy.
-
-    `players` is (rows, cells, running limits). `effects` is (2, players): the energy that a unit of
-    power adds when it is drawn, and takes when it is delivered.
-    """
-    (rows, cells, running), valid = players, ALL
-    for block in range(len(rows)):
-        last, own, limits = effects.shape[1] - 1 - block * LANES, cells[block], running[block]
-        gain = gather(effects, block * LANES, 1, last)
-        loss = gather(effects, effects.shape[1] + block * LANES, 1, last)
-        least = most = splat(0.0)
-        energy = load(rows[block], ENERGY)
-        slack = absolute(energy) * tolerance
-        for t in range(len(own)):
-            lower, upper = load(own[t], layout.LOWER), load(own[t], layout.UPPER)
-            floor, ceiling = load(limits[t], 0), load(limits[t], LANES)
-            least = maximum(least + minimum(gain * lower, loss * lower) * slot_hours, floor)
-            most = minimum(most + minimum(gain * upper, loss * upper) * slot_hours, ceiling)
-            valid &= bits((least <= most + slack) & (floor <= ceiling))
-            valid &= bits((floor < np.inf) & (ceiling > -np.inf))
-        valid &= bits((least <= energy + slack) & (energy <= most + slack))
-    return valid == ALL

@@ -1,289 +1,220 @@
-"""The dense pass for lossless storage: a box, a sum, and limits on every running sum.
+"""A block of lossless storages answers prices: a box, a sum, and limits on every running sum.
 
-The action is still clip(z + d * mu), but mu is now constant only between the slots after which the
-running sum touches a limit. One bisection finds all of a player's multipliers together: a forward
-and a backward scan tell, for every slot, which side of the trial value its multiplier lies on.
-Neighbours that fall on different sides have a limit between them, and go their own ways from there.
-The bisection runs to the last bit, with no branches, for a block of players at a time.
+The running sum of a storage's powers is its *level*. Its powers are still clip(z + d * mu), as in
+`projection`, but the multiplier mu is constant only within a *run*: the slots between two moments
+at which the level touches a limit.
 
-`running` is (blocks, T, 2, LANES): the floor and the ceiling, in kWh.
+One bisection finds all of a player's multipliers together. Each slot has a trial value. A forward
+scan follows the level under those values, clipped to its limits. If the level next meets its
+ceiling, the slot's multiplier is below its trial value, and if the floor, above; a backward scan
+tells each slot which. Neighbours that fall on different sides have a touch between them. The level
+is pinned to that limit, and they go their own ways from there. The bisection runs to the last bit,
+with a player in each lane, so its decisions are masks.
+
+The dynamic programme of `battery` can answer for lossless storage too, and does so in the sparse
+pass. This routine is kept beside it because it has no branches, and so takes a whole block at once.
+On a day of 24 slots, a pass by the dynamic programme takes about twice as long, and a solve two to
+four times as long. The programme cannot be vectorised in the same way, since each player's list of
+knots grows and shrinks on its own.
 """
 
 import numpy as np
-from numba import prange
 
-from ..compiler import Array, inline, inner, kernel, twin_kernels
+from ..compiler import Array, inline, inner
 from ..simd.double_double import two_sum
 from ..simd.lanes import (
     LANES,
     Lanes,
     absolute,
     bits,
+    clip,
     fma,
-    lane_sum,
     load,
     maximum,
     minimum,
     splat,
     spread,
-    sqrt,
     store,
     where,
 )
-from .derivatives import nearest, smoothed
 from .layout import (
-    ACTIONS,
+    BUDGET,
+    CEILING,
     CELL,
-    COUNT,
     ENERGY,
     FINE,
-    JACOBIAN,
-    LOAD_ROW,
+    FLOOR,
+    LIMITS,
     LOWER,
-    PAIRS_ROW,
-    PREDICTOR,
-    PREDICTOR_ROW,
     PREFERRED,
     PRICE,
-    ROOM,
     SLOPE,
-    SLOPE_JACOBIAN,
     UPPER,
-    VALUE_ROW,
-    aligned,
 )
-from .sweep import Terms, anchor, regularised
 
-# What `work` holds for each slot. LOW and HIGH bound the running sum; they meet at a touch.
-_PULL, _D, _MU, _LOW, _HIGH, _SIDE, ACTION, _FACTOR, SLOT = (field * LANES for field in range(9))
-LINK = _SIDE  # once the search is over: 1 where a run of slots goes on, and less where it ends
-_HALVINGS = 36  # in one round; then prices are measured afresh from the multipliers so far
+# The fields of the work array for each slot, as offsets in doubles, and their length in all.
+# A slot's multiplier is ORIGIN + _CORRECTION, and its unclipped power (_PULL + _CORRECTION) * d.
+_PULL = 0 * LANES  # 2 weight preferred - price + ORIGIN
+INVERSE_CURVATURE = 1 * LANES
+_CORRECTION = 2 * LANES  # what this round of the bisection has added to the multiplier
+LEAST_LEVEL = 3 * LANES  # after the slot, in units of power
+MOST_LEVEL = 4 * LANES  # the two are equal where the level is pinned: at the end of a run
+_SIDE = 5 * LANES  # 1 if the level meets its ceiling in this slot, -1 if its floor, and else 0
+ORIGIN = 6 * LANES  # the multiplier when this round began
+WORK_SLOT = 7 * LANES
+
+# A round of halvings stops well short of a double's 53 bits. The next one measures prices afresh
+# from the multipliers so far, which brings in the prices' low words. Three reach a double-double.
+_HALVINGS = 36
 _ROUNDS = 3
-_PRECISION = 4e-15  # of a player's largest power
+_PRECISION = 4e-15  # of a player's largest power: a few roundings, so more halvings gain nothing
+# The first bracket is a little wider than the multipliers' range, and is never empty: its radius is
+# these shares of that range, and of the multipliers' size.
+_RADIUS_PER_RANGE = 0.51
+_RADIUS_PER_SIZE = 1e-9
+_ROUNDING_PER_SIZE = 1e-15  # by so much, the first round can be wrong for lack of the low words
 
 
 @inline
-def _halve(cells: Array, work: Array, n_slots: int, step: Lanes) -> None:
+def unclipped_power(work: Array, t: int) -> Lanes:
+    """The power that a player would choose in slot t if it had no bounds there."""
+    slot = t * WORK_SLOT
+    pull = load(work, slot + _PULL) + load(work, slot + _CORRECTION)
+    return pull * load(work, slot + INVERSE_CURVATURE)
+
+
+@inline
+def power_of(cells: Array, work: Array, t: int) -> Lanes:
+    """The power in slot t, at the multipliers in `work`."""
+    unclipped = unclipped_power(work, t)
+    return clip(unclipped, load(cells, t * CELL + LOWER), load(cells, t * CELL + UPPER))
+
+
+@inline
+def _note_sides(cells: Array, work: Array, n_slots: int) -> None:
+    """The forward scan: notes in which slots the level meets a limit, under the trial values."""
     level = splat(0.0)
     for t in range(n_slots):
-        at = t * SLOT
-        wish = (load(work, at + _PULL) + load(work, at + _MU)) * load(work, at + _D)
-        level += minimum(
-            maximum(wish, load(cells, t * CELL + LOWER)), load(cells, t * CELL + UPPER)
-        )
-        low, high = load(work, at + _LOW), load(work, at + _HIGH)
-        store(work, at + _SIDE, where(level >= high, 1.0, where(level < low, -1.0, 0.0)))
-        level = minimum(maximum(level, low), high)
-    after = load(work, (n_slots - 1) * SLOT + _SIDE)
+        slot = t * WORK_SLOT
+        level += power_of(cells, work, t)
+        least = load(work, slot + LEAST_LEVEL)
+        most = load(work, slot + MOST_LEVEL)
+        side = where(level < least, -1.0, 0.0)
+        store(work, slot + _SIDE, where(level >= most, 1.0, side))
+        level = clip(level, least, most)
+
+
+@inline
+def _step_multipliers(work: Array, n_slots: int, step: Lanes) -> None:
+    """The backward scan: moves each trial value by `step`, away from the limit that is met next.
+
+    Where two neighbours move apart, it pins the level between them.
+    """
+    next_side = load(work, (n_slots - 1) * WORK_SLOT + _SIDE)
     for t in range(n_slots - 1, -1, -1):
-        at = t * SLOT
-        side = load(work, at + _SIDE)
-        side = where(absolute(side) > 0.0, side, after)
-        low, high = load(work, at + _LOW), load(work, at + _HIGH)
-        store(work, at + _LOW, where(side > after, high, low))
-        store(work, at + _HIGH, where(side < after, low, high))
-        store(work, at + _MU, load(work, at + _MU) - side * step)
-        after = side
+        slot = t * WORK_SLOT
+        side = load(work, slot + _SIDE)
+        side = where(absolute(side) > 0.0, side, next_side)
+        least = load(work, slot + LEAST_LEVEL)
+        most = load(work, slot + MOST_LEVEL)
+        store(work, slot + LEAST_LEVEL, where(side > next_side, most, least))
+        store(work, slot + MOST_LEVEL, where(side < next_side, least, most))
+        store(work, slot + _CORRECTION, load(work, slot + _CORRECTION) - side * step)
+        next_side = side
+
+
+@inline
+def _write_level_limits(
+    limits: Array, target: Lanes, n_slots: int, slot_hours: float, work: Array
+) -> None:
+    """Copies a block's floors and ceilings, in units of power. The last level is the target."""
+    for t in range(n_slots):
+        slot = t * WORK_SLOT
+        store(work, slot + LEAST_LEVEL, load(limits, t * LIMITS + FLOOR) / slot_hours)
+        store(work, slot + MOST_LEVEL, load(limits, t * LIMITS + CEILING) / slot_hours)
+    last_slot = (n_slots - 1) * WORK_SLOT
+    store(work, last_slot + LEAST_LEVEL, target)
+    store(work, last_slot + MOST_LEVEL, target)
+
+
+@inline
+def _move_origins(
+    cells: Array, prices: Array, twice_weight: Lanes, is_last: bool, work: Array
+) -> None:
+    """Begins a round: adds each correction to its origin, and measures the price from there."""
+    n_slots = prices.shape[1]
+    for t in range(n_slots):
+        slot = t * WORK_SLOT
+        correction = load(work, slot + _CORRECTION)
+        origin = load(work, slot + ORIGIN) + correction
+        if is_last:  # by now a correction is below the origin's last bit, so only the pull keeps it
+            pull = load(work, slot + _PULL) + correction
+        else:
+            gap, low_word = two_sum(origin, 0.0 - spread(prices, PRICE * n_slots + t))
+            low_word -= spread(prices, FINE * n_slots + t)
+            pull = fma(twice_weight, load(cells, t * CELL + PREFERRED), gap) + low_word
+        store(work, slot + ORIGIN, origin)
+        store(work, slot + _PULL, pull)
+        store(work, slot + _CORRECTION, 0.0)
 
 
 @inner
-def _find_actions(
-    cells: Array,
-    running: Array,
+def find_multipliers(
     row: Array,
-    signal: Array,
-    slot_hours: float,
+    cells: Array,
+    limits: Array,
     weight: Lanes,
+    prices: Array,
+    slot_hours: float,
     work: Array,
 ) -> None:
-    """Leaves each slot's unclipped action as PULL * D, and its multiplier in FACTOR."""
-    n_slots, twice, room = signal.shape[1], weight + weight, load(row, ROOM)
-    lowest, highest = splat(np.inf), splat(-np.inf)
-    steepest = largest = splat(0.0)
+    """Finds a block's best responses to the (3, T) prices. `power_of` then reads them from `work`.
+
+    `row`, `cells` and `limits` are the block's, as in `layout`. `work` has `WORK_SLOT` doubles for
+    each slot.
+    """
+    n_slots = prices.shape[1]
+    twice_weight = weight + weight
+    budget = load(row, BUDGET)
+    _write_level_limits(limits, load(row, ENERGY) / slot_hours, n_slots, slot_hours, work)
+
+    # At the multiplier `lowest` every power is at its lower bound, and at `highest` at its upper.
+    lowest = splat(np.inf)
+    highest = splat(-np.inf)
+    largest_inverse_curvature = splat(0.0)
+    largest_power = splat(0.0)
     for t in range(n_slots):
-        at = t * SLOT
-        curvature = twice + signal[SLOPE, t]
-        pull = twice * load(cells, t * CELL + PREFERRED) - signal[PRICE, t]
+        curvature = twice_weight + prices[SLOPE, t]
+        inverse_curvature = 1.0 / curvature
+        store(work, t * WORK_SLOT + INVERSE_CURVATURE, inverse_curvature)
+        pull = twice_weight * load(cells, t * CELL + PREFERRED) - prices[PRICE, t]
         lower = load(cells, t * CELL + LOWER)
-        upper = minimum(load(cells, t * CELL + UPPER), lower + room)
-        lowest, highest = (
-            minimum(lowest, lower * curvature - pull),
-            maximum(highest, upper * curvature - pull),
-        )
-        steepest, largest = (
-            maximum(steepest, 1.0 / curvature),
-            maximum(largest, maximum(absolute(lower), absolute(upper))),
-        )
-        store(work, at + _D, 1.0 / curvature)
-        store(work, at + _LOW, load(running, 2 * t * LANES) / slot_hours)
-        store(work, at + _HIGH, load(running, (2 * t + 1) * LANES) / slot_hours)
-    for field in (_LOW, _HIGH):
-        store(work, (n_slots - 1) * SLOT + field, load(row, ENERGY) / slot_hours)
-    step = fma(absolute(lowest) + absolute(highest), 1e-9, (highest - lowest) * 0.51)
+        upper = minimum(load(cells, t * CELL + UPPER), lower + budget)
+        lowest = minimum(lowest, lower * curvature - pull)
+        highest = maximum(highest, upper * curvature - pull)
+        largest_inverse_curvature = maximum(largest_inverse_curvature, inverse_curvature)
+        largest_power = maximum(largest_power, maximum(absolute(lower), absolute(upper)))
+
+    # Each multiplier is within `radius` of its trial value.
+    size = absolute(lowest) + absolute(highest)
+    radius = fma(size, _RADIUS_PER_SIZE, (highest - lowest) * _RADIUS_PER_RANGE)
     middle = (lowest + highest) * 0.5
     for t in range(n_slots):
-        at = t * SLOT
-        store(work, at + _FACTOR, middle)
-        store(work, at + _MU, 0.0)
-    for turn in range(_ROUNDS):
-        for t in range(n_slots):
-            at = t * SLOT
-            origin, mu = load(work, at + _FACTOR), load(work, at + _MU)
-            store(work, at + _FACTOR, origin + mu)
-            if turn < 2:
-                gap, error = two_sum(origin + mu, 0.0 - spread(signal, PRICE * n_slots + t))
-                error -= spread(signal, FINE * n_slots + t)
-                store(work, at + _PULL, fma(twice, load(cells, t * CELL + PREFERRED), gap) + error)
-            else:
-                store(work, at + _PULL, load(work, at + _PULL) + mu)
-            store(work, at + _MU, 0.0)
+        store(work, t * WORK_SLOT + ORIGIN, middle)
+        store(work, t * WORK_SLOT + _CORRECTION, 0.0)
+
+    for round_number in range(_ROUNDS):
+        is_first = round_number == 0
+        _move_origins(cells, prices, twice_weight, round_number == _ROUNDS - 1, work)
         for _ in range(_HALVINGS):
-            step = step * 0.5
-            _halve(cells, work, n_slots, step)
-            if turn and bits((step * steepest > largest * _PRECISION) & (largest > 0.0)) == 0:
-                return
+            radius = radius * 0.5
+            _note_sides(cells, work, n_slots)
+            _step_multipliers(work, n_slots, radius)
+            if not is_first:
+                is_coarse = radius * largest_inverse_curvature > largest_power * _PRECISION
+                if bits(is_coarse & (largest_power > 0.0)) == 0:
+                    return
         # The next round may have to undo the rounding of this one.
-        step = fma(absolute(lowest) + absolute(highest), 1e-15 * (turn == 0), step * 2.0)
-
-
-@inner
-def _free_cells(cells: Array, row: Array, n_slots: int, smoothing: float, work: Array) -> None:
-    """Each run of slots between two touches is a player of its own: see `derivatives`."""
-    room = load(row, ROOM)
-    slope = splat(0.0)
-    for t in range(n_slots):
-        at = t * SLOT
-        lower, upper, d = (
-            load(cells, t * CELL + LOWER),
-            load(cells, t * CELL + UPPER),
-            load(work, at + _D),
-        )
-        wish = (load(work, at + _PULL) + load(work, at + _MU)) * d
-        goes_on = load(work, at + _LOW) < load(work, at + _HIGH)
-        link = splat(0.0)
-        if smoothing > 0.0 and t + 1 < n_slots:  # a touch is a kink too
-            jump = absolute(load(work, at + SLOT + _FACTOR) - load(work, at + _FACTOR)) * d
-            link = where(room > 0.0, 0.5 / (1.0 + jump * float(n_slots) / (room * smoothing)), 0.0)
-        store(work, at + LINK, where(goes_on, 1.0, link))
-        d = (
-            smoothed(d, wish, lower, upper, room, smoothing)
-            if smoothing > 0.0
-            else where((wish > lower) & (wish < upper), d, 0.0)
-        )
-        slope += d
-        store(work, at + _D, d)
-        store(work, at + _PULL, slope)
-        slope = where(goes_on, slope, 0.0)
-
-
-@inner
-def _fill_factors(count: Lanes, n_slots: int, work: Array) -> None:
-    slope = splat(0.0)
-    for t in range(n_slots - 1, -1, -1):
-        at = t * SLOT
-        slope = where(load(work, at + LINK) < 1.0, load(work, at + _PULL), slope)
-        store(
-            work, at + _FACTOR, where(slope > 0.0, load(work, at + _D) * sqrt(count / slope), 0.0)
-        )
-
-
-@inner
-def _add_pairs(
-    cells: Array, row: Array, raised: Lanes, wanted: int, work: Array, accumulator: Array
-) -> None:
-    n_slots, room = accumulator.shape[1] - 1, load(row, ROOM)
-    for t in range(n_slots):
-        carried, x = load(work, t * SLOT + _FACTOR), load(work, t * SLOT + ACTION)
-        for u in range(t + 1, n_slots):
-            carried = carried * load(work, (u - 1) * SLOT + LINK)
-            if bits(carried > 0.0) == 0:
-                break
-            pair, other = carried * load(work, u * SLOT + _FACTOR), load(work, u * SLOT + ACTION)
-            accumulator[PAIRS_ROW + t, u] += lane_sum(pair)
-            if wanted & SLOPE_JACOBIAN:
-                accumulator[PAIRS_ROW + n_slots + 1 + t, u] += lane_sum(pair * other)
-                accumulator[PAIRS_ROW + n_slots + 1 + u, t] += lane_sum(pair * x)
-            if wanted & PREDICTOR:
-                apart = (other - nearest(cells, u, room)) - (x - nearest(cells, t, room))
-                moved = 2.0 * lane_sum(pair * raised * apart)
-                accumulator[PREDICTOR_ROW, t] += moved
-                accumulator[PREDICTOR_ROW, u] -= moved
-
-
-@inner
-def _respond(
-    row: Array, cells: Array, running: Array, signal: Array, terms: Terms, own: Array, work: Array
-) -> tuple[Lanes, Lanes]:
-    """Leaves a block's actions in `work`. Returns their values, and 1 where a weight was raised."""
-    weight, own_share = regularised(row, signal, terms)
-    anchor(cells, signal.shape[1], load(row, ROOM), own_share, own)
-    _find_actions(own, running, row, signal, terms[0], weight, work)
-    value = splat(0.0)
-    for t in range(signal.shape[1]):
-        at = t * SLOT
-        wish = (load(work, at + _PULL) + load(work, at + _MU)) * load(work, at + _D)
-        x = minimum(maximum(wish, load(own, t * CELL + LOWER)), load(own, t * CELL + UPPER))
-        away = x - load(own, t * CELL + PREFERRED)
-        value += weight * away * away + x * x * (0.5 * signal[SLOPE, t])
-        store(work, at + ACTION, x)
-    return load(row, COUNT) * value, where(own_share < 1.0, 1.0, 0.0)
-
-
-@kernel
-def _sweep_chunk(
-    players: tuple[Array, Array, Array, Array],
-    signal: Array,
-    terms: Terms,
-    wanted: int,
-    actions: Array,
-    accumulators: Array,
-    chunk: int,
-) -> None:
-    rows, cells, running, listed = players
-    n_slots, accumulator = signal.shape[1], accumulators[chunk]
-    work, own = aligned(n_slots * SLOT), aligned(n_slots * CELL)
-    for block in listed[
-        chunk * len(listed) // len(accumulators) : (chunk + 1) * len(listed) // len(accumulators)
-    ]:
-        row = rows[block]
-        stored = cells[block].reshape(-1)
-        value, raised = _respond(row, stored, running[block], signal, terms, own, work)
-        accumulator[VALUE_ROW, 0] += lane_sum(value)
-        for t in range(n_slots):
-            x = load(work, t * SLOT + ACTION)
-            accumulator[LOAD_ROW, t] += lane_sum(load(row, COUNT) * x)
-            if wanted & ACTIONS:
-                store(actions, (block * n_slots + t) * LANES, x)
-        if wanted & JACOBIAN:
-            _free_cells(own, row, n_slots, terms[3], work)
-            _fill_factors(load(row, COUNT), n_slots, work)
-            _add_pairs(own, row, raised, wanted, work, accumulator)
-
-
-@twin_kernels
-def sweep(
-    rows: Array,
-    cells: Array,
-    running: Array,
-    listed: Array,
-    signal: Array,
-    terms: Terms,
-    wanted: int,
-    actions: Array,
-    accumulators: Array,
-    threads: int,
-) -> None:
-    """One pass over the `listed` blocks. With ACTIONS, `actions` is (blocks, T, LANES)."""
-    slot_hours, scale, floor, smoothing = terms  # a parallel loop cannot take a tuple
-    for thread in prange(threads):
-        for chunk in range(np.int64(thread), len(accumulators), threads):
-            players = rows, cells, running, listed
-            _sweep_chunk(
-                players,
-                signal,
-                (slot_hours, scale, floor, smoothing),
-                wanted,
-                actions,
-                accumulators,
-                chunk,
-            )
+        radius = radius * 2.0
+        if is_first:
+            radius = fma(size, _ROUNDING_PER_SIZE, radius)
