@@ -10,25 +10,25 @@ from click.testing import CliRunner
 
 import fastagg as fa
 from fastagg.studies.commands import main
-from fastagg.studies.planning import draws
+from fastagg.studies.opening import open_setup
+from fastagg.studies.planning.draws import run_draws
 from fastagg.studies.planning.sampler import Sampler
-from fastagg.studies.study import _opened
 
 
 def test_draws(smoke, compare, gate, tmp_path):
     """A draw has two solves: under the tariff alone, and with node prices."""
     CliRunner().invoke(main, ["example", str(tmp_path / "village"), "--grid"])
     count = 2 if smoke else 1000
-    with _opened(fa.Study(tmp_path / "village/study.toml", draws=count)._settings) as setup:
-        sampler = Sampler(setup)
-        games = [sampler.games(sampler.resampled(k))[0] for k in range(count)]
+    with open_setup(fa.Study(tmp_path / "village/study.toml", draws=count)._settings) as setup:
+        sampler = Sampler(setup, setup.game)
+        games = [sampler.game_with_storage(sampler.resample(k)) for k in range(count)]
         games += [replace(game, node_prices=False) for game in games]
 
         def bare():
             for game in games:
                 fa.solve(game, threads=1, progress=False)
 
-        ratio = compare(lambda: draws.run(setup, setup.game), bare, 1)
+        ratio = compare(lambda: run_draws(setup, setup.game), bare, 1)
     gate.at_most("1,000 draws over their solves, times the cores", ratio * numba.get_num_threads())
 
 

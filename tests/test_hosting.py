@@ -1,4 +1,4 @@
-"""fastagg inside other people's programs."""
+"""fastagg inside other people's programs: their threads, processes, signals and pickles."""
 
 import os
 import pickle
@@ -12,7 +12,8 @@ import pytest
 import fastagg as fa
 import fastagg_kernels
 
-DIGEST = """
+# The start of a script. Its `digest` is equal for two solves only if they agree in every bit.
+DEFINE_DIGEST = """
     import hashlib, fastagg as fa
     game = fa.scenarios.paper(30_000)
     def digest(**options):
@@ -23,9 +24,11 @@ DIGEST = """
 
 
 def test_results_are_bit_identical_for_any_thread_count(python):
-    code = DIGEST + "    print(digest(), digest(threads=1), digest(threads=2))"
-    outputs = [python(code, NUMBA_NUM_THREADS=n, OMP_NUM_THREADS=n).stdout for n in ("1", "3", "4")]
-    assert len(set(" ".join(outputs).split())) == 1
+    code = DEFINE_DIGEST + "    print(digest(), digest(threads=1), digest(threads=2))"
+    digests = []
+    for threads in "1", "3", "4":
+        digests += python(code, NUMBA_NUM_THREADS=threads, OMP_NUM_THREADS=threads).stdout.split()
+    assert digests == [digests[0]] * 9
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -45,9 +48,8 @@ def test_threads_forks_and_joblib(python, layer):
         results += joblib.Parallel(2)(joblib.delayed(work)(i) for i in range(2))
         print(len(results), len(set(results)))
     """
-    assert (
-        python(DIGEST + code, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="2").stdout == "17 1\n"
-    )
+    process = python(DEFINE_DIGEST + code, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="2")
+    assert process.stdout == "17 1\n"  # seventeen results, all alike
 
 
 def test_import_is_light_and_a_solve_is_silent(python):
@@ -58,15 +60,18 @@ def test_import_is_light_and_a_solve_is_silent(python):
         fa.solve(fa.scenarios.paper())
         fleet = fa.Fleet([0, 1], [9, 9], 5, 7, 0.002, n_slots=3000, node=1)
         game = fa.Game(fleet, fa.Tariff(0.2, 0), grid=fa.Grid([-1, 0], [9, 2]))
-        fa.solve(game, method="newton"), fa.solve(game, method="interior")
+        fa.solve(game, method="newton")
+        fa.solve(game, method="interior")
         loaded = {name.partition(".")[0] for name in set(sys.modules) - before}
-        print(sorted(loaded - sys.stdlib_module_names - {"numpy", "numba", "llvmlite"}))
+        print(*loaded)
         assert not [name for name in sys.modules if name.startswith("fastagg.studies")]
     """
     python(code)  # so that the cache is warm
-    done = python(code)
-    assert "'fastagg', 'fastagg_kernels'" in done.stdout and done.stderr == ""
-    assert not {"scipy", "pandas", "sklearn", "matplotlib", "tqdm"} & set(done.stdout.split("'"))
+    process = python(code)
+    assert process.stderr == ""
+    loaded = set(process.stdout.split())
+    assert {"fastagg", "fastagg_kernels"} <= loaded
+    assert not {"scipy", "pandas", "sklearn", "matplotlib", "tqdm", "jinja2"} & loaded
 
 
 def test_the_progress_bar(small, capsys):
@@ -76,7 +81,7 @@ def test_the_progress_bar(small, capsys):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_ctrl_c_stops_a_solve_and_the_next_one_works(python):
-    done = python("""
+    process = python("""
         import signal, fastagg as fa
         game = fa.scenarios.paper(30_000)
         first = fa.solve(game)
@@ -87,39 +92,38 @@ def test_ctrl_c_stops_a_solve_and_the_next_one_works(python):
         except KeyboardInterrupt:
             print((fa.solve(game).load == first.load).all())
     """)
-    assert done.stdout == "True\n"
+    assert process.stdout == "True\n"
 
 
 def test_ctrl_c_is_a_keyboard_interrupt_in_whichever_kernel_it_falls(python):
-    done = python("""
+    process = python("""
         import signal, fastagg as fa
         game = fa.scenarios.paper(200)
-        calls = lambda: fa.solve(game), lambda: fa.min_capacity(game)
         signal.signal(signal.SIGALRM, signal.default_int_handler)
-        for call in calls:
-            call()
+        for function in fa.solve, fa.min_capacity:
+            function(game)
             for turn in range(200):
                 try:
                     signal.setitimer(signal.ITIMER_REAL, 1e-3 + turn * 1e-5)
                     for _ in range(100):
-                        call()
+                        function(game)
                 except KeyboardInterrupt:
                     pass
     """)
-    assert "SystemError" not in done.stderr
+    assert "SystemError" not in process.stderr
 
 
 @pytest.fixture
 def copied_kernels(tmp_path):
+    """The kernels' sources with no cache, where the scripts that `python` runs import them."""
     source = Path(fastagg_kernels.__file__).parent
-    return Path(
-        shutil.copytree(
-            source, tmp_path / "fastagg_kernels", ignore=shutil.ignore_patterns("__pycache__")
-        )
-    )
+    copy = tmp_path / "fastagg_kernels"
+    shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    return copy
 
 
-ADVANCE = """
+# A script that calls one small kernel, which multiplies 1.5 by 2 in a kernel of another file.
+CALL_A_KERNEL = """
     import numpy as np
     from fastagg_kernels.newton.rows import broadcast
     rows = np.array([0, 1]), np.array([0]), np.array([1.5])
@@ -128,11 +132,13 @@ ADVANCE = """
 
 
 def test_editing_a_callee_in_another_file_recompiles(python, copied_kernels):
-    first, second = python(ADVANCE), python(ADVANCE)
-    assert "compiling" in first.stderr and second.stderr == "" and second.stdout == "3.0\n"
+    assert "compiling" in python(CALL_A_KERNEL).stderr
+    cached = python(CALL_A_KERNEL)
+    assert cached.stderr == ""
+    assert cached.stdout == "3.0\n"
     callee = copied_kernels / "simd/double_double.py"
     callee.write_text(callee.read_text().replace("return a * b,", "return a * b + 10,"))
-    assert python(ADVANCE).stdout == "13.0\n"
+    assert python(CALL_A_KERNEL).stdout == "13.0\n"
 
 
 def test_no_writable_cache_folder(python, copied_kernels, tmp_path):
@@ -140,14 +146,13 @@ def test_no_writable_cache_folder(python, copied_kernels, tmp_path):
     for package in list(copied_kernels.rglob("__init__.py")):
         (package.parent / "__pycache__").touch()
     nowhere = str(copied_kernels / "__pycache__" / "home")
-    assert (
-        python(ADVANCE, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=nowhere).stdout
-        == "3.0\n"
-    )
+    process = python(CALL_A_KERNEL, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=nowhere)
+    assert process.stdout == "3.0\n"
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-def stored_objects():
+def stored_equilibria():
+    """The equilibria that format_1.pickle holds, solved afresh."""
     players = fa.Players([3, 4], 0, [2, 3, 4], [2, 1, 0], [1, 0], count=[1, 2.5])
     fleet = fa.Fleet([2.5, 0], [4, 1], [2, 1], 3, 0.5, n_slots=3, slot_hours=1)
     battery = fa.Storage(0, -1, [1, 1, 1], 0, 0.1, -0.5, 0.5)
@@ -161,12 +166,11 @@ def stored_objects():
 
 @pytest.mark.parametrize("source", ["now", "format 1"])
 def test_pickles_open_whole(source):
-    fresh = stored_objects()
-    stored = (
-        pickle.dumps(fresh)
-        if source == "now"
-        else (Path(__file__).parent / "format_1.pickle").read_bytes()
-    )
+    fresh = stored_equilibria()
+    if source == "now":
+        stored = pickle.dumps(fresh)
+    else:
+        stored = (Path(__file__).parent / "format_1.pickle").read_bytes()
     for eq, expected in zip(pickle.loads(stored), fresh, strict=True):
         for name in ("load", "price", "shadow_price", "actions", "costs"):
             np.testing.assert_allclose(getattr(eq, name), getattr(expected, name), atol=1e-6)
@@ -178,9 +182,11 @@ def test_errors_pickle(small):
         fa.solve(fa.Game(small.players, small.tariff, fa.Capacity(1)))
     with pytest.raises(fa.ConvergenceError) as unfinished:
         fa.solve(small, max_passes=1)
-    first, second = pickle.loads(pickle.dumps((infeasible.value, unfinished.value)))
-    np.testing.assert_array_equal(first.certificate, infeasible.value.certificate)
-    assert second.equilibrium.passes == 1 and str(second) == str(unfinished.value)
+    restored = pickle.loads(pickle.dumps(infeasible.value))
+    np.testing.assert_array_equal(restored.certificate, infeasible.value.certificate)
+    restored = pickle.loads(pickle.dumps(unfinished.value))
+    assert restored.equilibrium.passes == 1
+    assert str(restored) == str(unfinished.value)
 
 
 def test_a_pickle_from_the_future_is_refused(small, monkeypatch):

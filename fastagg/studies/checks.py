@@ -1,43 +1,50 @@
-"""Checks of single settings, whose messages name the setting and the remedy."""
+"""Checks of single values, whose messages name the setting and the remedy."""
 
 from __future__ import annotations
 
 import math
 import numbers
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from fastagg import InputError
 
 if TYPE_CHECKING:
     from numpy import ndarray as Array
 else:
-    Array = Any  # so that reading the settings does not load NumPy
+    Array = Any  # so that importing this module does not load NumPy
 
-#: The calendar periods that a setting can name, with pandas' codes.
-PERIODS = {name: name[0].upper() for name in ("day", "week", "month", "quarter", "year")}
-
-
-def _require(holds: Any, name: str, value: Any, rule: str) -> None:
-    if not holds:
-        raise InputError(f"{name} is {value!r}: {rule}")
+#: The calendar periods that a setting can name, each with its code in pandas.
+PERIODS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 
 
-def _is_finite(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+def positive(name: str, value: object) -> float:
+    """Returns the value as a float, or raises `InputError` unless it is finite and above zero."""
+    if _is_finite_number(value) and value > 0:
+        return float(value)
+    raise _refusal(name, value, "it must be a positive number")
 
 
-def positive(name: str, value: Any) -> float:
-    _require(_is_finite(value) and value > 0, name, value, "it must be a positive number")
-    return float(value)
+def whole(name: str, value: object, least: int = 1) -> int:
+    """Returns the value as an int, or raises `InputError` if it has a fraction or is too small."""
+    if _is_finite_number(value) and value == int(value) and value >= least:
+        return int(value)
+    raise _refusal(name, value, f"it must be a whole number, at least {least}")
 
 
-def whole(name: str, value: Any, least: int = 1) -> int:
-    holds = _is_finite(value) and value == int(value) >= least
-    _require(holds, name, value, f"it must be a whole number, at least {least}")
-    return int(value)
+def one_of(name: str, value: object, choices: Collection[str]) -> None:
+    """Raises `InputError` unless the value is one of the choices."""
+    if isinstance(value, str) and value in choices:
+        return
+    listed = ", ".join(repr(choice) for choice in choices)
+    raise _refusal(name, value, f"choose one of {listed}")
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> None:
-    listed = ", ".join(map(repr, choices))
-    _require(isinstance(value, str) and value in choices, name, value, f"choose one of {listed}")
+def _is_finite_number(value: object) -> TypeGuard[float]:
+    if isinstance(value, bool):  # Python counts True as a number, but no user means it as one
+        return False
+    return isinstance(value, numbers.Real) and math.isfinite(value)
+
+
+def _refusal(name: str, value: object, rule: str) -> InputError:
+    return InputError(f"{name} is {value!r}: {rule}")

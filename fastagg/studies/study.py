@@ -3,43 +3,38 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+import dataclasses
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from fastagg import Game, InfeasibleError, InputError, solve
+from fastagg import Game, InfeasibleError
 
-from . import designing, reducing, sizing
-from .build import Answer, Setup, build_setup
-from .checks import PERIODS, one_of, whole
-from .inspection import inspect
-from .planning import hosting, measuring
+from .building.setup import Setup
+from .comparison import Comparison
+from .inspection import describe_file
+from .opening import open_setup
+from .questions.answer import Answer
+from .questions.capacity import size_the_connection
+from .questions.design import design_surcharge
+from .questions.equilibrium import find_equilibrium
+from .questions.hosting import find_hosting_capacity
+from .questions.reduction import find_representatives
 from .result import StudyResult
-from .series.doubts import DOUBT
-from .sessions.phases import parse_fuse
-from .sessions.vehicles import open_vehicles
-from .settings import ALL, Settings
-from .storage import check_storage
-from .study_file import changed, gather
-
-if TYPE_CHECKING:
-    from .comparison import Comparison
-
-_NEEDS = dict.fromkeys(("node", "voltage", "ac", "grid_day"), "grid") | {
-    "peak_tiers": "peak_charge",
-    "rate_label": "rate",
-    "whole_amperes": "min_kw",
-    "battery_kw": "battery_kwh",
-    "battery_node": "battery_kwh",
-}
-_NEEDS |= dict.fromkeys(("solar_peak", "solar_scale", "solar_column"), "solar")
-_OF_A_PEAK = "peak_hours", "peak_minutes", "peak_days", "peak_floor", "ratchet"
+from .series.doubts import MISREAD_BASE_LOAD
+from .settings import KEYS, Settings
+from .study_file import settings_from, with_changes
+from .validation import validated
+from .variants import name_variants, solve_variants
 
 
 class Study:
     """A study of one site or fleet: all that the `fastagg` command does, in Python.
 
     Files are read when a question is asked. A study never changes; `replace` makes a variant.
+    The questions `solve`, `capacity`, `design`, `reduce` and `hosting` also take keys, which then
+    hold for that call alone.
 
     Parameters
     ----------
@@ -64,138 +59,157 @@ class Study:
     (2.6, 7.8)
     """
 
-    def __init__(self, source: Any, /, **settings: Any) -> None:
-        self._settings = _checked(gather(source, settings))
+    def __init__(self, source: object, /, **settings: object) -> None:
+        self._settings = validated(settings_from(source, settings))
 
     @property
     def settings(self) -> Mapping[str, Any]:
-        """The value of every key, defaults too."""
-        return MappingProxyType({name: self._settings[name] for name in ALL})
+        """The value of every key, including those that have their defaults."""
+        return MappingProxyType(self._settings.by_key())
 
     @property
     def name(self) -> str:
-        """That of the study file, or else of the file of sessions."""
-        return str((self._settings["study"] or self._settings["sessions"]).stem)
+        """The name of the study file, or else of the file of sessions, without its suffix."""
+        source = self._settings.study_file or self._settings.sessions
+        return source.stem
 
-    def replace(self, **settings: Any) -> Study:
-        """The same study with some keys changed."""
-        other = object.__new__(Study)
-        other._settings = _checked(changed(self._settings, settings))
-        return other
+    def replace(self, **settings: object) -> Study:
+        """Returns the same study with some keys changed. None restores a key's default."""
+        variant = object.__new__(Study)
+        variant._settings = self._settings_with(settings)
+        return variant
 
     def game(self) -> Game:
-        """The game that `solve` solves, held in this process, for use with the library."""
-        with _opened(self._settings | {"scheduler": None}) as setup:
+        """Returns the game that `solve` solves, held in this process, for use with the library."""
+        with open_setup(dataclasses.replace(self._settings, scheduler=None)) as setup:
             return setup.game
 
     def inspect(self, *, series: bool = False, column: str | None = None) -> str:
-        """How the file of sessions is understood, as text; or, with `series`, a series."""
-        return inspect(self._settings, series, column)
+        """Describes how the study's source is understood.
 
-    def solve(self, **settings: Any) -> StudyResult:
-        """The equilibrium, beside plug-and-charge. Here and below, keys change for this call."""
-        return _ask(_equilibrium, self.replace(**settings)._settings)
+        Parameters
+        ----------
+        series : bool
+            Read the file as a series of prices or loads. By default it is read as sessions, and as
+            a series only if that fails and its times are evenly spaced.
+        column : str, optional
+            The series' column. It implies `series`.
 
-    def capacity(self, **settings: Any) -> StudyResult:
-        """The least connection that serves everyone, and the bill at `points` other sizes."""
-        return _ask(sizing.run, self.replace(**settings)._settings)
-
-    def design(self, **settings: Any) -> StudyResult:
-        """The equilibrium under the surcharge for each of `periods` that best meets `objective`."""
-        return _ask(designing.run, self.replace(**settings)._settings)
-
-    def reduce(self, **settings: Any) -> StudyResult:
-        """The equilibrium, with a few weighted vehicles, or days, that stand for all."""
-        return _ask(reducing.run, self.replace(**settings)._settings)
-
-    def hosting(self, **settings: Any) -> StudyResult:
-        """How many vehicles the limits take at a `risk`, on one folded day."""
-        own = self.replace(**settings)._settings
-        if own["measured"] is not None and own["dated"]:
-            with _opened(own) as setup:
-                own = setup.settings | {"measured": None}
-        folded = {"dated": False, "whole_stays": False, "series_year": None, "vehicles": None}
-        return _ask(hosting.run, own | folded | {"ac": False, "node_prices": True})
-
-    def compare(self, *others: Any, **values: Any) -> Comparison:
-        """Solves variants, and sets them side by side.
-
-        Give other studies or study files, or one key with a list of its values, as in
-        ``study.compare(peak_charge=[0, 4, 8])``. With both, each study takes each value.
+        Returns
+        -------
+        str
         """
-        from .comparison import compare
+        return describe_file(self._settings, series, column)
 
-        studies = [self, *(own if isinstance(own, Study) else Study(own) for own in others)]
-        return compare(studies, values)
+    def solve(self, **settings: object) -> StudyResult:
+        """Finds the equilibrium, and sets it beside plug-and-charge."""
+        return _ask(find_equilibrium, self._settings_with(settings))
+
+    def capacity(self, **settings: object) -> StudyResult:
+        """Finds the least connection that serves everyone, and the bill at `points` sizes."""
+        return _ask(size_the_connection, self._settings_with(settings))
+
+    def design(self, **settings: object) -> StudyResult:
+        """Finds the surcharge for each of `periods` whose equilibrium best meets `objective`."""
+        return _ask(design_surcharge, self._settings_with(settings))
+
+    def reduce(self, **settings: object) -> StudyResult:
+        """Finds the equilibrium, and a few weighted vehicles or days that stand for all."""
+        return _ask(find_representatives, self._settings_with(settings))
+
+    def hosting(self, **settings: object) -> StudyResult:
+        """Finds how many vehicles the limits take at a `risk`, on one folded day."""
+        return _ask(find_hosting_capacity, _for_hosting(self._settings_with(settings)))
+
+    def compare(self, *others: object, **values: object) -> Comparison:
+        """Solves variants of this study, and sets them side by side.
+
+        Parameters
+        ----------
+        *others : Study or path
+            Other studies, or their study files.
+        **values : list
+            One key with a list of its values, as in ``study.compare(peak_charge=[0, 4, 8])``. If
+            there are other studies too, each study takes each value.
+
+        Returns
+        -------
+        Comparison
+
+        Raises
+        ------
+        InfeasibleError
+            If no variant can meet its limits.
+        """
+        studies = [self]
+        for other in others:
+            studies.append(other if isinstance(other, Study) else Study(other))
+        variants = name_variants(studies, values)
+        return Comparison(variants, solve_variants(variants))
+
+    def _settings_with(self, changes: Mapping[str, object]) -> Settings:
+        return validated(with_changes(self._settings, changes))
+
+    def _input_files(self) -> list[Path]:
+        """For the comparison and the commands, whose output must not replace any of these."""
+        return self._settings.input_files()
+
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle holds the values by their keys, so that it outlives changes to `Settings`."""
+        return {"_settings": self._settings.by_key() | {"study": self._settings.study_file}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored = state["_settings"]
+        defaults = {name: declaration.default for name, declaration in KEYS.items()}
+        self._settings = Settings.from_keys(defaults | stored, stored["study"])
 
     def __repr__(self) -> str:
-        given = [name for name, own in ALL.items() if self._settings[name] != own.default]
-        keys = ", ".join(given[1:]) or "defaults"
-        return f"<Study of {self._settings['sessions'].name}, with {keys}>"
-
-
-def _checked(settings: Settings) -> Settings:
-    """Whatever can be refused before a file is read."""
-    one_of("concept", settings["concept"], ("nash", "wardrop"))
-    one_of("peak_period", settings["peak_period"], PERIODS)
-    settings["seed"] = whole("seed", settings["seed"], 0)
-    for name in "peak_charge", "peak_floor", "shortfall_price":
-        for own in settings[name] if isinstance(settings[name], list) else [settings[name]]:
-            if isinstance(own, float) and not 0 <= own < float("inf"):
-                raise InputError(f"{name}={own:g} must be finite, and zero or more")
-    for name in "ratchet", "responsive":
-        if not 0 <= (settings[name] or 0) <= 1:
-            raise InputError(f"{name}={settings[name]:g} is no share: write 80 % as 0.8")
-    if settings["draws"] is not None:
-        whole("draws", settings["draws"], 2)
-    if (settings["export_limit"] or 0) < 0:
-        raise InputError("export_limit= is negative: give the most kW that may be exported")
-    if len(currency := settings["currency"] or "") > 12 or not currency.isprintable():
-        raise InputError(f"currency={currency!r:.30} is no name of money: write it like EUR")
-    if settings["fuse"] and parse_fuse(settings["fuse"])[0] == 1 and settings["phase"]:
-        raise InputError("a fuse of one phase leaves no choice of phase: leave out phase=")
-    if settings["fuse"] and settings["grid"]:
-        raise InputError("fuse= is for a site with no grid=: give the limit in the grid's file")
-    if settings["min_kw"] and (len(settings["min_kw"]) > 2 or min(settings["min_kw"]) < 0):
-        raise InputError(
-            "min_kw= takes one power or two, like '1.38, 4.14', which are not negative"
-        )
-    check_storage(settings)
-    return settings
-
-
-@contextlib.contextmanager
-def _opened(settings: Settings) -> Iterator[Setup]:
-    peak = "peak_fees" if settings["peak_fees"] else "peak_charge"
-    if settings["phase"] and not (settings["grid"] or settings["fuse"]):
-        raise InputError("phase= has no use without a limit on each phase: give fuse= or grid=")
-    for name, needed in (_NEEDS | dict.fromkeys(_OF_A_PEAK, peak)).items():
-        if settings[name] and settings[needed] is None:
-            raise InputError(f"{name}= has no use without {needed}=: give that too")
-    with open_vehicles(settings) as vehicles:
-        setup = build_setup(settings, vehicles)
-        if settings["measured"] is None:
-            yield setup
-            return
-        settings, found = measuring.fitted(setup)
-    with open_vehicles(settings) as vehicles:
-        yield measuring.with_the_fit(build_setup(settings, vehicles), found)
-
-
-def _equilibrium(setup: Setup) -> Answer:
-    return Answer(solve(setup.game, setup.settings["concept"], ac=setup.settings["ac"]), {}, {})
+        set_keys = [
+            name
+            for name, value in self._settings.by_key().items()
+            if name != "sessions" and value != KEYS[name].default
+        ]
+        listed = ", ".join(set_keys) or "defaults"
+        return f"<Study of {self._settings.sessions.name}, with {listed}>"
 
 
 def _ask(question: Callable[[Setup], Answer], settings: Settings) -> StudyResult:
-    """The result takes over any cluster, since the schedules are still on it."""
-    with contextlib.ExitStack() as opened:
-        setup = opened.enter_context(_opened(settings))
+    """Reads the study's files, answers one question, and works out the report's figures."""
+    with contextlib.ExitStack() as resources:
+        setup = resources.enter_context(open_setup(settings))
         try:
             answer = question(setup)
         except InfeasibleError as error:
-            first = [own for own in setup.caveats if own.startswith(DOUBT)]
-            error.args = (" ".join([*first, str(error), *setup.caveats[len(first) :][:1]]),)
+            error.args = (_with_likely_causes(str(error), setup.notes.caveats),)
             raise
-        result = StudyResult(answer.setup or setup, answer)
-        result.close_with(opened.pop_all())
+        result = StudyResult(answer.setup, answer)
+        # The result takes over any cluster, since the schedules are still on it.
+        result.close_with(resources.pop_all())
         return result
+
+
+def _with_likely_causes(message: str, caveats: list[str]) -> str:
+    """Adds caveats to the message that limits cannot be met, since no report will show them.
+
+    A doubt about the base load goes before the message, and the next caveat after it.
+    """
+    doubts = [caveat for caveat in caveats if caveat.startswith(MISREAD_BASE_LOAD)]
+    later_caveats = caveats[len(doubts) :]
+    return " ".join([*doubts, message, *later_caveats[:1]])
+
+
+def _for_hosting(settings: Settings) -> Settings:
+    """The settings for one folded day with lossless flows, and no size of fleet yet."""
+    if settings.measured is not None and settings.dated:
+        # A fit needs the true dates, so it is made first, and only its weight and share are kept.
+        with open_setup(settings) as setup:
+            settings = dataclasses.replace(setup.settings, measured=None)
+    return dataclasses.replace(
+        settings,
+        dated=False,
+        whole_stays=False,
+        series_year=None,
+        vehicles=None,
+        ac=False,
+        node_prices=True,
+    )

@@ -1,40 +1,44 @@
+"""What a folded day or a short span does to the sessions, and what the report says about it."""
+
 import numpy as np
 import pandas as pd
 import pytest
 
-HEADER = "arrival,departure,kwh\n"
-NIGHTS = HEADER + "".join(
-    f"2024-03-{day:02} 18:00,2024-03-{day + 1:02} 06:00,12\n" for day in range(4, 18)
-)
-MANY = HEADER + "".join(
-    f"2024-03-12 {6 + n * 7 % 17:02}:{n % 60:02},2024-03-13 0{n % 9}:30,{2 + n % 19}\n"
-    for n in range(400)
+from tests.cli.running import INFEASIBLE
+from tests.cli.samples import HEADER, NIGHTS
+
+MANY_STAYS = HEADER + "".join(
+    f"2024-03-12 {6 + row * 7 % 17:02}:{row % 60:02},2024-03-13 0{row % 9}:30,{2 + row % 19}\n"
+    for row in range(400)
 )
 
 
 def test_a_short_span_says_first_what_it_cuts(study):
-    span = "--dated --start 2024-03-12 --end 2024-03-12 --max-kw 1"
-    cut = study(span, sessions=NIGHTS)
-    assert cut.said.startswith("Read this first")
-    assert "12.0 kWh, 50 %" in cut.summary["caveats"][0] and "--whole-stays" in cut.said
-    whole = study(f"{span} --whole-stays", sessions=NIGHTS)
-    assert len(whole.load) == 30 and not whole.summary["caveats"]
+    one_day = "--dated --start 2024-03-12 --end 2024-03-12 --max-kw 1"
+    cut = study(one_day, sessions=NIGHTS)
+    assert cut.printed.startswith("Read this first")
+    assert "12.0 kWh, 50 %" in cut.summary["caveats"][0]
+    assert "--whole-stays" in cut.printed
+
+    whole = study(f"{one_day} --whole-stays", sessions=NIGHTS)
+    assert whole.summary["caveats"] == []
     np.testing.assert_allclose(whole.load.load_kw, [0] * 18 + [1] * 12, atol=1e-7)
 
 
-def test_a_folded_stay_keeps_all_its_nights(study):
-    stay = HEADER + "2024-03-12 18:00,2024-03-15 06:00,36"
-    flags = "--max-kw 2 --bands 00:00-06:00=0.1 --price 0.4 --weight 0"
-    for horizon in "", " --dated":
-        assert study(flags + horizon, sessions=stay).summary["bill"] == pytest.approx(3.6)
+@pytest.mark.parametrize("horizon", ["", "--dated"])
+def test_a_long_stay_keeps_all_its_nights(study, horizon):
+    three_nights = HEADER + "2024-03-12 18:00,2024-03-15 06:00,36"
+    flags = f"--max-kw 2 --bands 00:00-06:00=0.1 --price 0.4 --weight 0 {horizon}"
+    assert study(flags, sessions=three_nights).summary["bill"] == pytest.approx(36 * 0.1)
 
 
 def test_a_weekend_runs_on_into_monday(study):
     times = pd.date_range("2024-03-04", "2024-03-18 23:00", freq="h")
     prices = pd.DataFrame({"time": times, "EUR/kWh": np.where(times.day_of_week < 5, 0.3, 0.1)})
-    result = study("--weekdays sat-sun", sessions=NIGHTS, prices=prices.to_csv(index=False))
-    np.testing.assert_allclose(result.load.price[[3, 20]], [0.2, 0.1])
-    assert "Monday" in result.said
+    output = study("--weekdays sat-sun", sessions=NIGHTS, prices=prices.to_csv(index=False))
+    # At 03:00 half of the weekend's stays are in a Sunday, and half in a Monday.
+    np.testing.assert_allclose(output.load.price[[3, 20]], [0.2, 0.1])
+    assert "Monday" in output.printed
 
 
 def test_arrivals_at_midnight(study):
@@ -43,45 +47,50 @@ def test_arrivals_at_midnight(study):
 
 
 def test_stacked_days_come_first(study):
-    result = study("--max-kw 4", sessions=NIGHTS)
-    assert result.summary["uncontrolled_peak_kw"] == pytest.approx(56)
-    for text in result.said, (result.out / "report.html").read_text():
+    output = study("--max-kw 4", sessions=NIGHTS)
+    assert output.summary["uncontrolled_peak_kw"] == pytest.approx(14 * 4)
+    for text in output.printed, (output.folder / "report.html").read_text("utf-8"):
         assert text.index("14 days") < text.index("peaks at 4 kW") < text.index("56.00")
 
 
 def test_the_true_peak_of_the_norwegian_file(study, data):
     sessions = (data / "norway-apartments.csv").read_text("utf-8")
-    result = study("--slot-minutes 15", sessions=sessions)
-    assert "407 days" in result.said and "111.97 kW" in result.said
-    assert round(result.summary["uncontrolled_peak_kw"]) == 8351
+    output = study("--slot-minutes 15", sessions=sessions)
+    assert "407 days" in output.printed
+    assert "111.97 kW" in output.printed
+    assert round(output.summary["uncontrolled_peak_kw"]) == 8351
 
 
 def test_the_default_tariff_under_solar(study):
-    result = study("--base-load -11")
-    assert "0.1 at the mean total load of -10 kW" in result.said
-    np.testing.assert_allclose(result.load.price.mean(), 0.1)
+    output = study("--base-load -11")
+    assert "0.1 at the mean total load of -10 kW" in output.printed
+    np.testing.assert_allclose(output.load.price.mean(), 0.1)
 
 
 def test_a_design_that_gains_nothing(study):
-    flags = "--price 0.2 --capacity 1 --periods 00:00,12:00"
-    said = study(flags, command="design").said
-    assert "nothing is gained" in said and "local optimum" not in said
-    assert "Under the given tariff the limits bind" in said
+    printed = study("--price 0.2 --capacity 1 --periods 00:00,12:00", command="design").printed
+    assert "nothing is gained" in printed
+    assert "local optimum" not in printed
+    assert "Under the given tariff the limits bind" in printed
 
 
 @pytest.mark.parametrize("method", ["coreset", "kmeans"])
 def test_representatives_stand_for_the_fleet(study, method):
-    small = study(f"--populations 20 --method {method}", command="reduce", sessions=MANY)
-    figures = small.summary["reduction"]
-    assert figures["vehicles"] == pytest.approx(400)
-    peak = small.summary["uncontrolled_peak_kw"]
-    again = study(sessions=(small.out / "representatives.csv").read_text()).summary
-    assert again["vehicles"] == pytest.approx(400)
-    assert again["energy_kwh"] == pytest.approx(small.summary["energy_kwh"])
-    assert again["uncontrolled_peak_kw"] == pytest.approx(figures["uncontrolled_peak_kw"])
-    assert again["uncontrolled_peak_kw"] == pytest.approx(peak, rel=0.1)
+    reduced = study(f"--populations 20 --method {method}", command="reduce", sessions=MANY_STAYS)
+    whole_fleet = reduced.summary
+    reduction = whole_fleet["reduction"]
+    assert reduction["vehicles"] == pytest.approx(400)
+
+    read_back = study(sessions=(reduced.folder / "representatives.csv").read_text()).summary
+    assert read_back["vehicles"] == pytest.approx(400)
+    assert read_back["energy_kwh"] == pytest.approx(whole_fleet["energy_kwh"])
+    peak_kw = read_back["uncontrolled_peak_kw"]
+    assert peak_kw == pytest.approx(reduction["uncontrolled_peak_kw"])
+    assert peak_kw == pytest.approx(whole_fleet["uncontrolled_peak_kw"], rel=0.1)
 
 
 def test_infeasibility_is_told_in_times(study):
-    said = study("--capacity 0.5", sessions=HEADER + "2024-03-12 18:00,2024-03-12 22:00,9", code=3)
-    assert "18:00 to 22:00" in said and "slots" not in said
+    evening = HEADER + "2024-03-12 18:00,2024-03-12 22:00,9"
+    refusal = study("--capacity 0.5", sessions=evening, code=INFEASIBLE)
+    assert "18:00 to 22:00" in refusal
+    assert "slots" not in refusal

@@ -1,4 +1,4 @@
-"""`fastagg compile`: small games that between them call every kernel, solved on all cores."""
+"""`fastagg compile`: solves small games that between them call every kernel, on all cores."""
 
 import contextlib
 import logging
@@ -7,7 +7,6 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from typing import Any
 
 import click
 import numba
@@ -16,76 +15,135 @@ import numpy as np
 import fastagg as fa
 from fastagg import InputError
 
+# A few players are served by the serial kernels, and a crowd by their parallel twins.
+_FEW_AND_MANY_VEHICLES = (200, 20_000)
+_FEW_AND_MANY_BATTERIES = (2, 2000)
+_TIMELINE_SLOTS = 3000  # long enough for the kernels of sparse timelines
+_BATTERY_SLOTS = 24
 
-def _game(players: Any, *limits: Any, **more: Any) -> fa.Game:
-    prices = fa.Tariff(np.linspace(0.1, 0.2, players.n_slots), more.pop("slope", 0.01))
-    return fa.Game(players, prices, limits, **more)
+
+def _game(
+    players: fa.Fleet | fa.Storage,
+    *constraints: fa.Capacity | fa.PeakCharge,
+    slope: float = 0.01,
+    grid: fa.Grid | None = None,
+) -> fa.Game:
+    """A game under a price that rises through the horizon."""
+    n_slots = players.n_slots if isinstance(players, fa.Fleet) else _BATTERY_SLOTS
+    tariff = fa.Tariff(np.linspace(0.1, 0.2, n_slots), slope)
+    return fa.Game(players, tariff, constraints, grid=grid)
 
 
-def _stays() -> fa.Fleet:
-    return fa.Fleet([0, 1], [9, 9], 5, 7, 0.002, n_slots=3000, node=1)
+def _two_stays() -> fa.Fleet:
+    """On a long timeline, at the far node of `_tight_grid`."""
+    return fa.Fleet(
+        arrival=[0, 1],
+        departure=[9, 9],
+        energy=5,
+        max_power=7,
+        weight=0.002,
+        n_slots=_TIMELINE_SLOTS,
+        node=1,
+    )
+
+
+def _batteries(n_rows: int, weight: float, charging_efficiency: float = 1.0) -> fa.Storage:
+    return fa.Storage(
+        energy=np.zeros(n_rows),
+        lower=-1,
+        upper=np.ones(_BATTERY_SLOTS),
+        preferred=0,
+        weight=weight,
+        floor=-2,
+        ceiling=2,
+        efficiency=(charging_efficiency, 1),
+    )
+
+
+def _tight_grid() -> fa.Grid:
+    return fa.Grid(parent=[-1, 0], limit=[9, 2])
 
 
 def timelines() -> None:
-    fa.solve(_game(_stays(), fa.Capacity(2)), method="newton")
+    fa.solve(_game(_two_stays(), fa.Capacity(2)), method="newton")
 
 
 def the_interior_point_method() -> None:
-    fa.solve(_game(_stays(), grid=fa.Grid([-1, 0], [9, 2])), method="interior")
-    fa.solve(_game(fa.Storage(np.zeros(40), -1, np.ones(24), 0, 0, -2, 2)), method="interior")
-    fa.solve(_game(_stays(), fa.PeakCharge(1, np.arange(3000) // 1500, ratchet=0.5)))
-    fa.simulate(_game(_stays(), fa.Capacity(2), slope=0))
+    fa.solve(_game(_two_stays(), grid=_tight_grid()), method="interior")
+    fa.solve(_game(_batteries(40, weight=0)), method="interior")
+    two_periods = np.arange(_TIMELINE_SLOTS) // (_TIMELINE_SLOTS // 2)
+    fa.solve(_game(_two_stays(), fa.PeakCharge(1, two_periods, ratchet=0.5)))
+    fa.simulate(_game(_two_stays(), fa.Capacity(2), slope=0))
 
 
 def days() -> None:
-    for n_players in 200, 20_000:
+    for n_players in _FEW_AND_MANY_VEHICLES:
         fa.solve(fa.scenarios.paper(n_players))
-    fa.solve(_game(fa.Fleet([0, 1], 9, 5, 7, 0.002)))
+    fa.solve(_game(fa.Fleet(arrival=[0, 1], departure=9, energy=5, max_power=7, weight=0.002)))
 
 
 def batteries() -> None:
     for efficiency in 1.0, 0.9:
-        for n_rows in 2, 2000:
-            limits = -1, np.ones(24), 0, 0.01, -2, 2
-            game = _game(fa.Storage(np.zeros(n_rows), *limits, efficiency=(efficiency, 1)))
+        for n_rows in _FEW_AND_MANY_BATTERIES:
+            game = _game(_batteries(n_rows, weight=0.01, charging_efficiency=efficiency))
             fa.verify(game, fa.solve(game))
 
 
 def the_papers_method() -> None:
-    for n_players in 200, 20_000:
-        with contextlib.suppress(fa.ConvergenceError):
+    for n_players in _FEW_AND_MANY_VEHICLES:
+        with contextlib.suppress(fa.ConvergenceError):  # two passes call all of its kernels
             fa.solve(fa.scenarios.paper(n_players), method="projection", max_passes=2)
 
 
 def grids() -> None:
-    eq = fa.solve(_game(_stays(), grid=fa.Grid([-1, 0], [9, 2])), method="newton")
-    fa.dispatch(eq, min_power=1)
+    equilibrium = fa.solve(_game(_two_stays(), grid=_tight_grid()), method="newton")
+    fa.dispatch(equilibrium, min_power=1)
 
 
-#: The first ones take longest, and share the fewest kernels.
-KINDS_OF_GAME = timelines, the_interior_point_method, days, batteries, the_papers_method, grids
+#: Each function solves one kind of game, and the command prints its name when it is done. The
+#: first ones take longest, and share the fewest kernels.
+KINDS_OF_GAME = (timelines, the_interior_point_method, days, batteries, the_papers_method, grids)
 
 
-def _quietly(kind: Callable[[], None]) -> str:
-    logging.getLogger("fastagg").setLevel(logging.ERROR)
-    kind()
-    return kind.__name__.replace("_", " ").replace("papers", "paper's")
+def compile_all() -> None:
+    """Compiles each kind of game in a process of its own, and prints the progress."""
+    _require_a_writable_cache()
+    # An image may be built on one core and run on many, so the parallel kernels are compiled too.
+    os.environ["NUMBA_NUM_THREADS"] = "2"
+    began = time.monotonic()
+    n_kinds = len(KINDS_OF_GAME)
+    # Processes that are spawned, and not forked, read that variable when they import Numba.
+    spawning = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(min(_usable_cores(), n_kinds), spawning) as pool:
+        click.echo(f"Compiling the kernels for {n_kinds} kinds of game.", err=True)
+        titles = {pool.submit(_solve_quietly, kind): _title(kind) for kind in KINDS_OF_GAME}
+        for n_done, future in enumerate(as_completed(titles), start=1):
+            future.result()  # raises any error of that process
+            seconds = time.monotonic() - began
+            click.echo(f"{n_done} of {n_kinds} after {seconds:.0f} s: {titles[future]}", err=True)
 
 
-def compile_all() -> str:
+def _require_a_writable_cache() -> None:
+    """Numba looks for a folder as soon as a function is wrapped, so any function will do."""
     try:
-        numba.njit(cache=True)(_stays)
+        numba.njit(cache=True)(_tight_grid)
     except RuntimeError:
         raise InputError(
             "no folder for the cache is writable: name one in NUMBA_CACHE_DIR"
         ) from None
-    # An image may be built on one core and run on many, so the parallel kernels are compiled too.
-    os.environ["NUMBA_NUM_THREADS"] = "2"
-    began, total = time.monotonic(), len(KINDS_OF_GAME)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ProcessPoolExecutor(min(cores or 1, total), multiprocessing.get_context("spawn")) as pool:
-        click.echo(f"Compiling the kernels for {total} kinds of game.", err=True)
-        for k, done in enumerate(as_completed(pool.submit(_quietly, g) for g in KINDS_OF_GAME)):
-            seconds = time.monotonic() - began
-            click.echo(f"{k + 1} of {total} after {seconds:.0f} s: {done.result()}", err=True)
-    return "All kernels are compiled for this kind of processor, and cached."
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # it knows if a container has only some of the cores
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _solve_quietly(kind: Callable[[], None]) -> None:
+    """Runs one kind of game, without the library's own notice that it is compiling."""
+    logging.getLogger("fastagg").setLevel(logging.ERROR)
+    kind()
+
+
+def _title(kind: Callable[[], None]) -> str:
+    return kind.__name__.replace("_", " ").replace("papers", "paper's")

@@ -1,54 +1,95 @@
 """The settings of a study as flags, with a help page that groups them by topic."""
 
-from collections.abc import Callable
-from typing import Any
+import functools
+from collections.abc import Callable, Iterable
 
 import click
 
-from ..settings import HIDDEN, Setting
+from ..keys import Key, Kind, Topic
+from ..settings import KEYS, keys_of
 
-_METAVARS = {"choice": "true|false", "numbers": "X[,X...]", "number": "X", "texts": "TEXT"}
-_METAVARS |= {"prices": "X|TEXT"}
+# What stands for a flag's value in the help. A switch takes no value.
+_PLACEHOLDERS = {
+    Kind.PATH: "PATH",
+    Kind.TEXT: "TEXT",
+    Kind.TEXTS: "TEXT",
+    Kind.NUMBER: "X",
+    Kind.NUMBERS: "X[,X...]",
+    Kind.DATE: "DATE",
+    Kind.CHOICE: "true|false",
+    Kind.PRICES: "X|TEXT",
+}
 
 
-class Flag(click.Option):
-    topic = ""
+class SettingFlag(click.Option):
+    """The flag of one key. If it is not given, its value is None or an empty tuple.
+
+    So no default of a flag overrides what a study file says. Values stay text, for `Study` parses
+    them as it does a study file's.
+    """
+
+    def __init__(self, name: str, declaration: Key, may_repeat: bool) -> None:
+        self.topic = declaration.topic
+        dashed = name.replace("_", "-")
+        help_text = _help_text(declaration)
+        if declaration.kind is Kind.SWITCH:
+            super().__init__([f"--{dashed}/--no-{dashed}"], default=None, help=help_text)
+        else:
+            super().__init__(
+                [f"--{dashed}"],
+                metavar=_PLACEHOLDERS[declaration.kind],
+                multiple=may_repeat or declaration.kind in (Kind.TEXTS, Kind.PRICES),
+                hidden=declaration.hidden,
+                help=help_text,
+            )
 
 
-class ByTopic(click.Command):
+@functools.cache
+def _shared_flag(name: str, may_repeat: bool) -> SettingFlag:
+    """Commands share their flags, since making each anew would slow every start."""
+    return SettingFlag(name, KEYS[name], may_repeat)
+
+
+def _help_text(declaration: Key) -> str:
+    """The key's meaning, followed by its default in brackets if it has one."""
+    default = declaration.default
+    if default is None or default is False:
+        return declaration.meaning
+    if default is True:
+        default = "on"
+    elif isinstance(default, list):
+        default = ",".join(str(item) for item in default)
+    return f"{declaration.meaning} [{default}]"
+
+
+class CommandWithTopics(click.Command):
+    """A command whose help lists the flags under the headings of their topics."""
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        topics: dict[str, list[tuple[str, str]]] = {}
+        entries_by_heading: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                topics.setdefault(getattr(parameter, "topic", "Options"), []).append(record)
-        for topic, records in topics.items():
-            with formatter.section(topic):
-                formatter.write_dl(records)
+            entry = parameter.get_help_record(ctx) if isinstance(parameter, click.Option) else None
+            if entry is None:  # an argument, or a hidden flag
+                continue
+            heading = parameter.topic.value if isinstance(parameter, SettingFlag) else "Options"
+            entries_by_heading.setdefault(heading, []).append(entry)
+        for heading, entries in entries_by_heading.items():
+            with formatter.section(heading):
+                formatter.write_dl(entries)
 
 
-def _flag(name: str, setting: Setting, repeated: bool) -> Flag:
-    flag, default = "--" + name.replace("_", "-"), setting.default
-    default = ",".join(map(str, default)) if isinstance(default, list) else default
-    if setting.kind == "switch":
-        text = setting.help + " [on]" * bool(default)
-        return Flag([f"{flag}/--no-{flag[2:]}"], default=None, help=text)
-    return Flag(
-        [flag],
-        metavar=_METAVARS.get(setting.kind, setting.kind.upper()),
-        multiple=setting.kind in ("texts", "prices") or (repeated and name != "out"),
-        hidden=name in HIDDEN,
-        help=setting.help + ("" if default is None else f" [{default}]"),
-    )
+def with_flags(
+    topics: Iterable[Topic], *, with_hidden: bool = True, repeatable: bool = False
+) -> Callable[[click.Command], click.Command]:
+    """A decorator that gives a command a flag for each key of these topics.
 
+    If they are `repeatable`, every flag but the switches and `--out` gives a tuple of values.
+    """
 
-def with_flags(topics: dict[str, dict[str, Setting]], repeated: bool = False) -> Callable[..., Any]:
-    """Adds them to a command. If they may be `repeated`, each gives a tuple of values."""
-
-    def decorate(command: click.Command) -> click.Command:
-        for topic, settings in topics.items():
-            for name, setting in settings.items():
-                command.params.append(flag := _flag(name, setting, repeated))
-                flag.topic = topic
+    def add_flags(command: click.Command) -> click.Command:
+        for topic in topics:
+            for name in keys_of(topic, with_hidden=with_hidden):
+                command.params.append(_shared_flag(name, may_repeat=repeatable and name != "out"))
         return command
 
-    return decorate
+    return add_flags

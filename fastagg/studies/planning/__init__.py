@@ -1,1 +1,1 @@
-"""What a planner asks beyond one equilibrium: a fit, draws, hosting, and typical days."""
+"""What a planner needs beyond one equilibrium: a fit to a measured load, draws, typical days."""

@@ -1,104 +1,152 @@
-"""How sure a study is: the same question for resampled days, placements and phases."""
+"""How sure a study is: the same game again, for resampled days, places and phases."""
 
 import contextlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from fastagg import InfeasibleError, solve, uncontrolled
+from fastagg import Game, InfeasibleError, uncontrolled
 
-from ..build import Setup
-from ..checks import whole
+from ..building.setup import Setup
+from ..checks import Array, whole
+from ..outcomes import Outcome
+from ..validation import FEWEST_DRAWS
+from ..ways import EQUILIBRIUM, TARIFF_ALONE, UNCONTROLLED, Way
+from .limits import Limits
 from .sampler import Sampler
-from .spread import spread
+from .spread import map_on_processes
 
-PLAIN, TARIFF, EQUILIBRIUM = "uncontrolled", "tariff_alone", "equilibrium"
-SHARES = 0.05, 0.5, 0.95  # of the draws: a band's lower end, its middle and its upper end
-_LISTED = 10
+#: So many of the limits that break most often are named, for each way of charging.
+LISTED_LIMITS = 10
+_WAYS = (UNCONTROLLED, TARIFF_ALONE, EQUILIBRIUM)
+_QUANTILES = (0.05, 0.5, 0.95)
 
 
-def one_draw(sampler: Sampler, number: int) -> dict[str, Any]:
-    """For each way of charging whose limits can be met: the load, the bill, and what is broken."""
-    if (cases := sampler.resampled(number)) is None:
+class Band(NamedTuple):
+    """The median over the draws, and the range that holds 90 % of them."""
+
+    low: float
+    median: float
+    high: float
+
+    @classmethod
+    def of(cls, values: Array) -> Self:
+        return cls(*np.quantile(values, _QUANTILES).tolist())
+
+
+class LoadBand(NamedTuple):
+    """The same for the total load in kW, in each slot."""
+
+    low: Array
+    median: Array
+    high: Array
+
+
+class _Sample(NamedTuple):
+    """One way of charging in one draw."""
+
+    total_load: Array  # in single precision, since a thousand draws of a year are held at once
+    whole_bill: float
+    broken_limits: Array  # their numbers in `Limits`
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One way of charging, over the D draws in which it has a result.
+
+    Attributes
+    ----------
+    draws : list of int
+        The numbers of those draws.
+    peaks_kw, bills : (D,) ndarray
+    load : LoadBand
+    any_limit_broken : float
+        The share of those draws in which some limit breaks.
+    limit_broken : ndarray
+        The same for each limit, by its number in `Limits`.
+    """
+
+    draws: list[int]
+    peaks_kw: Array
+    bills: Array
+    load: LoadBand
+    any_limit_broken: float
+    limit_broken: Array
+
+    def most_often_broken(self, limits: Limits) -> dict[str, float]:
+        """The share of the draws for the limits that break most often, by their names."""
+        worst = np.argsort(-self.limit_broken, kind="stable")[:LISTED_LIMITS]
+        return {
+            limits.name(number): float(self.limit_broken[number])
+            for number in worst
+            if self.limit_broken[number] > 0
+        }
+
+
+@dataclass(frozen=True)
+class Draws:
+    """All draws of a study. In `n_infeasible` of them, no schedules meet the limits."""
+
+    count: int
+    n_infeasible: int
+    limits: Limits
+    by_way: dict[Way, Spread]
+
+
+def run_draws(setup: Setup, game: Game) -> Draws:
+    """Solves the study's `draws` on all cores, each with the tariff and the limits of `game`."""
+    count = whole("draws", setup.settings.draws, FEWEST_DRAWS)
+    sampler = Sampler(setup, game)
+    draws = map_on_processes(partial(_solve_draw, sampler), count, "draws", setup.client)
+    by_way = {}
+    for way in _WAYS:
+        samples = {number: draw[way] for number, draw in enumerate(draws) if way in draw}
+        if samples:
+            by_way[way] = _spread_of(samples, sampler.limits)
+    infeasible = [draw for draw in draws if draw and EQUILIBRIUM not in draw]
+    return Draws(count, len(infeasible), sampler.limits, by_way)
+
+
+def _solve_draw(sampler: Sampler, draw: int) -> dict[Way, _Sample]:
+    """A sample for each way of charging that has a result. A draw with no session has none."""
+    cases = sampler.resample(draw)
+    if cases is None:
         return {}
-    (game, measured), options = sampler.games(cases), {"threads": 1, "progress": False}
-    solved: Any = partial(solve, concept=sampler.settings["concept"], **options)  # type: ignore[arg-type]
-    outcomes: dict[str, Any] = {PLAIN: uncontrolled(measured)}
+    game = sampler.game_with_storage(cases)
+    # Games take time to make, so one serves twice where it can.
+    if game.grid is None and not cases.has_storage:
+        plain_game = game
+    else:
+        plain_game = sampler.game_of_vehicles_alone(cases)
+
+    outcomes: dict[Way, Outcome] = {UNCONTROLLED: uncontrolled(plain_game)}
     with contextlib.suppress(InfeasibleError):
         if game.grid is not None and game.node_prices:
-            outcomes[TARIFF] = solved(
-                measured if len(cases) == 1 else replace(game, node_prices=False)
-            )
-        outcomes[EQUILIBRIUM] = solved(game)
-    return {
-        name: (
-            own.total_load.astype(np.float32),
-            sampler.bill(own),
-            np.zeros(0, int)
-            if name == EQUILIBRIUM and game.node_prices
-            else sampler.broken(own).nonzero()[0],
-        )
-        for name, own in outcomes.items()
-    }
+            unpriced = replace(game, node_prices=False) if cases.has_storage else plain_game
+            outcomes[TARIFF_ALONE] = sampler.solve(unpriced)
+        outcomes[EQUILIBRIUM] = sampler.solve(game)
+
+    samples = {}
+    for way, outcome in outcomes.items():
+        keeps_all_limits = way == EQUILIBRIUM and game.node_prices
+        broken = np.zeros(0, int) if keeps_all_limits else sampler.limits.broken(outcome)
+        total_load = outcome.total_load.astype(np.float32)
+        samples[way] = _Sample(total_load, sampler.whole_bill(outcome), broken)
+    return samples
 
 
-def run(setup: Setup, game: Any) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """Figures for the summary, and tables. `game` has the tariff that the question ended with."""
-    count, sampler = whole("draws", setup.settings["draws"], 2), Sampler(setup._replace(game=game))
-    draws = spread(partial(one_draw, sampler), count, "draws", setup.client)
-    cases = [name for name in (PLAIN, TARIFF, EQUILIBRIUM) if any(name in own for own in draws)]
-    table, bands = pd.DataFrame({"draw": range(count)}), {"time": setup.horizon.labels()}
-    n_nodes, figures = len(game.grid or ()), {}
-    chances = pd.DataFrame({"node": range(n_nodes)})
-    for name in cases:
-        numbers = [k for k, own in enumerate(draws) if name in own]
-        loads, bills, broken = zip(*(draws[k][name] for k in numbers), strict=True)
-        peaks = np.max(loads, axis=1).astype(float)
-        table.loc[numbers, f"{name}_peak_kw"], table.loc[numbers, f"{name}_bill"] = peaks, bills
-        for end, own in zip(
-            ("low", "median", "high"), np.quantile(loads, SHARES, axis=0), strict=True
-        ):
-            bands[f"{name}_{end}_kw"] = own
-        counts = np.bincount(np.concatenate(broken), minlength=2 * n_nodes + 1) / len(numbers)
-        chances[f"{name}_overload"], chances[f"{name}_voltage"] = counts[:-1].reshape(2, -1)
-        figures[name] = {
-            "peak_kw": np.quantile(peaks, SHARES).tolist(),
-            "bill": np.quantile(bills, SHARES).tolist(),
-            "over_a_limit": float(np.mean([len(own) > 0 for own in broken])),
-            "limits": {
-                sampler.name(k): counts[k]
-                for k in np.argsort(-counts, kind="stable")[:_LISTED]
-                if counts[k]
-            },
-        }
-    failed = sum(bool(own) and EQUILIBRIUM not in own for own in draws)
-    _tell(setup, count, failed)
-    tables = {"draws": table, "bands": pd.DataFrame(bands)} | (
-        {"overloads": chances} if n_nodes else {}
+def _spread_of(samples: dict[int, _Sample], limits: Limits) -> Spread:
+    """Sums up one way's samples, which are given by the numbers of their draws."""
+    loads = np.array([sample.total_load for sample in samples.values()])
+    broken = [sample.broken_limits for sample in samples.values()]
+    times_broken = np.bincount(np.concatenate(broken), minlength=len(limits))
+    return Spread(
+        draws=list(samples),
+        peaks_kw=loads.max(axis=1).astype(float),
+        bills=np.array([sample.whole_bill for sample in samples.values()]),
+        load=LoadBand(*np.quantile(loads, _QUANTILES, axis=0)),
+        any_limit_broken=float(np.mean([len(numbers) > 0 for numbers in broken])),
+        limit_broken=times_broken / len(samples),
     )
-    return {"draws": {"count": count, "infeasible": failed, "cases": figures}}, tables
-
-
-def _tell(setup: Setup, count: int, failed: int) -> None:
-    settings = setup.settings
-    days = (
-        "takes as many days of sessions, with replacement"
-        if setup.horizon.fold
-        else ("gives every day the sessions of a like day within two weeks")
-    )
-    places = ", and new places" * bool(settings["grid"] and not settings["node"])
-    setup.assumptions.append(
-        f"Each of {count:,} draws "
-        f"{days}{places}{', and new phases' * (settings['phase'] == 'random')}. "
-        "Prices, the base load and the drivers' weight stay as they are, so their own "
-        f"uncertainty is not in the bands.{' The draws run no AC power flow.' * settings['ac']}"
-    )
-    if failed:
-        setup.caveats.append(
-            f"In {failed:,} of {count:,} draws no schedules meet the limits. The equilibrium's "
-            "bands "
-            "leave those out, and so look better than they are: shortfall_price= keeps them in."
-        )

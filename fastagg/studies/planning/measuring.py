@@ -1,55 +1,63 @@
-"""A study whose drivers are fitted to a measured charging load."""
+"""Fits a study's drivers to a measured charging load."""
 
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
-from fastagg import InputError, calibrate
+from fastagg import Calibration, InputError, calibrate
 
-from ..build import Setup
-from ..settings import Settings
-from ..storage import ALONE
-from ..telling import Telling
+from ..building.context import BuildContext
+from ..building.setup import MeasuredFit, Setup
+from ..in_memory import Source
+from ..notes import Notes
 
 
-def fitted(setup: Setup) -> tuple[Settings, dict[str, Any]]:
-    """The settings with what the data could tell; and the fit, for `with_the_fit`."""
+class _Drivers(NamedTuple):
+    weight: float
+    responsive: float
+
+
+def fit_drivers(setup: Setup, measured: Source) -> MeasuredFit:
+    """Finds the weight and the share of responsive drivers that best explain the measured load."""
     settings = setup.settings
     if setup.horizon.fold:
         raise InputError("measured= is held against the sessions of the same days: give dated=True")
-    if settings["responsive"] is not None:
+    if settings.responsive is not None:
         raise InputError("measured= fits the share that responds: leave out responsive=")
-    same_days = settings | dict.fromkeys(("series_start", "series_end", "series_year"))
-    told = Telling(same_days, setup.horizon, [], [], None)
-    measured = told.series(settings["measured"], "measured")
-    if any("aligned by weekday" in line for line in told.caveats + told.assumptions):
+
+    # Other series may be borrowed from other dates, but this one must be the sessions' own.
+    on_true_dates = replace(settings, series_start=None, series_end=None, series_year=None)
+    notes = Notes()
+    context = BuildContext(on_true_dates, setup.horizon, notes, lags=None)
+    measured_load = context.read_series(measured, "measured")
+    if any("aligned by weekday" in sentence for sentence in notes.caveats + notes.assumptions):
         raise InputError(
             "measured= is from other dates than the sessions: choose its days with start= and end="
         )
-    fit = calibrate(
-        replace(setup.game, players=setup.cases[ALONE]), measured, concept=settings["concept"]
+
+    game = replace(setup.game, players=setup.storage_cases.vehicles_alone)
+    calibration = calibrate(game, measured_load, concept=settings.concept)
+    drivers = _choose_drivers(calibration, settings.weight)
+    choice = (
+        f"From the fit, the study takes a weight of {drivers.weight:g}, and a share of "
+        f"{drivers.responsive:g}."
     )
-    weight, share = fit.weight, fit.share
-    if weight is None and share is None and fit.ratio is not None:
-        share = min(fit.ratio * settings["weight"], 1.0) or 1.0
-        weight = share / fit.ratio
-    used = {
-        "weight": float(f"{weight or settings['weight']:.3g}"),
-        "responsive": round(share or 1.0, 3),
-    }
-    told.assumptions.append(
-        f"From the fit, the study takes a weight of {used['weight']:g}, and a share of "
-        f"{used['responsive']:g}."
-    )
-    if fit.notes:
-        told.caveats.append(
-            f"Fit to the measured load: {' '.join(fit.notes)} {told.assumptions[-1]}"
-        )
-    found = {"figures": asdict(fit) | {"text": str(fit)}, "told": told, "measured": measured}
-    return settings | used, found
+    notes.assume(choice)
+    if calibration.notes:
+        notes.warn(f"Fit to the measured load: {' '.join(calibration.notes)} {choice}")
+    return MeasuredFit(measured_load, calibration, drivers.weight, drivers.responsive, notes)
 
 
-def with_the_fit(setup: Setup, found: dict[str, Any]) -> Setup:
-    setup.assumptions.extend(found["told"].assumptions)
-    setup.caveats[:0] = found["told"].caveats
-    columns = {"measured_kw": found["measured"], "fitted_kw": found["figures"].pop("load")}
-    return setup._replace(fit=(found["figures"], columns))
+def _choose_drivers(calibration: Calibration, stated_weight: float) -> _Drivers:
+    """The fitted values. Where the data cannot tell, the stated weight holds and all respond.
+
+    They are rounded, so that a user can repeat the study by typing what the report says.
+    """
+    weight = calibration.weight
+    share = calibration.share
+    if weight is None and share is None and calibration.ratio is not None:
+        # Only share / weight is known. Keep that, with a weight as near the stated one as can be.
+        share = min(calibration.ratio * stated_weight, 1.0) or 1.0
+        weight = share / calibration.ratio
+    return _Drivers(
+        weight=float(f"{weight or stated_weight:.3g}"), responsive=round(share or 1.0, 3)
+    )

@@ -1,126 +1,141 @@
-"""A study's game with other vehicles: the same for the same number, wherever it is drawn."""
+"""Makes a study's game with other vehicles, drawn at random from its sessions."""
 
+import enum
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from fastagg import Capacity, Game, InputError, PeakCharge
+from fastagg import Equilibrium, Game, InputError, PeakCharge, solve
 
-from ..build import Setup
+from .. import random_streams
+from ..building.setup import Setup
+from ..building.storage import StorageCases, storage_cases
 from ..checks import Array
 from ..files.zones import DAY
-from ..sessions.pool import unresponsive_departures
-from ..sessions.vehicles import phases_by_lot
-from ..storage import ALONE, storage_cases
+from ..outcomes import Outcome, game_of
+from ..sessions.phase_rules import phases_of_drawn_vehicles
+from ..sessions.pool import VehicleColumns
+from ..sessions.responsiveness import effective_departures
+from ..sessions.vehicles import is_drawn_by_lot
+from .limits import Limits
 
-_OVER = 1e-7  # of a limit: more is an overload
+
+class _Choice(enum.Enum):
+    """The random choices of one draw, each of which has a generator of its own."""
+
+    SESSIONS = 0
+    PLACES = 1
+    PHASES = 2
+    RESPONSIVENESS = 3
 
 
 class Sampler:
-    """It holds no file and no cluster, so that it can be sent to other processes."""
+    """Draws fleets by number. A number gives the same fleet in whichever process it is drawn.
 
-    def __init__(self, setup: Setup) -> None:
-        if setup.pool is None:
+    A sampler holds no file and no cluster, so that it can be sent to other processes.
+
+    Parameters
+    ----------
+    setup : Setup
+    game : Game
+        Gives the tariff and the limits of every draw.
+    """
+
+    def __init__(self, setup: Setup, game: Game) -> None:
+        if setup.load_pool is None:
             raise InputError("representatives have no days to draw from: give the sessions")
-        self.pool, self.horizon = setup.pool(), setup.horizon
-        self.settings = {n: own if _is_plain(own) else True for n, own in setup.settings.items()}
-        times = setup.game.times if self.settings["rate"] else None
-        self.game = replace(
-            setup.game, players=self.pool.fleet(self.pool.rows(np.arange(1))), times=times
-        )
-        self._site = setup.site.apart_from(self.game) if setup.site.is_billed else None
-        limits = [
-            own.limit + np.zeros(self.game.n_slots)
-            for own in self.game.constraints
-            if isinstance(own, Capacity)
-        ]
-        self.capacity = np.min(limits, axis=0) if limits else np.inf
+        self.pool = setup.load_pool()
+        self.settings = setup.settings.without_tables()
+        self.limits = Limits.of(game)
+        self._horizon = setup.horizon
+        self._site = setup.site
+        # The game is only a frame for other players, so it keeps one vehicle. It drops its times,
+        # which every copy would check again, unless a rate needs them.
+        one_vehicle = self.pool.fleet(self.pool.vehicles.take(np.arange(1)))
+        times = None if setup.site.rate is None else game.times
+        self._game = replace(game, players=one_vehicle, times=times)
 
-    def _seed(self, number: int, stream: int) -> list[int]:
-        return [self.settings["seed"], 5, number, stream]
-
-    def _cases(self, columns: dict[str, Any], number: int, anew: bool) -> dict[str, Any]:
-        """With places and phases drawn `anew`, if the file has none. More vehicles add to fewer."""
-        settings, grid, n = self.settings, self.game.grid, len(columns["energy"])
-        if grid is not None and (anew or settings["node"] is None):
-            seed = np.random.SeedSequence(self._seed(number, 1)).generate_state(1)[0]
-            columns["node"] = grid.spread(n, seed=int(seed))
-        columns["phase"] = phases_by_lot(columns, settings, self._seed(number, 2))
-        if settings["responsive"] is not None:
-            responds = (
-                np.random.default_rng(self._seed(number, 3)).random(n) < settings["responsive"]
-            )
-            columns["departure"] = unresponsive_departures(columns, responds)
-        return storage_cases(settings, self.pool.fleet(columns), self.horizon, grid)
-
-    def resampled(self, number: int) -> dict[str, Any] | None:
-        """The players, by `storage_cases`, of days drawn with replacement; None if none."""
-        random, pool, wanted = (
-            np.random.default_rng(self._seed(number, 0)),
-            self.pool,
-            self.settings["vehicles"],
-        )
-        if self.horizon.fold:
-            columns = pool.rows(pool.other_days(random))
+    def resample(self, draw: int) -> StorageCases | None:
+        """The study's fleet from days drawn with replacement, or None if those have no session."""
+        random = np.random.default_rng(self._seed(draw, _Choice.SESSIONS))
+        if self._horizon.fold:
+            vehicles = self.pool.vehicles.take(self.pool.resample_days(random))
         else:
-            first, last = (self.horizon.clock[[0, -1]] // DAY).astype(int)
-            columns = pool.other_calendar(random, first, last)[1]
-        if not (n := len(columns["energy"])):
+            days = (self._horizon.clock // DAY).astype(int)
+            vehicles = self.pool.resample_calendar(random, days[0], days[-1])
+        if len(vehicles) == 0:
             return None
-        if wanted and self.game.grid is not None and self.settings["node"] is None:
-            rows = np.resize(random.permutation(n), int(wanted))
-            columns = {name: own[rows] for name, own in columns.items()} | {"count": 1.0}
-        elif wanted and self.horizon.fold:
-            columns["count"] = wanted / n
-        return self._cases(columns, number, False)
+        return self._complete(self._at_the_studys_size(vehicles, random), draw)
 
-    def rows_of(self, number: int, n: int) -> Array:
-        random = np.random.default_rng(self._seed(number, 0))
-        rows = self.pool.other_days(random)
-        return rows[(len(rows) * random.random(n)).astype(int)]
+    def first_rows(self, draw: int, n_vehicles: int) -> Array:
+        """The pool's rows for the first vehicles of a draw. More vehicles begin with the same."""
+        random = np.random.default_rng(self._seed(draw, _Choice.SESSIONS))
+        rows = self.pool.resample_days(random)
+        positions = (len(rows) * random.random(n_vehicles)).astype(int)
+        return rows[positions]
 
-    def of_size(self, number: int, n: int) -> dict[str, Any]:
-        """So many whole vehicles, of whom none may go short."""
-        columns = self.pool.rows(self.rows_of(number, n)) | {"count": 1.0, "shortfall_price": None}
-        return self._cases(columns, number, False)
+    def first_vehicles(self, draw: int, n_vehicles: int) -> StorageCases:
+        """The first vehicles of a draw. Each is one whole vehicle, and none may go short."""
+        vehicles = self.pool.vehicles.take(self.first_rows(draw, n_vehicles))
+        vehicles = replace(vehicles, count=np.ones(n_vehicles), shortfall_price=None)
+        return self._complete(vehicles, draw)
 
-    def games(self, cases: dict[str, Any]) -> tuple[Game, Game]:
-        """With all that the study has; and with vehicles alone, on a grid that is only measured."""
-        whole = replace(self.game, players=list(cases.values())[-1])
-        alone = len(cases) == 1 and whole.grid is None
-        return whole, whole if alone else replace(whole, players=cases[ALONE], node_prices=False)
+    def game_with_storage(self, cases: StorageCases) -> Game:
+        """The study's game with a draw's players."""
+        return replace(self._game, players=cases.with_all_storage)
 
-    def bill(self, outcome: Any) -> float:
-        if self._site:
+    def game_of_vehicles_alone(self, cases: StorageCases) -> Game:
+        """The game with no storage, in which a grid only measures flows and sets no prices."""
+        return replace(self._game, players=cases.vehicles_alone, node_prices=False)
+
+    def solve(self, game: Game) -> Equilibrium:
+        """Solves on one thread, since the draws themselves keep all cores busy."""
+        return solve(game, self.settings.concept, threads=1, progress=False)
+
+    def whole_bill(self, outcome: Outcome) -> float:
+        """As `Totals.whole_bill`, but with no table where it can, which is much faster."""
+        if self._site.is_billed:
             return float(self._site.bills(outcome, None).total.item())
-        charges = (own for own in outcome.game.constraints if isinstance(own, PeakCharge))
-        energy = outcome.game.slot_hours * outcome.load @ outcome.price
-        return float(energy + sum(own.bill(outcome.total_load).sum() for own in charges))
+        game = game_of(outcome)
+        energy_bill = (game.slot_hours * outcome.load) @ outcome.price
+        peak_charge = sum(
+            constraint.bill(outcome.total_load).sum()
+            for constraint in game.constraints
+            if isinstance(constraint, PeakCharge)
+        )
+        return float(energy_bill + peak_charge)
 
-    def broken(self, outcome: Any) -> Array:
-        """By how much of its limit each branch is over; then each voltage; then the capacity."""
-        grid, over = outcome.game.grid, [np.zeros(0)] * 2
-        if grid is not None:
-            over = [outcome.loading.max(axis=1) - 1, np.zeros(len(grid))]
-            if grid.voltage:
-                (low, high), own = grid.voltage, outcome.phase_voltage
-                over[1] = np.maximum(low - own, own - high).max(axis=(0, 2)) / (0.5 * (high - low))
-        with np.errstate(all="ignore"):
-            excess = np.nanmax(
-                np.append((outcome.total_load - self.capacity) / np.abs(self.capacity), 0)
-            )
-        return (np.concatenate([*over, [excess]]) - _OVER).clip(0)
+    def _seed(self, draw: int, choice: _Choice) -> list[int]:
+        return [self.settings.seed, random_streams.DRAWS, draw, choice.value]
 
-    def name(self, limit: int) -> str:
-        """Of an entry of `broken`."""
-        grid = self.game.grid
-        if grid is None or limit == 2 * len(grid):
-            return "the capacity"
-        kind, node = divmod(limit, len(grid))
-        return "the voltage behind " * kind + (grid.names[node] if grid.names else f"node {node}")
+    def _at_the_studys_size(
+        self, vehicles: VehicleColumns, random: np.random.Generator
+    ) -> VehicleColumns:
+        """Brings resampled sessions to the number in `vehicles`, as the study itself does."""
+        size = self.settings.vehicles
+        if not size:
+            return vehicles
+        if is_drawn_by_lot(self.settings, self._game.grid):
+            rows = np.resize(random.permutation(len(vehicles)), int(size))
+            return replace(vehicles.take(rows), count=np.ones(len(rows)))
+        if self._horizon.fold:
+            return replace(vehicles, count=np.full(len(vehicles), size / len(vehicles)))
+        return vehicles  # on true dates each session keeps its count, and their number varies
 
+    def _complete(self, vehicles: VehicleColumns, draw: int) -> StorageCases:
+        """Draws the places and phases that the file does not give, and who responds. Adds storage.
 
-def _is_plain(setting: Any) -> bool:
-    parts = setting if isinstance(setting, list) else [setting]
-    return all(own is None or isinstance(own, str | float | int) for own in parts)
+        Each choice for the first vehicles is the same however many follow them.
+        """
+        settings = self.settings
+        grid = self._game.grid
+        if grid is not None and settings.node is None:
+            (seed,) = np.random.SeedSequence(self._seed(draw, _Choice.PLACES)).generate_state(1)
+            vehicles = replace(vehicles, node=grid.spread(len(vehicles), seed=int(seed)))
+        phases = phases_of_drawn_vehicles(vehicles, settings, self._seed(draw, _Choice.PHASES))
+        vehicles = replace(vehicles, phase=phases)
+        if settings.responsive is not None:
+            random = np.random.default_rng(self._seed(draw, _Choice.RESPONSIVENESS))
+            responds = random.random(len(vehicles)) < settings.responsive
+            vehicles = replace(vehicles, departure=effective_departures(vehicles, responds))
+        return storage_cases(settings, self.pool.fleet(vehicles), self._horizon, grid)

@@ -1,98 +1,162 @@
-"""Numbered pieces of work on all cores, or on a Dask cluster, with the same results either way.
+"""Spreads numbered pieces of work over all cores or a Dask cluster, with equal results either way.
 
-A small solve spends much of its time in Python, so the other cores get processes. This one works
-while they start, and never waits for one that has not.
+A small solve spends much of its time in Python, so the other cores get processes and not threads.
+This process works too while they start, and never waits for one that has not started.
 """
+
+from __future__ import annotations
 
 import contextlib
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import TYPE_CHECKING, Generic, TypeVar, cast
 
 import numba
 from tqdm import tqdm
 
-_WORTH_A_PROCESS = 3.0  # seconds of work that is left
-_CHUNK_SECONDS = 0.15
-_held: list[Callable[[int], Any]] = []  # the work, in a process that was started for it
+if TYPE_CHECKING:
+    from distributed import Client
+
+_Result = TypeVar("_Result")
+
+# Starting a process and loading the kernels there pays only for more work than this.
+_SECONDS_WORTH_A_PROCESS = 3.0
+# A chunk is long enough to outweigh sending it, and short enough that all processes end together.
+_SECONDS_PER_CHUNK = 0.15
+# The first piece may have to load kernels, so it is the second that tells how long one takes.
+_TRIAL_PIECES = 2
+
+# In a process that was started for it, the work. It is sent once, and not with every chunk.
+_work_of_this_process: Callable[[int], object] | None = None
 
 
-def _hold(work: Callable[[int], Any]) -> None:
-    _held[:] = [work]
-    work(0)  # loads the kernels
+def map_on_processes(
+    work: Callable[[int], _Result], count: int, label: str, client: Client | None = None
+) -> list[_Result]:
+    """The results of `work` for the numbers from 0 to `count` - 1, in order.
 
-
-def _held_work(numbers: range) -> list[Any]:
-    return list(map(_held[0], numbers))
-
-
-def _chunk(numbers: range, work: Callable[[int], Any]) -> list[Any]:
-    return list(map(work, numbers))
-
-
-def _taken(left: "queue.SimpleQueue[range]") -> Iterator[range]:
-    with contextlib.suppress(queue.Empty):
-        while True:
-            yield left.get_nowait()
-
-
-def _feed(
-    pool: Any, work: Any, left: "queue.SimpleQueue[range]", out: dict[range, Future[Any]], lock: Any
-) -> None:
-    """Keeps one process busy. If it cannot start, the others do its part."""
-    with contextlib.suppress(Exception):
-        pool.submit(_hold, work).result()
-        earlier = None
-        while True:
-            with lock:
-                numbers = left.get_nowait()
-                out[numbers] = latest = pool.submit(_held_work, numbers)
-            if earlier:  # one more is always on its way, so that the process never waits
-                earlier.result()
-            earlier = latest
-
-
-def _on_cores(work: Any, chunks: list[range], helpers: int, bar: Any) -> list[Any]:
-    from joblib.externals.loky import ProcessPoolExecutor
-
-    left: queue.SimpleQueue[range] = queue.SimpleQueue()
-    for numbers in chunks:
-        left.put(numbers)
-    pools = [ProcessPoolExecutor(1, env={"NUMBA_NUM_THREADS": "1"}) for _ in range(helpers)]
-    sent: dict[range, Future[Any]] = {}
-    done, lock = {}, threading.Lock()
-    try:
-        for pool in pools:
-            threading.Thread(target=_feed, args=(pool, work, left, sent, lock), daemon=True).start()
-        for numbers in _taken(left):
-            done[numbers] = _chunk(numbers, work)
-            bar.update(numbers.stop - bar.n)
-        with lock:
-            done |= {numbers: future.result() for numbers, future in sent.items()}
-    finally:
-        for pool in pools:
-            pool.shutdown(wait=False, kill_workers=True)
-    return [own for numbers in chunks for own in done.get(numbers) or _chunk(numbers, work)]
-
-
-def spread(work: Callable[[int], Any], count: int, label: str, client: Any = None) -> list[Any]:
-    """`work` of 0 to `count` - 1. It must be fit to pickle."""
+    `work` must be fit to pickle. `label` names the progress bar. With a `client`, the work goes
+    to its cluster.
+    """
     with tqdm(desc=label, total=count, leave=False, disable=None, delay=1) as bar:
         results = []
-        for number in range(min(count, 2)):  # the first may load kernels, so the second is timed
+        for number in range(min(count, _TRIAL_PIECES)):
             began = time.perf_counter()
             results.append(work(number))
-        each = time.perf_counter() - began
-        size = int(_CHUNK_SECONDS / each) + 1
-        chunks = [range(k, min(k + size, count)) for k in range(len(results), count, size)]
-        if client is None:
-            helpers = (numba.config.NUMBA_NUM_THREADS - 1) * (each * count > _WORTH_A_PROCESS)
-            return results + _on_cores(work, chunks, min(helpers, len(chunks)), bar)
-        held = client.scatter(work, hash=False)
-        for future in [client.submit(_chunk, numbers, held, pure=False) for numbers in chunks]:
-            results += future.result()
-            bar.update(len(results) - bar.n)
-        return results
+            seconds_each = time.perf_counter() - began
+
+        chunk_size = int(_SECONDS_PER_CHUNK / seconds_each) + 1
+        starts = range(len(results), count, chunk_size)
+        chunks = [range(start, min(start + chunk_size, count)) for start in starts]
+        if client is not None:
+            return results + _on_a_cluster(work, chunks, client, bar)
+        n_workers = 0
+        if seconds_each * count > _SECONDS_WORTH_A_PROCESS:
+            n_workers = min(numba.config.NUMBA_NUM_THREADS - 1, len(chunks))
+        return results + _on_this_machine(work, chunks, n_workers, bar)
+
+
+def _do_chunk(chunk: range, work: Callable[[int], _Result]) -> list[_Result]:
+    return [work(number) for number in chunk]
+
+
+def _on_a_cluster(
+    work: Callable[[int], _Result], chunks: list[range], client: Client, bar: tqdm
+) -> list[_Result]:
+    work_on_cluster = client.scatter(work, hash=False)
+    futures = [client.submit(_do_chunk, chunk, work_on_cluster, pure=False) for chunk in chunks]
+    results: list[_Result] = []
+    for chunk, future in zip(chunks, futures, strict=True):
+        results += future.result()
+        bar.update(chunk.stop - bar.n)
+    return results
+
+
+def _on_this_machine(
+    work: Callable[[int], _Result], chunks: list[range], n_workers: int, bar: tqdm
+) -> list[_Result]:
+    """This process and `n_workers` new ones take chunks from one queue until it is empty."""
+    # Unlike the standard library's, these processes do not import the user's main script again.
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    shared: _SharedChunks[_Result] = _SharedChunks(chunks)
+    # Each worker has a pool of its own, so that a chunk goes only to one that is ready for it.
+    workers = [ProcessPoolExecutor(1, env={"NUMBA_NUM_THREADS": "1"}) for _ in range(n_workers)]
+    done: dict[range, list[_Result]] = {}
+    try:
+        for worker in workers:
+            threading.Thread(target=_keep_busy, args=(worker, work, shared), daemon=True).start()
+        for chunk in iter(shared.take, None):
+            done[chunk] = _do_chunk(chunk, work)
+            bar.update(chunk.stop - bar.n)
+        done |= shared.wait_for_workers()
+    finally:
+        for worker in workers:
+            worker.shutdown(wait=False, kill_workers=True)
+
+    results = []
+    for chunk in chunks:
+        # A chunk is missing if it was taken for a worker that could not accept it.
+        results += done[chunk] if chunk in done else _do_chunk(chunk, work)
+    return results
+
+
+class _SharedChunks(Generic[_Result]):
+    """The chunks that nobody has taken yet, and the futures of those that went to workers."""
+
+    def __init__(self, chunks: list[range]) -> None:
+        self._waiting: queue.SimpleQueue[range] = queue.SimpleQueue()
+        for chunk in chunks:
+            self._waiting.put(chunk)
+        self._sent: dict[range, Future[list[_Result]]] = {}
+        # Held from taking a chunk until its future is listed, so that none is overlooked.
+        self._sending = threading.Lock()
+
+    def take(self) -> range | None:
+        """The next chunk, or None if all are taken."""
+        try:
+            return self._waiting.get_nowait()
+        except queue.Empty:
+            return None
+
+    def send_next(self, worker: Executor) -> Future[list[_Result]] | None:
+        """Gives the next chunk to a worker. Returns its future, or None if all are taken."""
+        with self._sending:
+            chunk = self.take()
+            if chunk is None:
+                return None
+            future = worker.submit(_do_chunk_in_worker, chunk)
+            self._sent[chunk] = cast("Future[list[_Result]]", future)
+            return self._sent[chunk]
+
+    def wait_for_workers(self) -> dict[range, list[_Result]]:
+        with self._sending:
+            return {chunk: future.result() for chunk, future in self._sent.items()}
+
+
+def _keep_busy(
+    worker: Executor, work: Callable[[int], _Result], shared: _SharedChunks[_Result]
+) -> None:
+    """Feeds one worker from a thread. If the worker cannot start, the others do its part."""
+    # An error in a chunk is raised in the main thread, when that asks for the chunk's result.
+    with contextlib.suppress(Exception):
+        worker.submit(_prepare_worker, work).result()
+        running = shared.send_next(worker)
+        while running is not None:
+            queued = shared.send_next(worker)  # one is always on its way, so the worker never waits
+            running.result()
+            running = queued
+
+
+def _prepare_worker(work: Callable[[int], object]) -> None:
+    global _work_of_this_process
+    _work_of_this_process = work
+    work(0)  # loads the kernels, before the worker takes any chunk
+
+
+def _do_chunk_in_worker(chunk: range) -> list[object]:
+    assert _work_of_this_process is not None
+    return _do_chunk(chunk, _work_of_this_process)

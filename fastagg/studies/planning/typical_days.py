@@ -1,193 +1,327 @@
-"""A long span as a few weighted days: typical ones, and the hardest.
+"""A long span as a few weighted days: the hardest ones, and typical ones for the rest.
 
 The reduced game keeps the study's slots, prices and limits, and has vehicles only on those days. A
 stay that crosses a day's edge brings the energy that it gets in that day at the full equilibrium.
 """
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
 
-from fastagg import Equilibrium, Fleet, Game, InfeasibleError, InputError, solve, uncontrolled
+from fastagg import Equilibrium, Game, InfeasibleError, InputError, solve, uncontrolled
 
-from ..build import Setup
+from .. import random_streams
+from ..building.setup import Setup
 from ..checks import Array
 from ..files.zones import DAY, describe
-from ..sessions.pool import Pool
-from ..sessions.vehicles import gathered
+from ..outcomes import added_price, dearest_peak_slot, game_of, tariff_of
+from ..series.horizon import Horizon
+from ..sessions.players import local_fleets
+from ..sessions.pool import Pool, VehicleColumns
+from .day_errors import DayErrors, SolvedTwice, measure_errors
 
-_FRESH, _WANDER = 3, 0.5  # tariffs that the days are not fitted to; and their change, in deviations
-_LEVELS = 0.5, 0.75, 0.9, 0.97, 0.99  # of the total load, whose hours the weights keep
-_EXACT, _NEAR = (
-    100.0,
-    3.0,
-)  # the importance of the totals and of those hours, against a weight's own
+# The days are also judged under so many tariffs that they were not fitted to. Each adds a
+# surcharge whose standard deviation is this share of the price's own. A flat price is taken to
+# vary by the last share of its mean.
+_FRESH_TARIFFS = 3
+_SURCHARGE_SPREAD = 0.5
+_LEAST_PRICE_SPREAD = 0.1
+
+# Days are clustered by their sums over blocks of so many hours, which shows when they charge.
+_HOURS_PER_BLOCK = 3
+_KMEANS_STARTS = 4
+_KMEANS_SEEDS = 2**32  # scikit-learn takes no larger seed
+
+# The weights keep the hours above these quantiles of the total load, and so its duration curve.
+_LOAD_QUANTILES = (0.5, 0.75, 0.9, 0.97, 0.99)
+# Many slots sit exactly at a limit. A level is raised by this share of the peak, so that rounding
+# does not decide whether they are above it.
+_LEVEL_MARGIN = 1e-6
+# In the fit of the weights, how much a relative error in a total and in those hours counts,
+# against the departure of the weights from the sizes of their clusters.
+_IMPORTANCE_OF_TOTALS = 100.0
+_IMPORTANCE_OF_HOURS = 3.0
+
+_NO_ENERGY_KWH = 1e-9  # a stay with less in a day is left out of it
 
 
-class Days(NamedTuple):
+@dataclass(frozen=True)
+class TypicalDays:
+    """The chosen days.
+
+    Attributes
+    ----------
+    table, stays : DataFrame
+        The contents of typical_days.csv and of representatives.csv.
+    errors : DayErrors
+    uncontrolled_peak_kw : float
+        The peak of those stays under plug-and-charge.
+    """
+
     table: pd.DataFrame
     stays: pd.DataFrame
-    errors: dict[str, float]
+    errors: DayErrors
     uncontrolled_peak_kw: float
 
-
-class TypicalDays:
-    def __init__(self, setup: Setup, eq: Equilibrium) -> None:
-        self._setup, self._eq, self._h = setup, eq, eq.game.slot_hours
-        lines = setup.account.lines
-        self._pool = Pool.of(gathered(eq.game.players), 0 * lines, lines)
-        clock, own = setup.horizon.clock, self._pool.columns
-        edges = (
-            np.bincount((own[n] / self._h).astype(int), None, len(clock) + 2)
-            for n in ("arrival", "departure")
-        )
-        plugged = np.subtract(*edges).cumsum()[: len(clock)]
-        cut = 3600 * int(pd.Series(plugged).groupby(clock // 3600 % 24).mean().idxmin())
-        self._day, first = pd.factorize(np.maximum.accumulate((clock - cut) // DAY))
-        self._starts, self._n = first * DAY + cut, len(first)
-        self._edges = self._h * np.searchsorted(self._day, np.arange(self._n + 1))
-        cells = eq.schedules.assign(day=lambda own: self._day[own.slot])
-        self._pieces = (self._h * cells.groupby(["player", "day"]).power_kw.sum()).reset_index()
-        random = np.random.default_rng([setup.settings["seed"], 6])
-        self._fresh = [solve(self._other_tariff(random), eq.concept) for _ in range(_FRESH)]
-
-    def _other_tariff(self, random: np.random.Generator) -> Game:
-        """With a surcharge that wanders over the hours of the day."""
-        game, walk = self._eq.game, random.normal(size=24).cumsum()
-        size = _WANDER * max(self._eq.price.std(), 0.1 * np.abs(self._eq.price).mean())
-        more = (
-            size
-            * ((walk - walk.mean()) / walk.std())[
-                (self._setup.horizon.clock // 3600 % 24).astype(int)
-            ]
-        )
-        return replace(game, tariff=replace(game.tariff, intercept=game.tariff.intercept + more))
-
-    def _daily(self, values: Array) -> Array:
-        return np.bincount(self._day, values, self._n)
-
-    def _hardest(self, most: int) -> Array:
-        """The day of the peak, and each month's day on which a charge or a limit costs most."""
-        eq = self._eq
-        added = (
-            np.abs(eq.phase_price - eq.price).max(axis=(0, 1)) if eq.game.grid else eq.shadow_price
-        )
-        months = self._setup.horizon.periods("month")
-        pressure = pd.Series(added.clip(0) * eq.load).groupby([months, self._day]).sum()
-        worst = (
-            pressure[pressure > 0]
-            .sort_values(ascending=False, kind="stable")
-            .groupby(level=0)
-            .head(1)
-        )
-        at_peak = np.isclose(eq.total_load, eq.total_load.max(), rtol=1e-6)
-        peak = self._day[np.where(at_peak, added, -np.inf).argmax()]
-        return pd.unique(np.append(peak, worst.index.get_level_values(1)))[:most]
-
-    def _typical(self, size: int, others: Array) -> tuple[Array, Array]:
-        """The days nearest to the means of k-means, and how many days each stands for."""
-        from sklearn.cluster import KMeans
-
-        eq, parts = self._eq, (self._setup.horizon.clock // (3 * 3600) % 8).astype(int)
-        series = eq.load, eq.total_load, eq.load * eq.price / (np.abs(eq.price).mean() or 1.0)
-        points = np.column_stack(
-            [self._daily(own * (parts == k)) for own in series for k in range(8)]
-        )
-        points = points[others]
-        size = min(size, len(np.unique(points, axis=0)))
-        means = KMeans(size, n_init=4, random_state=self._setup.settings["seed"] % 2**32).fit(
-            points
-        )
-        distance = np.where(
-            means.labels_[:, None] == np.arange(size), means.transform(points), np.inf
-        )
-        return others[distance.argmin(axis=0)], np.bincount(means.labels_, minlength=size)
-
-    def _stays(self, chosen: Array) -> tuple[Fleet, pd.DataFrame]:
-        pieces = self._pieces[self._pieces.day.isin(chosen) & (self._pieces.power_kw > 1e-9)]
-        rows, day = pieces.player.to_numpy(), pieces.day.to_numpy()
-        own = self._pool.rows(rows)
-        for name in "arrival", "departure":
-            own[name] = own[name].clip(self._edges[day], self._edges[day + 1])
-        own["energy"] = np.minimum(
-            pieces.power_kw.to_numpy(), own["max_power"] * (own["departure"] - own["arrival"])
-        )
-        names = {
-            "count": "count",
-            "energy": "energy_kwh",
-            "weight": "weight",
-            "arrival": "arrival_h",
-        }
-        names |= {
-            "departure": "departure_h",
-            "max_power": "max_kw",
-            "node": "node",
-            "phase": "phase",
-        }
-        table = {"line": self._pool.lines[rows]} | {b: own[a] for a, b in names.items() if a in own}
-        return self._pool.fleet(own), pd.DataFrame(table | {"day": day})
-
-    def _sums(self, eq: Equilibrium) -> Array:
-        """(figures, days): the hours, the energy and its bill; and the hours above some levels."""
-        levels = (
-            np.quantile(self._eq.total_load, _LEVELS) + 1e-6 * np.abs(self._eq.total_load).max()
-        )
-        series = eq.load**0, eq.load, eq.load * eq.price, *(eq.total_load > own for own in levels)
-        return self._h * np.array(list(map(self._daily, series)))
-
-    def choose(self, size: int) -> Days:
-        hardest = self._hardest(size // 2)
-        typical, counts = self._typical(
-            size - len(hardest), np.setdiff1d(np.arange(self._n), hardest)
-        )
-        chosen, guess = np.append(hardest, typical), np.append(1 + 0 * hardest, counts)
-        fleet, stays = self._stays(chosen)
-        try:
-            small = [
-                solve(replace(own.game, players=fleet), own.concept)
-                for own in (self._eq, *self._fresh)
-            ]
-        except InfeasibleError:
-            raise InputError(
-                "a limit joins the days, so they cannot be taken apart: give by='vehicles'"
-            ) from None
-        wanted = self._sums(self._eq).sum(axis=1)
-        scale = np.where(np.arange(len(wanted)) < 3, _EXACT, _NEAR) / np.where(
-            wanted, np.abs(wanted), np.inf
-        )
-        own = 1 / np.sqrt(guess * self._n)
-        rows = np.vstack([scale[:, None] * self._sums(small[0])[:, chosen], np.diag(own)])
-        weights = np.zeros(self._n)
-        weights[chosen] = nnls(rows, np.append(scale * wanted, own * guess))[0]
-        table = {"from": list(map(describe, self._starts[chosen])), "weight": weights[chosen]}
-        table["kind"] = ["hardest"] * len(hardest) + ["typical"] * len(typical)
-        stays = stays.assign(day_weight=weights[stays.day]).drop(columns="day")
-        peak = float(uncontrolled(small[0].game).total_load.max())
-        errors = self._errors(small, weights)
-        return Days(pd.DataFrame(table).sort_values("from", ignore_index=True), stays, errors, peak)
-
-    def _errors(self, small: list[Equilibrium], weights: Array) -> dict[str, float]:
-        """The reduced game's peak charge is scaled to the true one under the own tariff."""
-        by_slot, pairs = weights[self._day], list(zip((self._eq, *self._fresh), small, strict=True))
-        charges = np.array([[own.bills(None).peak_charge.item() for own in pair] for pair in pairs])
-        factor = charges[0, 0] / charges[0, 1] if charges[0, 1] else 1.0
-        true = self._h * np.array([eq.load @ eq.price for eq, _ in pairs]) + charges[:, 0]
-        found = (
-            self._h * np.array([by_slot * eq.load @ eq.price for eq in small])
-            + factor * charges[:, 1]
-        )
-        bills = np.abs(found - true) / np.where(true, np.abs(true), 1.0)
-        full, own = np.sort(self._eq.total_load), small[0].total_load
-        shares = by_slot[order := own.argsort()].cumsum() / by_slot.sum()
-        curve = own[order][shares.searchsorted((np.arange(len(full)) + 0.5) / len(full))]
-        errors: dict[str, Any] = {"bill_error": bills[0], "fresh_error": bills[1:].max()}
-        errors["peak_error"] = max(
-            abs(b.total_load.max() / (a.total_load.max() or 1.0) - 1) for a, b in pairs
-        )
-        errors["load_error"] = np.linalg.norm(curve - full) / (np.linalg.norm(full) or 1.0)
+    def errors_by_subject(self) -> dict[str, float]:
         return {
-            name: float(value) for name, value in (errors | {"peak_charge_weight": factor}).items()
+            "load duration": self.errors.load_error,
+            "bill": self.errors.bill_error,
+            "peak": self.errors.peak_error,
+            "bill under other tariffs": self.errors.fresh_error,
         }
+
+
+@dataclass(frozen=True)
+class _Days:
+    """The span, cut into D days at the hour when the fewest vehicles are plugged in.
+
+    Attributes
+    ----------
+    of_slot : (T,) ndarray
+        Each slot's day, from 0.
+    starts : (D,) ndarray
+        When each day begins, in seconds on the local clock.
+    edge_hours : (D + 1,) ndarray
+        The same in hours from the horizon's start, and then the horizon's end.
+    """
+
+    of_slot: Array
+    starts: Array
+    edge_hours: Array
+
+    @classmethod
+    def of(cls, horizon: Horizon, vehicles: VehicleColumns, slot_hours: float) -> Self:
+        cut_seconds = 3600 * _quietest_hour(horizon, vehicles, slot_hours)
+        # Where the clock is put back, a day must not begin twice.
+        day_since_1970 = np.maximum.accumulate((horizon.clock - cut_seconds) // DAY)
+        of_slot, days = pd.factorize(day_since_1970)
+        first_slots = np.searchsorted(of_slot, np.arange(len(days) + 1))
+        return cls(of_slot, days * DAY + cut_seconds, slot_hours * first_slots)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def sums(self, by_slot: Array) -> Array:
+        """(D,) each day's sum of a value for each slot."""
+        return np.bincount(self.of_slot, by_slot, len(self))
+
+
+def _hour_of_day(horizon: Horizon) -> Array:
+    return (horizon.clock // 3600 % 24).astype(int)
+
+
+def _quietest_hour(horizon: Horizon, vehicles: VehicleColumns, slot_hours: float) -> int:
+    """The hour of the day at which the fewest vehicles are plugged in, on average."""
+    n_slots = len(horizon.clock)
+
+    def count_by_slot(hours: Array) -> Array:
+        return np.bincount((hours / slot_hours).astype(int), minlength=n_slots)[:n_slots]
+
+    plugged_in = np.cumsum(count_by_slot(vehicles.arrival) - count_by_slot(vehicles.departure))
+    return int(pd.Series(plugged_in).groupby(_hour_of_day(horizon)).mean().idxmin())
+
+
+class _Clusters(NamedTuple):
+    central_days: Array
+    sizes: Array  # how many days each stands for
+
+
+class _Stays(NamedTuple):
+    """The parts of stays that lie in the chosen days, one for each stay and day."""
+
+    vehicles: VehicleColumns
+    lines: Array
+    days: Array
+
+
+class DaySelector:
+    """Chooses weighted days from a solved span. What any number of days needs is done once.
+
+    Parameters
+    ----------
+    setup : Setup
+        On true dates.
+    equilibrium : Equilibrium
+        Of the sessions alone, with no storage.
+    """
+
+    def __init__(self, setup: Setup, equilibrium: Equilibrium) -> None:
+        self._equilibrium = equilibrium
+        self._horizon = setup.horizon
+        self._seed = setup.settings.seed
+        game = game_of(equilibrium)
+        self._slot_hours = game.slot_hours
+        account = setup.account
+        self._pool = Pool.of(local_fleets(game.players), account.arrival_days, account.lines)
+        self._days = _Days.of(setup.horizon, self._pool.vehicles, game.slot_hours)
+        self._energy_by_day = self._split_energy_by_day()
+        random = np.random.default_rng([self._seed, random_streams.FRESH_TARIFFS])
+        self._under_fresh_tariffs = [
+            solve(self._with_a_random_surcharge(random), equilibrium.concept)
+            for _ in range(_FRESH_TARIFFS)
+        ]
+
+    def select(self, size: int) -> TypicalDays:
+        """At most so many days. Up to half are the hardest, and the others stand for clusters."""
+        hardest = self._hardest_days()[: size // 2]
+        other_days = np.setdiff1d(np.arange(len(self._days)), hardest)
+        clusters = self._cluster(other_days, size - len(hardest))
+        chosen = np.append(hardest, clusters.central_days)
+        days_stood_for = np.append(np.ones(len(hardest), int), clusters.sizes)
+
+        stays = self._stays_on(chosen)
+        studys_tariff, *fresh_tariffs = self._solve_reduced_games(stays.vehicles)
+        weights = np.zeros(len(self._days))
+        weights[chosen] = self._fit_weights(studys_tariff.reduced, chosen, days_stood_for)
+
+        table = pd.DataFrame(
+            {
+                "from": [describe(start) for start in self._days.starts[chosen]],
+                "weight": weights[chosen],
+                "kind": np.where(np.isin(chosen, hardest), "hardest", "typical").tolist(),
+            }
+        )
+        plug_and_charge = uncontrolled(game_of(studys_tariff.reduced))
+        return TypicalDays(
+            table=table.sort_values("from", ignore_index=True),
+            stays=_tabulate(stays, weights),
+            errors=measure_errors(studys_tariff, fresh_tariffs, weights[self._days.of_slot]),
+            uncontrolled_peak_kw=float(plug_and_charge.total_load.max()),
+        )
+
+    def _split_energy_by_day(self) -> pd.DataFrame:
+        """The `energy_kwh` that each `player` gets on each `day` at the full equilibrium."""
+        schedules = self._equilibrium.schedules
+        with_days = schedules.assign(day=self._days.of_slot[schedules.slot])
+        energy = self._slot_hours * with_days.groupby(["player", "day"]).power_kw.sum()
+        return energy.rename("energy_kwh").reset_index()
+
+    def _with_a_random_surcharge(self, random: np.random.Generator) -> Game:
+        """The game under a surcharge that is a random walk over the hours of the day."""
+        price = self._equilibrium.price
+        price_spread = max(price.std(), _LEAST_PRICE_SPREAD * np.abs(price).mean())
+        walk = random.normal(size=24).cumsum()
+        standardised = (walk - walk.mean()) / walk.std()
+        surcharge = _SURCHARGE_SPREAD * price_spread * standardised[_hour_of_day(self._horizon)]
+        game = game_of(self._equilibrium)
+        tariff = tariff_of(game)
+        return replace(game, tariff=replace(tariff, intercept=tariff.intercept + surcharge))
+
+    def _hardest_days(self) -> Array:
+        """The day of the peak; then each month's day on which limits and charges cost most.
+
+        Those come in falling order of that cost. A month in which nothing binds has none.
+        """
+        equilibrium = self._equilibrium
+        cost_by_slot = added_price(equilibrium).clip(min=0) * equilibrium.load
+        months = self._horizon.periods("month")
+        cost = pd.Series(cost_by_slot).groupby([months, self._days.of_slot]).sum()
+        cost = cost.rename_axis(["month", "day"])
+        dearest_first = cost[cost > 0].sort_values(ascending=False, kind="stable")
+        dearest_of_months = dearest_first.groupby("month").head(1).index.get_level_values("day")
+        peak_day = self._days.of_slot[dearest_peak_slot(equilibrium)]
+        return pd.unique(np.append(peak_day, dearest_of_months))
+
+    def _cluster(self, days: Array, most_clusters: int) -> _Clusters:
+        """Groups these days by k-means. Each group is stood for by the day nearest to its mean."""
+        from sklearn.cluster import KMeans  # it is slow to import, and few studies need it
+
+        features = self._features()[days]
+        n_clusters = min(most_clusters, len(np.unique(features, axis=0)))
+        kmeans = KMeans(n_clusters, n_init=_KMEANS_STARTS, random_state=self._seed % _KMEANS_SEEDS)
+        kmeans.fit(features)
+        is_member = kmeans.labels_[:, None] == np.arange(n_clusters)
+        distance_to_mean = np.where(is_member, kmeans.transform(features), np.inf)
+        return _Clusters(days[distance_to_mean.argmin(axis=0)], is_member.sum(axis=0))
+
+    def _features(self) -> Array:
+        """A row for each day: its charging load, total load and cost in each block of hours."""
+        equilibrium = self._equilibrium
+        # Dividing by the mean price puts the cost in kW, like the loads.
+        mean_price = np.abs(equilibrium.price).mean() or 1.0
+        cost = equilibrium.load * equilibrium.price / mean_price
+        block_of_slot = _hour_of_day(self._horizon) // _HOURS_PER_BLOCK
+        columns = []
+        for series in equilibrium.load, equilibrium.total_load, cost:
+            for block in range(24 // _HOURS_PER_BLOCK):
+                columns.append(self._days.sums(np.where(block_of_slot == block, series, 0.0)))
+        return np.column_stack(columns)
+
+    def _stays_on(self, chosen_days: Array) -> _Stays:
+        parts = self._energy_by_day
+        parts = parts[parts.day.isin(chosen_days) & (parts.energy_kwh > _NO_ENERGY_KWH)]
+        rows = parts.player.to_numpy()
+        days = parts.day.to_numpy()
+        whole_stays = self._pool.vehicles.take(rows)
+        day_begins = self._days.edge_hours[days]
+        day_ends = self._days.edge_hours[days + 1]
+        arrival = whole_stays.arrival.clip(day_begins, day_ends)
+        departure = whole_stays.departure.clip(day_begins, day_ends)
+        # Rounding may leave the energy a hair above what the power delivers.
+        most_kwh = whole_stays.max_power * (departure - arrival)
+        energy = np.minimum(parts.energy_kwh.to_numpy(), most_kwh)
+        vehicles = replace(whole_stays, arrival=arrival, departure=departure, energy=energy)
+        return _Stays(vehicles, self._pool.lines[rows], days)
+
+    def _solve_reduced_games(self, vehicles: VehicleColumns) -> list[SolvedTwice]:
+        """Solves with these vehicles alone: under the study's tariff, and then the fresh ones."""
+        fleet = self._pool.fleet(vehicles)
+        pairs = []
+        for full in self._equilibrium, *self._under_fresh_tariffs:
+            try:
+                reduced = solve(replace(game_of(full), players=fleet), full.concept)
+            except InfeasibleError:
+                raise InputError(
+                    "a limit joins the days, so they cannot be taken apart: give by='vehicles'"
+                ) from None
+            pairs.append(SolvedTwice(full, reduced))
+        return pairs
+
+    def _fit_weights(self, reduced: Equilibrium, chosen: Array, days_stood_for: Array) -> Array:
+        """Weights for the chosen days, by non-negative least squares.
+
+        The weighted days should give the whole span's figures, which `_daily_figures` lists. As
+        there are more days than figures, each weight is also drawn towards its cluster's size.
+        """
+        targets = self._daily_figures(self._equilibrium).sum(axis=1)
+        importance = np.full(len(targets), _IMPORTANCE_OF_TOTALS)
+        importance[-len(_LOAD_QUANTILES) :] = _IMPORTANCE_OF_HOURS
+        # Errors count relative to their targets. A target of zero is left out.
+        scale = importance / np.where(targets != 0, np.abs(targets), np.inf)
+        figure_rows = scale[:, None] * self._daily_figures(reduced)[:, chosen]
+        # The weight of a large cluster may move further, as in a chi-squared distance.
+        pull = 1 / np.sqrt(days_stood_for * len(self._days))
+        matrix = np.vstack([figure_rows, np.diag(pull)])
+        weights, _residual = nnls(matrix, np.append(scale * targets, pull * days_stood_for))
+        return weights
+
+    def _daily_figures(self, equilibrium: Equilibrium) -> Array:
+        """(figures, D): each day's hours, energy and bill, and its hours above each load level."""
+        true_load = self._equilibrium.total_load
+        levels = np.quantile(true_load, _LOAD_QUANTILES) + _LEVEL_MARGIN * np.abs(true_load).max()
+        load = equilibrium.load
+        per_hour = [np.ones(len(load)), load, load * equilibrium.price]
+        per_hour += [equilibrium.total_load > level for level in levels]
+        return self._slot_hours * np.array([self._days.sums(series) for series in per_hour])
+
+
+def _tabulate(stays: _Stays, day_weights: Array) -> pd.DataFrame:
+    """The stays in the columns of representatives.csv."""
+    vehicles = stays.vehicles
+    columns = {
+        "line": stays.lines,
+        "count": vehicles.count,
+        "energy_kwh": vehicles.energy,
+        "weight": vehicles.weight,
+        "arrival_h": vehicles.arrival,
+        "departure_h": vehicles.departure,
+        "max_kw": vehicles.max_power,
+        "node": vehicles.node,
+        "phase": vehicles.phase,
+        "day_weight": day_weights[stays.days],
+    }
+    return pd.DataFrame({name: values for name, values in columns.items() if values is not None})

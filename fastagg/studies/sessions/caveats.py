@@ -1,38 +1,56 @@
-"""What a reader must know before the figures: how the horizon differs from the true dates."""
+"""Caveats on how a study's horizon differs from the sessions' true dates."""
 
 import numpy as np
 
 from ..files.zones import DAY, describe
 from ..series.horizon import Horizon
 from ..settings import Settings
-from .vehicles import Account
+from .account import Account
+from .footprint import Footprint
 
-STACKED = "are stacked into one day"
+#: Words by which the caveat about a folded day is known.
+STACKED_DAYS = "are stacked into one day"
 
 
 def horizon_caveats(settings: Settings, account: Account, horizon: Horizon) -> list[str]:
-    if (footprint := account.footprint) is None:
+    """Warns if a folded day stacks many days, or if a dated span cuts stays at its edges."""
+    if account.footprint is None:  # representatives have no true dates
         return []
     if horizon.fold:
-        first, last = DAY * footprint.days[[0, -1]]
-        n_days = int(horizon.days.on_weekday(np.arange(first, last + 1, DAY)).sum())
-        if n_days == 1:
-            return []
-        peak, when = footprint.peak(horizon)
-        scaled = "" if settings["vehicles"] is None else " and scaled to a what-if fleet"
-        return [
-            f"The sessions of {n_days:,} days, {describe(first)[:10]} to {describe(last)[:10]}, "
-            f"{STACKED}{scaled}, so the loads below are not the site's. On their "
-            f"true dates, plug-and-charge peaks at {round(peak, 2):,g} kW, on {describe(when)}. "
-            "dated=True studies those dates."
-        ]
-    lost = account.rows[account.rows.reason == "part outside the span"]
-    if lost.empty:
+        return _stacked_days(account.footprint, horizon, is_scaled=settings.vehicles is not None)
+    return _cut_stays(account, account.footprint)
+
+
+def _stacked_days(footprint: Footprint, horizon: Horizon, is_scaled: bool) -> list[str]:
+    first_midnight = DAY * footprint.days[0]
+    last_midnight = DAY * footprint.days[-1]
+    midnights = np.arange(first_midnight, last_midnight + 1, DAY)
+    n_days = int(horizon.days.on_weekday(midnights).sum())
+    if n_days == 1:
         return []
-    energy = lost.energy_kwh.sum()
+    peak_kw, peak_time = footprint.peak(horizon)
+    scaled = " and scaled to a what-if fleet" if is_scaled else ""
     return [
-        f"The span cuts {len(lost):,} stays at its edges, and with them {energy:,.1f} kWh, "
-        f"{100 * energy / footprint.overlapping_kwh:.0f} % of the energy of the stays in it. "
+        f"The sessions of {n_days:,} days, {_date(first_midnight)} to {_date(last_midnight)}, "
+        f"{STACKED_DAYS}{scaled}, so the loads below are not the site's. On their "
+        f"true dates, plug-and-charge peaks at {round(peak_kw, 2):,g} kW, on "
+        f"{describe(peak_time)}. dated=True studies those dates."
+    ]
+
+
+def _date(clock: float) -> str:
+    date, _time = describe(clock).split()
+    return date
+
+
+def _cut_stays(account: Account, footprint: Footprint) -> list[str]:
+    cut = account.rows[account.rows.reason == "part outside the span"]
+    if cut.empty:
+        return []
+    lost_kwh = cut.energy_kwh.sum()
+    return [
+        f"The span cuts {len(cut):,} stays at its edges, and with them {lost_kwh:,.1f} kWh, "
+        f"{100 * lost_kwh / footprint.overlapping_kwh:.0f} % of the energy of the stays in it. "
         "The rest of a cut stay is forced into the hours inside, which misstates the load and the "
         "bill. whole_stays=True lets every stay that arrives in the span finish."
     ]

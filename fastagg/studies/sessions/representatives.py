@@ -1,9 +1,13 @@
-"""The `representatives.csv` that `fastagg reduce` writes, read back as players."""
+"""Reads the `representatives.csv` that `fastagg reduce` writes back in, as a study's players.
+
+A coreset's rows are real stays, with `arrival_h` and `departure_h`. The rows of k-means are
+averages, with a column for each slot: `lower_0`, `upper_0`, `preferred_0`, and so on.
+"""
 
 import contextlib
 import re
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,73 +18,148 @@ from ..checks import positive
 from ..files.sources import open_sheet
 from ..files.text import decode
 from ..files.zones import zone_named
+from ..in_memory import Source, unwrapped
 from ..series.horizon import Horizon, make_horizon
-from ..settings import ALL, Settings
-from ..study_file import source_of
+from ..settings import KEYS, Settings
 from .stays import Stays
 
 _HEADER = re.compile(r"count\W+energy_kwh\W+weight\W+(arrival_h\W+departure_h|lower_0)\b")
+_HEADER_BYTES = 400  # enough for the first columns' names, in any encoding
+_ROUNDING = 1e-6  # the file has eight digits, so values that were equal may differ by this much
+_REMEDY = "give the slot_minutes=, dated=True, start= and end= with which they were made"
 
 
-def holds_representatives(path: Any) -> bool:
-    if isinstance(table := source_of(path), pd.DataFrame):
-        return bool(_HEADER.search(",".join(map(str, table.columns))))
-    with contextlib.suppress(OSError, InputError):
-        if path.is_file():
-            with open(path, "rb") as file:
-                return bool(_HEADER.search(decode(file.read(400), whole=False)[0]))
-    return False
+class Representatives(NamedTuple):
+    players: Fleet | Players
+    horizon: Horizon
+    note: str  # what the report says of the file
 
 
-def _read_table(path: Path, settings: Settings) -> pd.DataFrame:
-    if isinstance(table := source_of(path), pd.DataFrame):
-        return table
-    with contextlib.suppress(ValueError):  # as it was written, it may be wider than a user's table
-        table = pd.read_csv(path, dtype=float)
+def holds_representatives(source: Source) -> bool:
+    """Whether the header is that of representatives. A file that cannot be read has none."""
+    if not isinstance(source, Path):
+        table = unwrapped(source)
+        if not isinstance(table, pd.DataFrame):
+            return False
+        return bool(_HEADER.search(",".join(str(name) for name in table.columns)))
+    try:
+        if not source.is_file():
+            return False
+        with open(source, "rb") as file:
+            beginning, _encoding = decode(file.read(_HEADER_BYTES), whole=False)
+    except (OSError, InputError):
+        return False
+    return bool(_HEADER.search(beginning))
+
+
+def read_representatives(source: Source, settings: Settings) -> Representatives:
+    """The players in the file. Their hours count from the start of the settings' horizon."""
+    table = _read_table(source, settings)
+    if settings.dated and not (settings.start and settings.end):
+        raise InputError(f"{source.name} holds representatives, which have no dates: {_REMEDY}")
+    horizon = _horizon_of_the_settings(settings)
+
+    count = table["count"]
+    if settings.vehicles is not None:
+        count = count * (positive("vehicles", settings.vehicles) / count.sum())
+    # The file's own weights hold, unless the study sets another weight than the default.
+    weight = table.weight if settings.weight == KEYS["weight"].default else settings.weight
+    table = table.assign(count=count, weight=weight)
+
+    n_slots = _by_slot(table, "lower").shape[1] or len(horizon.clock)
+    if settings.dated and settings.whole_stays:
+        last_departure = np.max(table.get("departure_h", 0))
+        n_slots = max(n_slots, int(np.ceil(last_departure / horizon.slot_hours - _ROUNDING)))
+        edges = horizon.edges[0] + 3600 * horizon.slot_hours * np.arange(n_slots + 1)
+        horizon = horizon._replace(edges=edges)
+    last_arrival = np.max(table.get("arrival_h", 0))
+    if n_slots != len(horizon.clock) or last_arrival >= n_slots * horizon.slot_hours:
+        raise InputError(f"{source.name} holds representatives of another horizon: {_REMEDY}")
+
+    players = _as_fleet(table, horizon) if "arrival_h" in table else _as_averages(table, horizon)
+    return Representatives(players, horizon, _describe(table))
+
+
+def _read_table(source: Source, settings: Settings) -> pd.DataFrame:
+    content = unwrapped(source)
+    if isinstance(content, pd.DataFrame):
+        return content
+    # As it was written, the file may have more columns than the general reader allows.
+    with contextlib.suppress(ValueError):
+        table = pd.read_csv(source, dtype=float)
         if "count" in table:
             return table
-    with open_sheet(path, settings["encoding"], settings["separator"], None) as sheet:
-        columns = (sheet.numbers(j, settings["decimal"]) for j in sheet.cells)
-        values = [numbers.values[marks[0]] for numbers, marks in columns]
-        return pd.DataFrame(dict(zip(sheet.names, values, strict=True)))
+    # A spreadsheet may have saved it again, with other separators and decimal marks.
+    with open_sheet(source, settings.encoding, settings.separator, None) as sheet:
+        columns = {}
+        for name, position in zip(sheet.names, sheet.cells, strict=True):
+            numbers, decimal_marks = sheet.numbers(position, settings.decimal)
+            columns[name] = numbers.values[decimal_marks[0]]
+        return pd.DataFrame(columns)
 
 
-def read_representatives(path: Path, settings: Settings) -> tuple[Any, Horizon, str]:
-    """Their hours count from the start of the horizon that the settings give."""
-    table, dated = _read_table(path, settings), settings["dated"]
-    remedy = "give the slot_minutes=, dated=True, start= and end= with which they were made"
-    if dated and not (settings["start"] and settings["end"]):
-        raise InputError(f"{path.name} holds representatives, which have no dates: {remedy}")
-    zone = settings["timezone"] and zone_named(settings["timezone"])
-    span = settings["start"], settings["end"], settings["weekdays"], False
-    nobody = Stays(*np.zeros((3, 1)), bool(zone), zone)  # type: ignore[call-arg]
-    horizon = make_horizon(nobody, settings["slot_minutes"], not dated, *span)
-    h, count, weight = horizon.slot_hours, table["count"], settings["weight"]
-    if settings["vehicles"] is not None:
-        count = count * (positive("vehicles", settings["vehicles"]) / count.sum())
-    weight = table.weight if weight == ALL["weight"].default else weight
-    profiles = [table.filter(regex=rf"^{name}_\d+$") for name in ("lower", "upper", "preferred")]
-    n_slots = profiles[0].shape[1] or len(horizon.clock)
-    if dated and settings["whole_stays"]:
-        n_slots = max(n_slots, int(np.ceil(np.max(table.get("departure_h", 0)) / h - 1e-6)))
-        horizon = horizon._replace(edges=horizon.edges[0] + 3600 * h * np.arange(n_slots + 1))
-    if n_slots != len(horizon.clock) or np.max(table.get("arrival_h", 0)) >= n_slots * h:
-        raise InputError(f"{path.name} holds representatives of another horizon: {remedy}")
-    # Eight digits were written, so an energy that needs all the power may now need a hair more.
-    if "arrival_h" in table:
-        power = np.fmax(
-            table.get("max_kw"), table.energy_kwh / (table.departure_h - table.arrival_h)
-        )
-        stays = table.arrival_h, table.departure_h, table.energy_kwh, power
-        places: Any = {name: table[name] for name in ("node", "phase") if name in table}
-        players: Any = Fleet(*stays, weight, n_slots, h, count, fold=not dated, **places)
-    else:
-        most = h * profiles[1].sum(axis=1)
-        energy = table.energy_kwh.where(~np.isclose(table.energy_kwh, most, 1e-6), most)
-        players = Players(energy, profiles[0], profiles[1], profiles[2], weight, count, h)
-    note = f"Representatives from fastagg reduce: {len(table)} rows stand for {count.sum():,.0f}."
+def _horizon_of_the_settings(settings: Settings) -> Horizon:
+    """The horizon that the settings alone give. A dated one has both a start and an end."""
+    zone = zone_named(settings.timezone) if settings.timezone else None
+    # A horizon takes its time zone from the stays, so one empty stay carries that.
+    instant = np.zeros(1)
+    stays = Stays(instant, instant, instant, aware=zone is not None, zone=zone)
+    fold = not settings.dated
+    whole_stays = False  # the file's own departures lengthen the horizon afterwards
+    return make_horizon(
+        stays,
+        settings.slot_minutes,
+        fold,
+        settings.start,
+        settings.end,
+        settings.weekdays,
+        whole_stays,
+    )
+
+
+def _by_slot(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The columns `<name>_0`, `<name>_1`, and so on."""
+    return table.filter(regex=rf"^{name}_\d+$")
+
+
+def _as_fleet(table: pd.DataFrame, horizon: Horizon) -> Fleet:
+    # After rounding, an energy that needed all the power may need a hair more.
+    needed_kw = table.energy_kwh / (table.departure_h - table.arrival_h)
+    return Fleet(
+        arrival=table.arrival_h,
+        departure=table.departure_h,
+        energy=table.energy_kwh,
+        max_power=np.fmax(table.get("max_kw"), needed_kw),
+        weight=table.weight,
+        n_slots=len(horizon.clock),
+        slot_hours=horizon.slot_hours,
+        count=table["count"],
+        fold=horizon.fold,
+        node=table.get("node"),
+        phase=table.get("phase"),
+    )
+
+
+def _as_averages(table: pd.DataFrame, horizon: Horizon) -> Players:
+    upper = _by_slot(table, "upper")
+    # After rounding, an energy that needed all the power may be a hair more than that delivers.
+    most_kwh = horizon.slot_hours * upper.sum(axis=1)
+    needs_all = np.isclose(table.energy_kwh, most_kwh, rtol=_ROUNDING)
+    return Players(
+        energy=table.energy_kwh.mask(needs_all, most_kwh),
+        lower=_by_slot(table, "lower"),
+        upper=upper,
+        preferred=_by_slot(table, "preferred"),
+        weight=table.weight,
+        count=table["count"],
+        slot_hours=horizon.slot_hours,
+    )
+
+
+def _describe(table: pd.DataFrame) -> str:
     if "day_weight" in table:
-        note = (
+        return (
             "Typical days from fastagg reduce: only they have vehicles, and no total is weighted."
         )
-    return players, horizon, note
+    n_vehicles = table["count"].sum()
+    return f"Representatives from fastagg reduce: {len(table)} rows stand for {n_vehicles:,.0f}."

@@ -1,0 +1,1 @@
+"""Builds a study's game from its settings, and notes the assumptions that go into it."""

@@ -1,0 +1,1 @@
+"""The questions that a `Study` can ask. Each is a function from a `Setup` to an `Answer`."""
