@@ -33,6 +33,7 @@ def describe_file(settings: Settings, as_series: bool, column: str | None) -> st
 
 
 def _describe_sessions(settings: Settings) -> str:
+    """The reader's choices, what became of the rows, a few facts, and the first sessions."""
     sessions = load_sessions(settings.sessions, settings)
     table = sessions.table
     rows = RowCounts(

@@ -35,7 +35,7 @@ def with_minimum_power(settings: Settings, equilibrium: Equilibrium) -> Dispatch
 
 
 def _draws_on_three_phases(players: Fleet | Players) -> Array:
-    """(N,) by each row's phase, or else by its power. A battery or an average is taken to."""
+    """(N,) judged by each row's phase, or else by its power. Batteries and averages all do."""
     if players.phase is not None:
         return players.phase == _ALL_PHASES
     if isinstance(players, Fleet):

@@ -59,6 +59,7 @@ class Totals:
 
     @classmethod
     def of(cls, outcome: Outcome, site: Site) -> Self:
+        """Sums an outcome's bills. If the site is billed, the peak charge is the site's."""
         bills = outcome.bills(None).iloc[0]
         peak_charge = bills.peak_charge
         site_totals = None

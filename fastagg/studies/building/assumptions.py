@@ -54,6 +54,7 @@ def _about_the_fleets_size(settings: Settings, vehicles: Vehicles) -> list[str]:
 
 
 def _about_the_drivers(settings: Settings) -> list[str]:
+    """Their power, what a shift costs them, how many respond, and when they go short."""
     power = settings.max_kw
     per_kwh = per_unit(settings.currency, "kWh")
     # A driver pays weight * power^2 both for the hour that it leaves and for the one that it fills.
@@ -77,6 +78,7 @@ def _about_the_drivers(settings: Settings) -> list[str]:
 
 
 def _about_the_grid(settings: Settings, grid: Grid) -> list[str]:
+    """Which grid it is, where the vehicles stand, and how voltages and flows are treated."""
     if settings.grid is None:  # so the grid stands for a main fuse
         return [f"Main fuse: {settings.fuse}, which is {grid.limit[0]:,.4g} kW in all."]
 

@@ -110,6 +110,7 @@ def _list_peak_prices(settings: Settings) -> list[_PeakPrice]:
 
 
 def _metering(context: BuildContext) -> _Metering:
+    """How all peak charges measure demand, from `peak_minutes` and `peak_days`."""
     settings = context.settings
     horizon = context.horizon
     for name, value in ("peak_days", settings.peak_days), ("ratchet", settings.ratchet):

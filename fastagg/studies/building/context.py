@@ -86,6 +86,7 @@ class BuildContext:
 
 
 def _options_of(settings: Settings, role: Role) -> _SeriesOptions:
+    """Picks out the keys of one series. Only loads can be registers or be scaled to a peak."""
     match role:
         case "price":
             return _SeriesOptions(

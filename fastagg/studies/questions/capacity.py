@@ -20,7 +20,7 @@ _POINTS_PER_POINT_BELOW = 4
 # "Room" is how far the least capacity lies above the peak of the base load.
 # The curve begins at this share of the room, where some but not most energy goes unserved.
 _FIRST_SHARE_OF_ROOM = 0.75
-# This share of the room is added, since a limit that can only just be met is slow to solve.
+# This share of the room is added, so that the capacity need not be met to the last digit.
 _MARGIN = 1e-4
 # Going short costs so many times the highest price, so that no driver does so to save money.
 _SHORTFALL_FACTOR = 100.0

@@ -247,6 +247,7 @@ def _setup_of_a_typical_draw(setup: Setup, sampler: Sampler, hosting: HostingCap
 
 
 def _add_notes(setup: Setup, hosting: HostingCapacity) -> None:
+    """Explains the method, and warns if the draws are too few for the risk."""
     notes = setup.notes
     # Here vehicles are drawn from the days' sessions, so the days are not stacked.
     notes.caveats = [caveat for caveat in notes.caveats if STACKED_DAYS not in caveat]

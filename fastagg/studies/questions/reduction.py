@@ -106,6 +106,7 @@ def _reduces_by_days(setup: Setup) -> bool:
 
 
 def _reduce_fleet(setup: Setup, equilibrium: Equilibrium) -> ReducedFleet:
+    """Reduces to `populations` vehicles, or to the fewest that meet `tolerance`."""
     settings = setup.settings
     game = game_of(equilibrium)
     populations = None

@@ -166,6 +166,7 @@ class ComparisonReport:
         return caveats + [f"In {name}: {reason}" for name, reason in self.refused.items()]
 
     def _caveats_on_unlike_variants(self) -> list[str]:
+        """Warns where the bills differ in their currency, their scope or the energy they buy."""
         caveats = []
         if self._common_money is None:
             caveats.append(

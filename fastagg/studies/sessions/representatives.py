@@ -81,6 +81,7 @@ def read_representatives(source: Source, settings: Settings) -> Representatives:
 
 
 def _read_table(source: Source, settings: Settings) -> pd.DataFrame:
+    """The file's numbers, under the names in its header."""
     content = unwrapped(source)
     if isinstance(content, pd.DataFrame):
         return content
@@ -123,6 +124,7 @@ def _by_slot(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _as_fleet(table: pd.DataFrame, horizon: Horizon) -> Fleet:
+    """The rows of a coreset or of typical days, which are stays."""
     # After rounding, an energy that needed all the power may need a hair more.
     needed_kw = table.energy_kwh / (table.departure_h - table.arrival_h)
     return Fleet(

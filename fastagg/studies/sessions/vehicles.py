@@ -94,6 +94,7 @@ def is_drawn_by_lot(settings: Settings, grid: Grid | None) -> bool:
 
 
 def _load_representatives(settings: Settings) -> Vehicles:
+    """Takes each row of a file of representatives as it stands, in this process."""
     representatives = read_representatives(settings.sessions, settings)
     rows = representatives.players
     account = Account(
@@ -115,7 +116,6 @@ def _load_representatives(settings: Settings) -> Vehicles:
 def _load_files(settings: Settings, files: Sequence[object], client: Client | None) -> Vehicles:
     """Reads and places all files. The workers of a cluster read a folder's files themselves."""
     readers = client if settings.sessions.is_dir() else None
-    # Workers get a file's number, for Dask would take a tuple such as a `Part` for a task.
     numbers: PerFile[int] = PerFile(list(range(len(files))), readers)
     sessions = numbers.map(partial(_load_file, files=files, settings=settings))
     horizon = common_horizon(sessions.map(partial(horizon_of, settings=settings)).gather())

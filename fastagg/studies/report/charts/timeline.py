@@ -70,6 +70,7 @@ def _trace(
 
 
 def _layout(curves: Curves) -> dict[str, object]:
+    """Plotly's layout: panels for the load and the prices, above one axis of time."""
     # Plotly reads a title as HTML, so the currency is escaped. It decodes no quotation marks.
     price_title = html.escape(curves.price_label, quote=False).replace(" (", "<br>(")
     titles = {"yaxis": "Total load (kW)", "yaxis2": price_title, "yaxis3": "Shadow"}

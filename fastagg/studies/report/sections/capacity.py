@@ -69,6 +69,7 @@ class CapacitySection(Section):
         return Table(["Capacity (kW)", "Peak (kW)", "Unserved (kWh)", bill_title], rows)
 
     def _draw(self, figure: Figure) -> None:
+        """The unserved energy above the bill, with a line at each of two telling capacities."""
         points = self.curve.points
         capacities = [point.capacity_kw for point in points]
         unserved = [point.totals.unserved_kwh for point in points]

@@ -58,6 +58,7 @@ class DesignSection(Section):
         return {"surcharge": pd.DataFrame(columns)}
 
     def summary(self) -> dict[str, object]:
+        """The entry `design`. The designed tariff's own totals are at the top level."""
         design = self.surcharge.design
         before = self.totals_before
         entries: dict[str, object] = {
@@ -99,6 +100,7 @@ class DesignSection(Section):
         return f"Surcharge per kWh for the least {objective} ({quality} {effort}): {listed}."
 
     def _about_the_loading(self, gap: GapToNodePrices) -> str:
+        """How much the surcharge relieves the worst branch, against what node prices do."""
         design = self.surcharge.design
         relief = (
             f"With no node prices, the worst branch goes from {percent(design.value_before)} to "

@@ -65,6 +65,7 @@ class DrawsSection(Section):
         return [Picture("bands", "The total load in the draws", Size(9, 4.2), self._draw)]
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """A table by draw, one by slot, and on a grid one by node, with columns for each way."""
         limits = self.draws.limits
         by_draw = pd.DataFrame({"draw": range(self.draws.count)})
         by_slot = pd.DataFrame({"time": self.study.setup.horizon.labels()})
@@ -124,6 +125,7 @@ class DrawsSection(Section):
         return Table(header, rows)
 
     def _draw(self, figure: Figure) -> None:
+        """For each way of charging, the median load as a line inside a shaded band."""
         game = self.study.game
         axis = TimeAxis.of(local_times(self.study), game.slot_hours, game.n_slots)
         ax = figure.subplots()

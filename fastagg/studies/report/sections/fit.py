@@ -49,6 +49,7 @@ class FitSection(Section):
         return {"calibration": entries | {"text": str(self.fit.calibration)}}
 
     def _draw(self, figure: Figure) -> None:
+        """The mean day of the measured load, of the fitted one, and of plug-and-charge."""
         setup = self.study.setup
         colours = {UNCONTROLLED.title: UNCONTROLLED.colour, "Measured": BLACK, "Fitted": BLUE}
         loads = pd.DataFrame(

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 # So many bottlenecks are in summary.json and on the page, and so many are printed.
 _LISTED_BOTTLENECKS = 15
 _PRINTED_BOTTLENECKS = 5
-# Above these loadings a branch counts as overloaded. An equilibrium keeps a limit only to the
-# tolerance of its AC power flow, while the flows of plug-and-charge are plain sums.
+# Above these loadings a branch counts as overloaded. An equilibrium keeps a limit only to a
+# tolerance, which is wider under an AC power flow. Plug-and-charge's flows are plain sums.
 _OVERLOADED = 1.001
 _OVERLOADED_BY_PLAIN_SUMS = 1 + 1e-9
 
@@ -104,6 +104,7 @@ class GridSection(Section):
         return cls(study, grid, _measure(study, grid, bottlenecks), bottlenecks)
 
     def findings(self) -> list[str]:
+        """The fullest branch; and where they apply, the phases, voltages and binding limits."""
         figures = self.figures
         method = "under the AC power flow" if figures.ac else "by lossless sums"
         sentences = [
@@ -222,6 +223,7 @@ class GridSection(Section):
 
 
 def _measure(study: SolvedStudy, grid: Grid, bottlenecks: pd.DataFrame) -> GridFigures:
+    """The grid's figures at the equilibrium, and its loadings under plug-and-charge."""
     equilibrium = study.equilibrium
     loading = equilibrium.loading.max(axis=1)
     uncontrolled_loading = study.setup.uncontrolled.loading.max(axis=1)

@@ -33,6 +33,7 @@ class HeadlineSection(Section):
         )
 
     def _about_the_bill(self) -> str:
+        """The whole bill against that of plug-and-charge, and whether anyone goes short."""
         totals = self.study.totals
         money = self.study.money
         if totals.site is not None:

@@ -40,6 +40,7 @@ class ResultSection(Section):
         return [self._table(), Bullets(remarks.findings)]
 
     def load_columns(self) -> dict[str, Array]:
+        """The loads and prices; and the base load and the meter, if the study has them."""
         study = self.study
         equilibrium = study.equilibrium
         site = study.setup.site
@@ -82,7 +83,7 @@ class ResultSection(Section):
         return totals_table(self.study, columns, {title: shadow_charges})
 
     def _totals_to_show(self, charging: Charging) -> Totals:
-        """Under the given tariff, the energy is the designed tariff's, less more going unserved."""
+        """The way's totals. The given tariff's energy is what is asked for, less its unserved."""
         if charging.way != GIVEN_TARIFF:
             return charging.totals
         designed = self.study.totals
