@@ -1,14 +1,16 @@
-"""A column's cells: those that have a type as they are, and text grouped by its shape.
+"""Splits a column into the cells that have a type, and cells of text grouped by their shape.
 
-A cell's shape is its text with every digit as 0. A million times or numbers have a handful of
-shapes. Each is matched against the grammar once, and the digits of its cells are read together.
+A cell's *shape* is its text with every digit replaced by 0, so "12.03.2024" has the shape
+"00.00.0000". A million times or numbers have only a handful of shapes. Each shape is matched
+against a regular expression once, and the digits of all its cells are then read together by NumPy.
+That is why the patterns for numbers and times in this package write 0 where others write \\d.
 """
 
 import datetime as dt
 import decimal
 import numbers
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,9 +19,7 @@ import pyarrow.compute as pc
 
 from ..checks import Array
 
-_LONGEST = 90  # characters; nothing longer is a time or a number
-_SIGNS = str.maketrans("\u2212\u2013\u2014\u2019", "---'")
-_TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
+#: What exports write in a cell that has no value, in lower case.
 MISSING = {
     "",
     "-",
@@ -37,80 +37,141 @@ MISSING = {
     "<na>",
 }
 
+_LONGEST_SHAPE = 90  # characters; nothing longer is a time or a number
+_TOO_LONG_SHAPE = "!"  # stands for any longer shape, and matches no pattern
+# The minus sign, the en dash and the em dash become a hyphen, and a curly apostrophe a plain one.
+_TO_PLAIN_SIGNS = str.maketrans("\u2212\u2013\u2014\u2019", "---'")
+_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
+
+_NUMBER_DTYPE = "float64"
+_DATETIME_DTYPE = "datetime64[us]"
+_DURATION_DTYPE = "timedelta64[us]"
+
 
 class Shape(NamedTuple):
-    text: str
-    rows: Array
-    digits: Array  # (digits, rows)
+    """The cells of a column that differ only in their digits."""
+
+    text: str  # with 0 for every digit
+    rows: Array  # the positions of those cells in the column
+    digits: Array  # (digits in the text, rows): the value of each digit in each cell
 
     def number(self, start: int, stop: int) -> Array:
-        """The digits in a span of the text, as whole numbers in doubles."""
-        value = np.zeros(len(self.rows))
-        for digit in self.digits[self.text.count("0", 0, start) : self.text.count("0", 0, stop)]:
-            value *= 10
-            value += digit
-        return value
+        """Reads the digits in `text[start:stop]` of each cell as one whole number, in a double.
+
+        Other characters are skipped, so "1,234.5" gives 12345.
+        """
+        first_digit = self.text.count("0", 0, start)
+        stop_digit = self.text.count("0", 0, stop)
+        whole_numbers = np.zeros(len(self.rows))
+        for digit in self.digits[first_digit:stop_digit]:
+            whole_numbers *= 10
+            whole_numbers += digit
+        return whole_numbers
 
 
-def as_text(value: Any) -> str:
-    return (
-        ""
-        if pd.isna(value) is True
-        else str(value).strip().removesuffix(".0" * isinstance(value, float))
-    )
+class SplitColumn(NamedTuple):
+    typed: pd.Series  # numbers, datetimes or durations; missing wherever the cell is text
+    shapes: Iterator[Shape]  # of the cells of text that are not missing
 
 
-def _type_of(value: Any) -> str:
-    if isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, bool):
-        return "float64"
-    if isinstance(value, dt.date) and getattr(value, "tzinfo", None) is None:
-        return "datetime64[us]"
-    return "timedelta64[us]" if isinstance(value, dt.time | dt.timedelta) else ""
+def as_text(cell: object) -> str:
+    """Returns a cell as a user would type it: "" if it is missing, and "7" for the float 7.0."""
+    if pd.isna(cell) is True:  # for a cell that holds a list, `isna` returns an array
+        return ""
+    text = str(cell).strip()
+    if isinstance(cell, float):
+        return text.removesuffix(".0")
+    return text
 
 
-def split(column: pd.Series) -> tuple[pd.Series, Iterator[Shape]]:
-    """The numbers, times or lengths of time, NaN in other cells; and those cells' shapes."""
+def as_texts(column: pd.Series) -> pd.Series:
+    """Applies `as_text` to every cell of a column."""
+    return column.astype(object).map(as_text)
+
+
+def split_column(column: pd.Series) -> SplitColumn:
+    """Separates the cells that already have a type from those that must be parsed."""
     if pd.api.types.is_string_dtype(column.dtype) and column.dtype != object:
-        text = pc.utf8_trim_whitespace(pa.chunked_array(pa.array(column)).combine_chunks())
-        return pd.Series(np.full(len(column), np.nan)), _shapes(text)
+        texts = pc.utf8_trim_whitespace(pa.chunked_array(pa.array(column)).combine_chunks())
+        nothing_typed = pd.Series(np.full(len(column), np.nan))
+        return SplitColumn(nothing_typed, _shapes(texts))
     if isinstance(column.dtype, pd.ArrowDtype):
         column = pa.array(column).to_pandas()
-    if column.dtype.kind in "iufMm":
-        typed = column if column.dtype.kind in "Mm" else column.astype(float)
-        return typed.reset_index(drop=True), iter(())
-    # A column of mixed cells has the type of most of them, and the rest are read as text.
-    values = column.to_numpy(object, na_value=None)
-    types = pd.Series([_type_of(value) or None for value in values], dtype=object)
-    kind = types.mode().get(0, "float64")
-    own, nothing = (types == kind).to_numpy(), np.array(None)
-    if kind == "timedelta64[us]":
-        values = np.where(
-            own,
-            [pd.Timedelta(str(v)[:15]) if isinstance(v, dt.time) else v for v in values],
-            values,
-        )
-    text = pa.array(
-        [as_text(v).encode(errors="replace") for v in np.where(own, nothing, values)], pa.string()
-    )
-    return pd.Series(np.where(own, values, nothing).astype(kind)), _shapes(text)
+    if column.dtype.kind in "Mm":  # datetimes or durations
+        return SplitColumn(column.reset_index(drop=True), iter(()))
+    if column.dtype.kind in "iuf":  # integers or floats
+        return SplitColumn(column.astype(float).reset_index(drop=True), iter(()))
+    return _split_mixed_column(column)
 
 
-def _shapes(text: Any) -> Iterator[Shape]:
-    """All but the missing cells; one that is too long has the shape '!'."""
-    text = text.cast(pa.large_string()).fill_null("")
-    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
-        text = pc.utf8_normalize(text, "NFKC")  # full-width digits, and spaces of other widths
-    _, offsets, data = text.buffers()
-    if not data:
+def _split_mixed_column(column: pd.Series) -> SplitColumn:
+    """Keeps the cells of the most common type as they are, and reads all others as text."""
+    cells = column.to_numpy(object, na_value=None)
+    dtypes = pd.Series([_dtype_of(cell) for cell in cells], dtype=object)
+    common_dtype = dtypes.mode().get(0, _NUMBER_DTYPE)
+    is_typed = (dtypes == common_dtype).to_numpy()
+    if common_dtype == _DURATION_DTYPE:
+        durations = np.array([_clock_time_as_duration(cell) for cell in cells], object)
+        cells = np.where(is_typed, durations, cells)
+
+    missing = np.array(None)
+    typed_cells = np.where(is_typed, cells, missing)
+    other_cells = np.where(is_typed, missing, cells)
+    texts = pa.array([as_text(cell).encode(errors="replace") for cell in other_cells], pa.string())
+    return SplitColumn(pd.Series(typed_cells.astype(common_dtype)), _shapes(texts))
+
+
+def _dtype_of(cell: object) -> str | None:
+    """Returns None for what is read as text, such as a datetime with a zone of its own."""
+    if isinstance(cell, numbers.Real | decimal.Decimal) and not isinstance(cell, bool):
+        return _NUMBER_DTYPE
+    if isinstance(cell, dt.date) and getattr(cell, "tzinfo", None) is None:
+        return _DATETIME_DTYPE
+    if isinstance(cell, dt.time | dt.timedelta):
+        return _DURATION_DTYPE
+    return None
+
+
+def _clock_time_as_duration(cell: object) -> object:
+    """Turns a time of day into the time since midnight, and leaves any other cell as it is."""
+    if isinstance(cell, dt.time):
+        return pd.Timedelta(str(cell)[: len("hh:mm:ss.ffffff")])
+    return cell
+
+
+def _shapes(texts: pa.Array) -> Iterator[Shape]:
+    """Groups an Arrow array of text by shape, and leaves out the missing cells.
+
+    Arrow keeps the bytes of all cells in one buffer, with the offset of each cell in another. So
+    one `translate` gives the shapes of all cells, and one index reads a digit of many cells.
+    """
+    texts = texts.cast(pa.large_string()).fill_null("")
+    if not pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
+        texts = pc.utf8_normalize(texts, "NFKC")  # full-width digits, and spaces of other widths
+    _, offset_buffer, byte_buffer = texts.buffers()
+    if not byte_buffer:
         return
-    masked = [None, offsets, pa.py_buffer(data.to_pybytes().translate(_TO_SHAPE))]
-    coded = pa.Array.from_buffers(text.type, len(text), masked, 0, text.offset).dictionary_encode()
-    codes, starts = coded.indices.to_numpy(), np.frombuffer(offsets, np.int64)[text.offset :]
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    for shape, rows in zip(coded.dictionary.to_pylist(), groups, strict=False):
-        if shape.lower().translate(_SIGNS) not in MISSING:
-            shape = shape if len(shape) <= _LONGEST else "!"
-            first, characters = starts[rows], np.frombuffer(data, np.uint8)
-            places = [at for at, byte in enumerate(shape.encode()) if byte == ord("0")]
-            digits = np.array([characters[at:][first] & 15 for at in places])
-            yield Shape(shape.translate(_SIGNS), rows, digits)
+
+    shape_buffer = pa.py_buffer(byte_buffer.to_pybytes().translate(_DIGITS_TO_ZERO))
+    shape_of_cell = pa.Array.from_buffers(
+        texts.type, len(texts), [None, offset_buffer, shape_buffer], 0, texts.offset
+    ).dictionary_encode()
+    rows_by_shape = _rows_by_code(shape_of_cell.indices.to_numpy())
+    cell_offsets = np.frombuffer(offset_buffer, np.int64)[texts.offset :]
+    all_bytes = np.frombuffer(byte_buffer, np.uint8)
+
+    for text, rows in zip(shape_of_cell.dictionary.to_pylist(), rows_by_shape, strict=False):
+        if text.lower().translate(_TO_PLAIN_SIGNS) in MISSING:
+            continue
+        if len(text) > _LONGEST_SHAPE:
+            text = _TOO_LONG_SHAPE
+        offsets = cell_offsets[rows]
+        digit_places = [place for place, byte in enumerate(text.encode()) if byte == ord("0")]
+        digits = np.array([all_bytes[place:][offsets] - ord("0") for place in digit_places])
+        yield Shape(text.translate(_TO_PLAIN_SIGNS), rows, digits)
+
+
+def _rows_by_code(codes: Array) -> list[Array]:
+    """Returns, for each code from 0 up, the positions at which it occurs."""
+    group_ends = np.cumsum(np.bincount(codes))
+    return np.split(np.argsort(codes, kind="stable"), group_ends[:-1])

@@ -1,193 +1,307 @@
-"""Dates and times as they are written, before deciding which number is the day."""
+"""Reads dates and times as they are written, before it is decided which number is the day."""
 
+import enum
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..checks import Array
-from .cells import Shape, split
-from .text import plain
+from .cells import Shape, split_column
+from .stamp_patterns import STAMP_PATTERNS, ZONE_OFFSET_HOURS, match_interval, month_number
+from .zones import DAY, HOUR, MINUTE
 
-_MONTHS = [
-    "jan|gen|ene", "feb|fev", "mar|mrt|mrz|maa|maer", "apr|avr|abr", "may|mai|mei|mag|maj",
-    "jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set",
-    "oct|okt|ott|out", "nov", "dec|dez|dic|des",
-]  # fmt: skip
-_WEEKDAY = "mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ve|gi|wo|vr|za|zo|ti|on|to|lo|lø|sø"
-#: Hours from UTC. Abbreviations with two meanings, such as IST, are left out.
-ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
-ZONES |= {"cest": 2, "mesz": 2, "jst": 9, "kst": 9, "awst": 8, "hst": -10}
-ZONES |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6}
-ZONES |= {"pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+#: Which side to read of a cell that holds an interval, written as "from - to".
+IntervalSide = Literal["start", "end"]
 
-_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
-_DATES = [
-    r"(?P<year>0000)(?P<mark>[-/. ]) ?(?P<a>00?)(?P=mark) ?(?P<b>00?)\.?",
-    r"(?P<a>00?)(?P<mark>[-/.]) ?(?P<b>00?)(?P=mark) ?(?P<year>0000|00)",
-    rf"(?P<day>00?)(?:st|nd|rd|th|er|\.)?[- /]?{_NAME}[- /,]*(?P<year>0000|00)",
-    rf"{_NAME}[- /](?P<day>00?)(?:st|nd|rd|th)?[-, /]+(?P<year>0000)",
-    rf"(?P<year>0000)[- /]{_NAME}[- /](?P<day>00?)",
-    r"(?P<year>0000)(?P<a>00)(?P<b>00)",
-]
-_TIME = (
-    r"(?P<hour>00?)(?:{marks}(?P<minute>00)(?:{marks}(?P<second>00)(?:[.,](?P<part>0+))?)?|"
-    r"(?= ?[ap]\.?m))"
-    r" ?(?P<half>[ap]\.?m\.?|uhr|h)? ?(?P<zone>[a-z]{{1,4}})? ?(?P<offset>[-+]00?(?::?00)?)? ?"
-    r"(?:\(.*\)|\[.*\]|(?P<also>[a-z]{{3,4}}))?"
-)
-_PATTERNS = [
-    re.compile(
-        rf"'?(?:(?:{_WEEKDAY})[^\W\d_]*\.?,? +)??{date}(?:(?:[t_]|,? +"
-        rf"(?:at |um |a |kl\.? |- )?|[,:]|(?<=0{{8}})){_TIME.format(marks='[:.h]?')})?",
-        re.I,
-    )
-    for date in _DATES
-] + [re.compile("'?" + _TIME.format(marks="[:h]"), re.I)]
-_INTERVAL = re.compile(
-    r"(.*?00[:.h]00(?::00)?(?: ?[ap]m|z|[-+]00:00)?) ?(?:-|/|to|bis) ?(0.*00[:.h]00.*?)(?: \(.*)?",
-    re.I,
-)
-_CLOCK_INTERVAL = re.compile(r"(00?[:h]00|.* 00:00(?= )) ?(?:-|to|bis) ?(00?[:h]00)", re.I)
-_UNSORTED = re.compile(
-    r"[a-z]{3} (?P<name>[a-z]{3}) +(?P<day>00?) (?P<hour>00):(?P<minute>00):(?P<second>00) (?:"
-    r"(?P<zone>[a-z]{3,4}) )?(?P<year>0000)",
-    re.I,
-)
+_BARE_NUMBER = re.compile(r"0+(?:[.,](?P<decimals>0+))?")
+_TIMES_WITH_A_POINT = ("0.00", "00.00")  # the shapes of 8.30 and 18.30
 
-# How the two numbers `a` and `b` of a date are written. SHORT is like 21-03-04.
-NO_DATE, NAMED_MONTH, YEAR_FIRST, YEAR_LAST, DOTTED, SHORT = range(6)
-_SERIAL_1970 = 25569  # the number that spreadsheets give to 1970-01-01
+# A number counts as a date only in these ranges, which do not overlap.
+_SERIAL_DAY_RANGE = (34_700, 60_000)  # a spreadsheet's count of days, from 1995 to 2064
+_UNIX_SECOND_RANGE = (7.9e8, 3e9)  # the same years
+_LEAST_UNIX_MILLISECONDS = 8e11
+_YYYYMMDD_RANGE = (1.9e7, 2.2e7)
+_SERIAL_DAY_OF_1970 = 25_569
 
 
-def date_code(form: Any, year: Any, a: Any, b: Any) -> Any:
-    """A date as one number. With a named month, `a` is the month and `b` the day."""
-    return ((form * 10_000 + year) * 100 + a) * 100 + b
+class DateForm(enum.IntEnum):
+    """How a date is written, which limits what its `first` and `second` number can mean."""
+
+    NONE = 0
+    CERTAIN = 1  # the first is the month for sure: it had a name, or the date was a count of days
+    YEAR_FIRST = 2  # 2021-03-04
+    YEAR_LAST = 3  # 04/03/2021 or 03/04/2021
+    DOTTED = 4  # 04.03.2021, which nearly always has the day first
+    SHORT = 5  # 21-03-04, in which even the year could be at either end
 
 
-NOMINAL_DATE = date_code(NAMED_MONTH, 2001, 1, 1)  # a Monday, for files with times of day alone
+def _date_code(
+    form: DateForm, year: Array | float, first: Array | float, second: Array | float
+) -> Array:
+    """Packs a date into one number, whose decimal digits are form, YYYY, first and second."""
+    return np.asarray(((form * 10_000 + year) * 100 + first) * 100 + second)
+
+
+#: The date that is given to files with times of day alone. It is a Monday.
+NOMINAL_DATE = int(_date_code(DateForm.CERTAIN, 2001, 1, 1))
+
+
+class DistinctDates(NamedTuple):
+    """The distinct dates of a column, which are few even if its rows are many."""
+
+    of_row: Array  # for each row of the column, the position of its date in the other arrays
+    form: Array  # values of `DateForm`
+    year: Array
+    first: Array  # the first of the two other numbers, as written
+    second: Array
 
 
 @dataclass
 class Stamps:
-    """NaN marks what is not written."""
+    """What each cell of a column says of a date, a time of day and an offset from UTC."""
 
-    date: Array  # codes; zero for none
-    seconds: Array  # since midnight
-    offset: Array  # seconds from UTC
-    unreadable: Array
+    date: Array  # packed with its form into one integer; 0 if no date is written
+    seconds: Array  # since midnight; NaN if no time of day is written
+    offset: Array  # seconds ahead of UTC; NaN if none is written
+    unreadable: Array  # whether the cell holds something that is not a valid stamp
 
     @property
-    def dated(self) -> Array:
+    def has_date(self) -> Array:
         return self.date > 0
 
     @property
-    def timed(self) -> Array:
+    def has_time(self) -> Array:
         return ~np.isnan(self.seconds)
 
     @cached_property
-    def distinct(self) -> tuple[Array, ...]:
-        """Each row's place among the distinct dates; and their form, year, `a` and `b`."""
-        places, codes = pd.factorize(self.date)
-        return places, codes // 10**8, codes // 10**4 % 10**4, codes // 100 % 100, codes % 100
-
-
-def _fill(stamps: Stamps, shape: Shape, match: re.Match[str]) -> bool:
-    found, rows = match.groupdict(), shape.rows
-
-    def number(name: str) -> Any:
-        return shape.number(*match.span(name)) if found.get(name) else 0.0
-
-    name, zone = plain(found.get("name") or ""), (found.get("zone") or "").lower()
-    month = next((i + 1 for i, stems in enumerate(_MONTHS) if re.match(stems, name)), 0)
-    if (name and not month) or (zone and zone not in ZONES):
-        return False
-    if month:
-        stamps.date[rows] = date_code(NAMED_MONTH, number("year"), month, number("day"))
-    elif found.get("year"):
-        form = SHORT if found["year"] == found["a"] == found["b"] else YEAR_LAST
-        form = DOTTED if found.get("mark") == "." else form
-        form = YEAR_FIRST if match.start("year") < match.start("a") else form
-        stamps.date[rows] = date_code(form, number("year"), number("a"), number("b"))
-    if found.get("hour"):
-        hour, minute, second = number("hour"), number("minute"), number("second")
-        half, valid = (found.get("half") or " ").lower()[0], (minute < 60) & (second < 61)
-        if half in "ap":
-            valid &= (hour <= 12) | (half == "p")
-            hour = hour % 12 + 12 * (half == "p")
-        second = second + number("part") / 10 ** len(found.get("part") or "")
-        seconds = 3600 * hour + 60 * minute + second
-        valid &= seconds <= 86400
-        stamps.seconds[rows], stamps.unreadable[rows] = np.where(valid, seconds, np.nan), ~valid
-    if offset := found.get("offset"):
-        digits = number("offset")
-        minutes = digits // 100 * 60 + digits % 100 if offset.count("0") > 2 else 60 * digits
-        stamps.offset[rows] = 60 * minutes * (-1 if "-" in offset else 1)
-    elif zone:
-        stamps.offset[rows] = 3600 * ZONES[zone]
-    return True
-
-
-def _fill_from_times(stamps: Stamps, rows: Array, times: pd.DatetimeIndex, form: int) -> None:
-    clock = times.tz_localize(None)
-    stamps.date[rows] = date_code(
-        form, *(np.int64(n) for n in (clock.year, clock.month, clock.day))
-    )
-    stamps.seconds[rows] = (clock - clock.normalize()).total_seconds()
-    if times.tz is not None:
-        stamps.offset[rows] = (clock - times.tz_convert(None)).total_seconds()
-
-
-def _fill_from_counts(stamps: Stamps, rows: Array, count: Array, epoch: int) -> None:
-    """Spreadsheets' days, Unix seconds or milliseconds from 1995 to 2064, or YYYYMMDD[hhmm[ss]]."""
-    seconds = np.where(count > 8e11, count / 1e3, count)
-    serial, unix = (count + epoch > 34700) & (count < 60000), (seconds > 7.9e8) & (seconds < 3e9)
-    seconds = np.round(np.where(serial, (count + epoch - _SERIAL_1970) * 86400, seconds))
-    times = pd.to_datetime(seconds[serial | unix], unit="s")
-    _fill_from_times(stamps, rows[serial | unix], times, NAMED_MONTH)
-    stamps.offset[rows[unix]], stamps.unreadable[rows] = 0, ~(serial | unix)
-    for scale in (1, 10**4, 10**6):
-        packed = (count > 1.9e7 * scale) & (count < 2.2e7 * scale) & (count % 1 == 0)
-        date, time = divmod(count[packed] * (10**6 // scale), 10**6)
-        seconds = time // 10**4 * 3600 + time // 100 % 100 * 60 + time % 100
-        at = rows[packed]
-        stamps.date[at], stamps.unreadable[at] = YEAR_FIRST * 10**8 + date, seconds > 86400
-        stamps.seconds[at] = np.where((scale > 1) & (seconds <= 86400), seconds, np.nan)
+    def distinct(self) -> DistinctDates:
+        """The distinct dates, unpacked. This is cached, so `date` must not change afterwards."""
+        of_row, codes = pd.factorize(self.date)
+        return DistinctDates(
+            of_row=of_row,
+            form=codes // 10**8,
+            year=codes // 10**4 % 10**4,
+            first=codes // 100 % 100,
+            second=codes % 100,
+        )
 
 
 def parse_stamps(
-    column: pd.Series, *, numeric: bool = False, part: int | None = None, epoch: int = 0
+    column: pd.Series,
+    *,
+    allow_numbers: bool = False,
+    interval_side: IntervalSide | None = None,
+    epoch_days: int = 0,
 ) -> Stamps:
-    """`numeric` allows times that look like numbers. `part` reads 'from - to' as 0 or 1 of them."""
-    (typed, shapes), n = split(column), len(column)
-    stamps = Stamps(np.zeros(n, int), np.full(n, np.nan), np.full(n, np.nan), np.zeros(n, bool))
-    rows = np.flatnonzero(typed.notna() & (part != 1))
-    if typed.dtype.kind == "M":
-        _fill_from_times(stamps, rows, pd.DatetimeIndex(typed.iloc[rows]), YEAR_FIRST)
-    elif typed.dtype.kind == "m":
-        seconds = typed.iloc[rows].dt.total_seconds().to_numpy()
-        stamps.unreadable[rows] = (seconds < 0) | (seconds > 86400)
-        stamps.seconds[rows] = np.where(stamps.unreadable[rows], np.nan, seconds)
-    elif numeric and len(rows):
-        _fill_from_counts(stamps, rows, typed.to_numpy()[rows], epoch)
+    """Reads a column of typed cells or text as dates and times.
+
+    Parameters
+    ----------
+    column : Series
+    allow_numbers : bool
+        Whether a plain number may be a time: a spreadsheet's count of days, a Unix time,
+        YYYYMMDD with or without a time of day, or 18.30.
+    interval_side : {"start", "end"}, optional
+        Which side to read of cells like "18:00 - 19:00". A cell with a single stamp has a start
+        but no end. If this is left out, intervals are unreadable.
+    epoch_days : int
+        What to add to a spreadsheet's count of days, if its workbook counts from 1904.
+    """
+    typed, shapes = split_column(column)
+    stamps = Stamps(
+        date=np.zeros(len(column), int),
+        seconds=np.full(len(column), np.nan),
+        offset=np.full(len(column), np.nan),
+        unreadable=np.zeros(len(column), bool),
+    )
+    if interval_side != "end":
+        _fill_from_typed_cells(stamps, typed, allow_numbers, epoch_days)
+
     for shape in shapes:
-        text = (
-            shape.text.replace(".", ":")
-            if numeric and shape.text in ("0.00", "00.00")
-            else shape.text
-        )
-        if count := re.fullmatch(r"0+(?:[.,](0+))?", text):
-            stamps.unreadable[shape.rows] = True
-            if numeric and part != 1:
-                value = shape.number(0, len(text)) / 10 ** len(count[1] or "")
-                _fill_from_counts(stamps, shape.rows, value, epoch)
-            continue
-        pair = part is not None and (_INTERVAL.fullmatch(text) or _CLOCK_INTERVAL.fullmatch(text))
-        span = pair.span(1 + (part or 0)) if pair else (0, len(text) * (part != 1))
-        matches = (pattern.fullmatch(text, *span) for pattern in (*_PATTERNS, _UNSORTED))
-        if not any(match and _fill(stamps, shape, match) for match in matches):
+        text = shape.text
+        if allow_numbers and text in _TIMES_WITH_A_POINT:
+            text = text.replace(".", ":")
+        number = _BARE_NUMBER.fullmatch(text)
+        if number is None:
+            _fill_from_text(stamps, shape, _match_stamp(text, interval_side))
+        elif allow_numbers and interval_side != "end":
+            n_decimals = len(number["decimals"] or "")
+            numbers = shape.number(0, len(text)) / 10**n_decimals
+            _fill_from_numbers(stamps, shape.rows, numbers, epoch_days)
+        else:
             stamps.unreadable[shape.rows] = True
     return stamps
+
+
+def _match_stamp(shape_text: str, interval_side: IntervalSide | None) -> re.Match[str] | None:
+    """Returns the first pattern's match in which the month and the zone are known, if any."""
+    interval = match_interval(shape_text) if interval_side else None
+    if interval_side and interval:
+        start, stop = interval.span(interval_side)
+    elif interval_side == "end":
+        return None
+    else:
+        start, stop = 0, len(shape_text)
+
+    for pattern in STAMP_PATTERNS:
+        match = pattern.fullmatch(shape_text, start, stop)
+        if match and _has_known_names(match):
+            return match
+    return None
+
+
+def _has_known_names(match: re.Match[str]) -> bool:
+    """The patterns take any letters for a month or a zone, so these are checked afterwards."""
+    month_name = _group(match, "month_name")
+    if month_name and month_number(month_name) is None:
+        return False
+    zone = _group(match, "zone").lower()
+    return not zone or zone in ZONE_OFFSET_HOURS
+
+
+def _group(match: re.Match[str], name: str) -> str:
+    """Returns the text of a group, or "" if the pattern lacks it or it took no part."""
+    return match.groupdict().get(name) or ""
+
+
+def _group_number(shape: Shape, match: re.Match[str], name: str) -> Array | float:
+    """Returns the number that each cell of a shape has in a group, or 0 if the group is absent."""
+    if not _group(match, name):
+        return 0.0
+    return shape.number(*match.span(name))
+
+
+def _fill_from_text(stamps: Stamps, shape: Shape, match: re.Match[str] | None) -> None:
+    """Writes the stamps of the cells of one shape. With no match they are unreadable."""
+    if match is None:
+        stamps.unreadable[shape.rows] = True
+        return
+    if _group(match, "year"):
+        stamps.date[shape.rows] = _written_dates(shape, match)
+    if _group(match, "hour"):
+        seconds = _written_seconds(shape, match)
+        stamps.seconds[shape.rows] = seconds
+        stamps.unreadable[shape.rows] = np.isnan(seconds)
+    if _group(match, "offset"):
+        stamps.offset[shape.rows] = _written_offsets(shape, match)
+    elif _group(match, "zone"):
+        stamps.offset[shape.rows] = HOUR * ZONE_OFFSET_HOURS[match["zone"].lower()]
+
+
+def _written_dates(shape: Shape, match: re.Match[str]) -> Array:
+    """Returns the packed date of each cell of a shape."""
+    year = _group_number(shape, match, "year")
+    month = month_number(_group(match, "month_name"))
+    if month is not None:
+        return _date_code(DateForm.CERTAIN, year, month, _group_number(shape, match, "day"))
+
+    if match.start("year") < match.start("first"):
+        form = DateForm.YEAR_FIRST
+    elif _group(match, "mark") == ".":
+        form = DateForm.DOTTED
+    elif match["year"] == match["first"] == match["second"]:  # all three have two digits
+        form = DateForm.SHORT
+    else:
+        form = DateForm.YEAR_LAST
+    first = _group_number(shape, match, "first")
+    second = _group_number(shape, match, "second")
+    return _date_code(form, year, first, second)
+
+
+def _written_seconds(shape: Shape, match: re.Match[str]) -> Array:
+    """Returns the seconds since midnight in each cell of a shape, or NaN for an impossible time."""
+    hour = shape.number(*match.span("hour"))
+    minutes = _group_number(shape, match, "minutes")
+    seconds = _group_number(shape, match, "seconds")
+    is_valid = np.logical_and(minutes < 60, seconds < 61)  # 60 is a leap second
+
+    suffix = _group(match, "suffix").lower()
+    if suffix.startswith("a"):
+        is_valid = is_valid & (hour <= 12)
+        hour = hour % 12
+    elif suffix.startswith("p"):  # "18:30 PM" is redundant, but clear
+        hour = hour % 12 + 12
+
+    fraction = _group_number(shape, match, "fraction") / 10 ** len(_group(match, "fraction"))
+    since_midnight = HOUR * hour + MINUTE * minutes + (seconds + fraction)
+    is_valid = is_valid & (since_midnight <= DAY)  # 24:00 is the end of the day
+    return np.where(is_valid, since_midnight, np.nan)
+
+
+def _written_offsets(shape: Shape, match: re.Match[str]) -> Array:
+    """Returns the seconds ahead of UTC in each cell of a shape, from +2, +0200 or -03:30."""
+    digits = shape.number(*match.span("offset"))
+    has_minutes = match["offset"].count("0") > 2
+    hours, minutes = np.divmod(digits if has_minutes else 100 * digits, 100)
+    offsets = HOUR * hours + MINUTE * minutes
+    return -offsets if "-" in match["offset"] else offsets
+
+
+def _fill_from_typed_cells(
+    stamps: Stamps, typed: pd.Series, allow_numbers: bool, epoch_days: int
+) -> None:
+    """Writes the stamps of cells that are datetimes, times since midnight, or numbers."""
+    rows = np.flatnonzero(typed.notna())
+    if typed.dtype.kind == "M":
+        _fill_from_datetimes(stamps, rows, pd.DatetimeIndex(typed.iloc[rows]), DateForm.YEAR_FIRST)
+    elif typed.dtype.kind == "m":
+        seconds = typed.iloc[rows].dt.total_seconds().to_numpy()
+        is_outside_the_day = (seconds < 0) | (seconds > DAY)
+        stamps.unreadable[rows] = is_outside_the_day
+        stamps.seconds[rows] = np.where(is_outside_the_day, np.nan, seconds)
+    elif allow_numbers and len(rows):
+        _fill_from_numbers(stamps, rows, typed.to_numpy()[rows], epoch_days)
+
+
+def _fill_from_datetimes(
+    stamps: Stamps, rows: Array, datetimes: pd.DatetimeIndex, form: DateForm
+) -> None:
+    clock = datetimes.tz_localize(None)
+    year, month, day = (np.asarray(part, np.int64) for part in (clock.year, clock.month, clock.day))
+    stamps.date[rows] = _date_code(form, year, month, day)
+    stamps.seconds[rows] = (clock - clock.normalize()).total_seconds()
+    if datetimes.tz is not None:
+        stamps.offset[rows] = (clock - datetimes.tz_convert(None)).total_seconds()
+
+
+def _fill_from_numbers(stamps: Stamps, rows: Array, numbers: Array, epoch_days: int) -> None:
+    """Writes the stamps of plain numbers, whose size tells how they count."""
+    stamps.unreadable[rows] = True  # until one of the following recognises them
+    _fill_from_elapsed_time(stamps, rows, numbers, epoch_days)
+    for n_time_digits in (0, 4, 6):
+        _fill_from_joined_digits(stamps, rows, numbers, n_time_digits)
+
+
+def _fill_from_elapsed_time(stamps: Stamps, rows: Array, numbers: Array, epoch_days: int) -> None:
+    """Writes the stamps of those numbers that are a spreadsheet's days, or a Unix time."""
+    serial_days = numbers + epoch_days
+    is_serial = (serial_days > _SERIAL_DAY_RANGE[0]) & (numbers < _SERIAL_DAY_RANGE[1])
+    unix_seconds = np.where(numbers > _LEAST_UNIX_MILLISECONDS, numbers / 1e3, numbers)
+    is_unix = (unix_seconds > _UNIX_SECOND_RANGE[0]) & (unix_seconds < _UNIX_SECOND_RANGE[1])
+
+    seconds = np.where(is_serial, (serial_days - _SERIAL_DAY_OF_1970) * DAY, unix_seconds)
+    is_time = is_serial | is_unix
+    datetimes = pd.to_datetime(np.round(seconds[is_time]), unit="s")
+    _fill_from_datetimes(stamps, rows[is_time], datetimes, DateForm.CERTAIN)
+    stamps.offset[rows[is_unix]] = 0
+    stamps.unreadable[rows[is_time]] = False
+
+
+def _fill_from_joined_digits(
+    stamps: Stamps, rows: Array, numbers: Array, n_time_digits: int
+) -> None:
+    """Writes the stamps of those numbers that are YYYYMMDD followed by nothing, hhmm or hhmmss."""
+    least, most = (bound * 10**n_time_digits for bound in _YYYYMMDD_RANGE)
+    fits = (numbers > least) & (numbers < most) & (numbers % 1 == 0)
+    yyyymmdd, hhmmss = divmod(numbers[fits] * 10 ** (6 - n_time_digits), 10**6)
+    seconds = hhmmss // 10**4 * HOUR + hhmmss // 100 % 100 * MINUTE + hhmmss % 100
+
+    fitting_rows = rows[fits]
+    stamps.date[fitting_rows] = _date_code(DateForm.YEAR_FIRST, 0, 0, 0) + yyyymmdd
+    stamps.unreadable[fitting_rows] = seconds > DAY
+    if n_time_digits:
+        stamps.seconds[fitting_rows] = np.where(seconds <= DAY, seconds, np.nan)

@@ -1,152 +1,202 @@
-"""A pandapower net's lines, transformers and switches, as two-ports per unit of 1 kVA.
+"""Models the branches of a pandapower net as two-ports, and reads its lines and switches."""
 
-The currents into a branch are [[y11, y12], [y12, y22]] times the voltages of its first and second
-end. A `rating` is the kVA at 1 per unit that an end may carry, and `limit` is the branch's in kW.
-"""
-
-import re
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self, SupportsFloat, cast
 
 import numpy as np
-import pandas as pd
 
 from ..checks import Array
-from .elements import Elements
+from .elements import Buses, Elements, Net
 
-_LEAST = 1e-10  # per unit: the impedance of an ideal switch
-_SWITCH_ANGLE = (2 + 1j) / 5**0.5  # pandapower's R/X of 2
-_NEUTRAL = 4  # a cable's zero-sequence impedance, in its own, if the neutral is like a phase
+# The kinds of branch, by the letters with which a pandapower switch names what it connects to.
+LINE = "l"
+TRANSFORMER = "t"
+BUS_SWITCH = "b"
 
-
-def _frame(
-    own: Elements, ends: tuple[Array, Array], impedance: Array, **given: Any
-) -> pd.DataFrame:
-    """The `ratio` stands at the first end. The `shunts` are behind it, and at the second end."""
-    parallel = own.numbers("parallel", 1.0)
-    own.refuse(
-        own.in_service() & ~(parallel * own.numbers("df", 1.0) > 0),
-        "needs a parallel and a df above 0",
-    )
-    columns: dict[str, Any] = {"ratio": 1.0, "shift": 0.0, "clock": 0, "assumed": False} | given
-    (first, second), ratio = columns.pop("shunts"), columns["ratio"]
-    series = parallel / np.where(np.abs(impedance) > _LEAST, impedance, _LEAST)
-    columns |= {"y11": (series + parallel * first) / ratio**2, "y12": -series / ratio}
-    columns |= {"y22": series + parallel * second, "zero": columns["zero"] / parallel}
-    columns |= {"name": own.names(), "label": own.table.index, "first": ends[0], "second": ends[1]}
-    return pd.DataFrame(columns | {"in_service": own.in_service()})
+LEAST_IMPEDANCE = 1e-10  # per unit: that of an ideal switch, so that its admittance is finite
+_SWITCH_DIRECTION = (2 + 1j) / 5**0.5  # of a switch's impedance: pandapower takes R/X to be 2
+# A cable's zero-sequence impedance over its own: one phase, and a like neutral that carries three.
+_ZERO_SEQUENCE_FACTOR = 4
+_USUAL_HERTZ = 50
 
 
-def _rated(amperes: Array, kilovolts: Array, ends: tuple[Array, Array]) -> dict[str, Array]:
-    first, second = (1e3 * 3**0.5 * kilovolts[end] * amperes for end in ends)
-    return {"limit": first, "first_rating": first, "second_rating": second}
+@dataclass(frozen=True)
+class Branches:
+    """Branches as two-ports, with one entry for each in every array.
 
+    The currents into a branch at its first and second end are [[y11, y12], [y12, y22]] times the
+    voltages there.
 
-def lines_of(net: Mapping[str, Any], buses: pd.Index, kilovolts: Array) -> pd.DataFrame:
-    own = Elements(net, "line", idle_too=True)
-    ends, length = (own.at("from_bus", buses), own.at("to_bus", buses)), own.numbers("length_km")
-    ohms, hertz = 1e3 * kilovolts[ends[0]] ** 2, float(net.get("f_hz") or 50)
-    impedance = (own.numbers("r_ohm_per_km") + 1j * own.numbers("x_ohm_per_km")) * length / ohms
-    zero = own.numbers("r0_ohm_per_km", 0.0) + 1j * own.numbers("x0_ohm_per_km", 0.0)
-    shunt = 2e-9j * np.pi * hertz * own.numbers("c_nf_per_km", 0.0)
-    shunt = (shunt + 1e-6 * own.numbers("g_us_per_km", 0.0)) * length * ohms / 2
-    more = _rated(own.numbers("max_i_ka", np.inf) * own.allowed(), kilovolts, ends)
-    more |= {"zero": np.where(zero, zero * length / ohms, _NEUTRAL * impedance)}
-    return _frame(own, ends, impedance, kind="l", shunts=(shunt, shunt), assumed=zero == 0, **more)
-
-
-def switches_of(own: Elements, buses: pd.Index, kilovolts: Array) -> pd.DataFrame:
-    """Of closed ones between two buses."""
-    ends = own.at("bus", buses), own.at("element", buses)
-    impedance = _SWITCH_ANGLE * own.numbers("z_ohm", 0.0) / (1e3 * kilovolts[ends[0]] ** 2)
-    rated = _rated(switch_ratings(own), kilovolts, ends)
-    return _frame(own, ends, impedance, kind="b", shunts=(0, 0), zero=impedance + _LEAST, **rated)
-
-
-def switch_ratings(own: Elements) -> Array:
-    """In kA."""
-    given = own.numbers("in_ka", 0.0)
-    return np.where(given > 0, given, np.inf)
-
-
-def _taps(own: Elements) -> tuple[Array, Array, Array]:
-    """The factors on the high and the low voltage, and the whole phase shift in degrees."""
-    tabled = own.numbers("tap_dependency_table", 0.0) + own.numbers("tap_dependent_impedance", 0.0)
-    own.refuse(tabled * own.in_service(), "has a tap table, which is not modelled: remove it")
-    factors, shift = np.ones((2, len(own))), own.numbers("shift_degree", 0.0)
-    for tap in "tap", "tap2":
-        steps = np.nan_to_num(
-            own.numbers(f"{tap}_pos", np.nan) - own.numbers(f"{tap}_neutral", np.nan)
-        )
-        degrees, share = (
-            own.numbers(f"{tap}_step_degree", 0.0),
-            own.numbers(f"{tap}_step_percent", 0.0) / 100,
-        )
-        ideal = own.numbers(f"{tap}_phase_shifter", 0.0) != 0
-        acts = ~ideal
-        if f"{tap}_changer_type" in own.table:
-            kind = own.texts(f"{tap}_changer_type")
-            ideal, acts = kind == "Ideal", np.isin(kind, ("Ratio", "Symmetrical"))
-        factor = 1 + acts * steps * share * np.exp(1j * np.radians(degrees))
-        turn = np.where(
-            degrees, steps * degrees, 2 * np.degrees(np.arcsin((steps * share / 2).clip(-1, 1)))
-        )
-        sides = own.texts(f"{tap}_side") == np.array([["hv"], ["lv"]], object)
-        factors *= np.where(sides, np.abs(factor), 1.0)
-        shift = shift + ([1, -1] @ sides) * np.where(ideal, turn, np.angle(factor, deg=True))
-    return factors[0], factors[1], shift
-
-
-def _leakage(own: Elements, whole: Array, real: Array) -> Array:
-    """Per unit of its own size. A negative short-circuit voltage is a negative reactance."""
-    own.refuse(own.in_service() & (np.abs(real) > np.abs(whole)), "has a vkr above its vk: mend it")
-    return (real + 1j * np.sign(whole) * np.sqrt((whole**2 - real**2).clip(0))) / 100
-
-
-def _zero_sequence(own: Elements, leakage: Array, shift: Array) -> tuple[Array, Array, Array]:
-    """Its impedance at the low side, per unit of its size; its clock; and whether it is assumed.
-
-    The clock is odd for any winding that keeps the zero sequence from the high side.
+    Attributes
+    ----------
+    kind : ndarray
+        `LINE`, `TRANSFORMER` or `BUS_SWITCH`.
+    index, name : ndarray
+        The element's index in its table, and its name for messages.
+    in_service : ndarray
+    first_bus, second_bus : ndarray
+        The positions of its buses.
+    y11, y12, y22 : ndarray
+        Complex admittances, per unit.
+    ratio, shift : ndarray
+        Of the ideal transformer at its first end: the size, and the angle in degrees. The
+        admittances include the size, and not the angle.
+    limit : ndarray
+        The kW that it may carry in a model with no losses.
+    first_rating, second_rating : ndarray
+        The current that each end may carry, per unit.
+    zero_impedance : ndarray
+        Its zero-sequence impedance, per unit, seen from its second end.
+    zero_is_assumed : ndarray
+        Whether the net does not give that.
+    clock : ndarray
+        Its phase shift in steps of 30 degrees. It is odd if the zero sequence cannot pass.
     """
-    groups = np.array(
-        [re.sub(r"\d", "", name).lower() for name in own.texts("vector_group")], object
-    )
-    given = own.numbers("vk0_percent", 0.0)
-    zero = np.where(
-        given, _leakage(own, given, own.numbers("vkr0_percent", 0.0) * (given != 0)), leakage
-    )
-    angle = own.numbers("mag0_rx", 0.0) + 1j
-    core = np.abs(zero) * own.numbers("mag0_percent", 1e12) / 100 * angle / np.abs(angle)
-    high = own.numbers("si0_hv_partial", 0.9) * zero
-    with np.errstate(all="ignore"):
-        behind = np.where(groups == "yyn", core, high * core / (high + core))
-    open_ended = (groups == "yyn") & (np.abs(core) > 1e6)
-    known = np.isin(groups, ("dyn", "yzn", "ynyn", "yyn")) & ~open_ended
-    zero = np.where(known & (groups != "ynyn"), np.nan_to_num(zero - high + behind), zero)
-    clock = np.where(groups == "ynyn", 0, np.round(shift / 30).astype(int) % 12 | 1)
-    return zero, clock, ~known | (given == 0)
+
+    kind: Array
+    index: Array
+    name: Array
+    in_service: Array
+    first_bus: Array
+    second_bus: Array
+    y11: Array
+    y12: Array
+    y22: Array
+    ratio: Array
+    shift: Array
+    limit: Array
+    first_rating: Array
+    second_rating: Array
+    zero_impedance: Array
+    zero_is_assumed: Array
+    clock: Array
+
+    def where(self, is_kept: Array) -> Self:
+        """Returns some of the branches."""
+        return type(self)(*(getattr(self, field.name)[is_kept] for field in fields(self)))
+
+    @classmethod
+    def concatenate(cls, groups: list[Self]) -> Self:
+        """Returns the branches of several groups, one after the other."""
+        return cls(
+            *(
+                np.concatenate([getattr(group, field.name) for group in groups])
+                for field in fields(cls)
+            )
+        )
 
 
-def transformers_of(net: Mapping[str, Any], buses: pd.Index, kilovolts: Array) -> pd.DataFrame:
-    """The first end is the high one. The model is pandapower's T, with taps where they are set."""
-    own = Elements(net, "trafo", idle_too=True)
-    ends, size = (own.at("hv_bus", buses), own.at("lv_bus", buses)), 1e3 * own.numbers("sn_mva")
-    high = own.numbers("vn_hv_kv") / kilovolts[ends[0]]
-    low = own.numbers("vn_lv_kv") / kilovolts[ends[1]]
-    limit, (*factors, shift) = size * own.allowed(), _taps(own)
-    more = {"limit": limit, "first_rating": limit / high, "second_rating": limit / low}
-    high, low = high * factors[0], low * factors[1]
-    leakage = _leakage(own, own.numbers("vk_percent"), own.numbers("vkr_percent"))
-    zero, more["clock"], more["assumed"] = _zero_sequence(own, leakage, shift)
-    earth = own.numbers("rn_ohm", 0.0) + 1j * own.numbers("xn_ohm", 0.0)
-    more["zero"] = zero * low**2 / size + 3 * earth / (1e3 * kilovolts[ends[1]] ** 2)
-    iron, idle = own.numbers("pfe_kw", 0.0), own.numbers("i0_percent", 0.0) / 100 * size
-    core, whole = (
-        (iron - 1j * np.sqrt((idle**2 - iron**2).clip(0))) / low**2,
-        leakage * low**2 / size,
+class Ends(NamedTuple):
+    """One array for the first end of some branches, and one for the second."""
+
+    first: Array
+    second: Array
+
+
+class PiModel(NamedTuple):
+    """The equivalent circuit of a single line or transformer, per unit.
+
+    From the first end to the second it has an ideal transformer, a shunt admittance, a series
+    impedance, and another shunt admittance. The last three fields are as in `Branches`.
+    """
+
+    impedance: Array
+    zero_impedance: Array
+    first_shunt: Array | float = 0.0
+    second_shunt: Array | float = 0.0
+    ratio: Array | float = 1.0
+    shift: Array | float = 0.0
+    zero_is_assumed: Array | bool = False
+    clock: Array | int = 0
+
+
+def make_branches(
+    kind: str, elements: Elements, buses: Ends, model: PiModel, limit: Array, ratings: Ends
+) -> Branches:
+    """Turns elements into two-ports. Each stands for as many of `model` as it has in parallel."""
+    n_parallel = elements.numbers("parallel", default=1.0)
+    derating = elements.numbers("df", default=1.0)
+    elements.refuse(
+        elements.in_service() & ~(n_parallel * derating > 0), "needs a parallel and a df above 0"
     )
-    first = whole.real * own.numbers("leakage_resistance_ratio_hv", 0.5)
-    first = first + 1j * whole.imag * own.numbers("leakage_reactance_ratio_hv", 0.5)
-    series = whole + first * (whole - first) * core
-    shunts = tuple(core * part / np.where(series, series, 1) for part in (whole - first, first))
-    return _frame(own, ends, series, kind="t", ratio=high / low, shift=shift, shunts=shunts, **more)
+    is_ideal = ~(np.abs(model.impedance) > LEAST_IMPEDANCE)
+    series = n_parallel / np.where(is_ideal, LEAST_IMPEDANCE, model.impedance)
+    n_branches = len(elements)
+    return Branches(
+        kind=np.full(n_branches, kind),
+        index=elements.table.index.to_numpy(object),
+        name=np.array(elements.names(), object),
+        in_service=elements.in_service(),
+        first_bus=buses.first,
+        second_bus=buses.second,
+        y11=(series + n_parallel * model.first_shunt) / model.ratio**2,
+        y12=-series / model.ratio,
+        y22=series + n_parallel * model.second_shunt,
+        ratio=np.full(n_branches, model.ratio),
+        shift=np.full(n_branches, model.shift),
+        limit=limit,
+        first_rating=ratings.first,
+        second_rating=ratings.second,
+        zero_impedance=model.zero_impedance / n_parallel,
+        zero_is_assumed=np.full(n_branches, model.zero_is_assumed),
+        clock=np.full(n_branches, model.clock),
+    )
+
+
+def rating_multiple(elements: Elements) -> Array:
+    """Returns how many times the rating of a single line or transformer each element may carry."""
+    n_parallel = elements.numbers("parallel", default=1.0)
+    derating = elements.numbers("df", default=1.0)
+    loading_percent = elements.numbers("max_loading_percent", default=100.0)
+    return n_parallel * derating * np.where(loading_percent > 0, loading_percent / 100, 1)
+
+
+def _ratings_of_current(kiloamperes: Array, ends: Ends, buses: Buses) -> Ends:
+    return Ends(
+        first=buses.kva_of_current(ends.first, kiloamperes),
+        second=buses.kva_of_current(ends.second, kiloamperes),
+    )
+
+
+def line_branches(net: Net, buses: Buses) -> Branches:
+    """Returns all lines, in service or not, each with half of its shunt at either end."""
+    lines = Elements.all_of(net, "line")
+    ends = Ends(lines.bus_positions("from_bus", buses), lines.bus_positions("to_bus", buses))
+    kilometres = lines.numbers("length_km")
+    base_ohms = buses.base_ohms(ends.first)
+    hertz = float(cast(SupportsFloat, net.get("f_hz") or _USUAL_HERTZ))
+
+    impedance = lines.complex_numbers("r_ohm_per_km", "x_ohm_per_km") * kilometres / base_ohms
+    zero_ohms_per_km = lines.complex_numbers("r0_ohm_per_km", "x0_ohm_per_km", default=0.0)
+    zero_is_assumed = zero_ohms_per_km == 0
+    zero_impedance = np.where(
+        zero_is_assumed,
+        _ZERO_SEQUENCE_FACTOR * impedance,
+        zero_ohms_per_km * kilometres / base_ohms,
+    )
+    susceptance_per_km = 2e-9j * np.pi * hertz * lines.numbers("c_nf_per_km", default=0.0)
+    conductance_per_km = 1e-6 * lines.numbers("g_us_per_km", default=0.0)
+    half_shunt = (susceptance_per_km + conductance_per_km) * kilometres * base_ohms / 2
+    model = PiModel(
+        impedance, zero_impedance, half_shunt, half_shunt, zero_is_assumed=zero_is_assumed
+    )
+
+    kiloamperes = lines.numbers("max_i_ka", default=np.inf) * rating_multiple(lines)
+    ratings = _ratings_of_current(kiloamperes, ends, buses)
+    return make_branches(LINE, lines, ends, model, ratings.first, ratings)
+
+
+def switch_branches(switches: Elements, buses: Buses) -> Branches:
+    """Returns closed switches between two buses as branches."""
+    ends = Ends(switches.bus_positions("bus", buses), switches.bus_positions("element", buses))
+    ohms = _SWITCH_DIRECTION * switches.numbers("z_ohm", default=0.0)
+    impedance = ohms / buses.base_ohms(ends.first)
+    model = PiModel(impedance, zero_impedance=impedance + LEAST_IMPEDANCE)
+    ratings = _ratings_of_current(switch_kiloamperes(switches), ends, buses)
+    return make_branches(BUS_SWITCH, switches, ends, model, ratings.first, ratings)
+
+
+def switch_kiloamperes(switches: Elements) -> Array:
+    """Returns each switch's rated current, or inf if it has none."""
+    kiloamperes = switches.numbers("in_ka", default=0.0)
+    return np.where(kiloamperes > 0, kiloamperes, np.inf)

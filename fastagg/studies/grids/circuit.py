@@ -1,102 +1,210 @@
-"""A net's two-ports as a `Grid`'s circuit: one branch into each node, with its gauges."""
+"""Merges the parallel branches between each node and its parent into the one that a `Grid` has.
 
-from typing import Any
+The sum of parallel two-ports is again a two-port. It can be written as one ratio and one series
+admittance, with a shunt at each end, and those shunts are handed to the nodes.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from fastagg import InputError
 
 from ..checks import Array
+from .branches import LEAST_IMPEDANCE, Branches
+from .nodes import NO_NODE, NO_PARENT, Nodes
+from .switching import SwitchedNet
 
 _SAME_SHIFT = 1e-6  # degrees
+_RATIO_DECIMALS = 13  # so that the ratio of parallel lines is exactly 1
 
 
-def _turned(links: pd.DataFrame, node: Array, parent: Array) -> pd.DataFrame:
-    """With the first end above."""
-    up = parent[node[links["first"]]] == node[links.second]
-    own = links.assign(ratio=np.where(up, 1 / links.ratio, links.ratio))
-    own["shift"], own["zero"] = (
-        links["shift"] * (1 - 2 * up),
-        links.zero / np.where(up, own.ratio**-2, 1),
+class MergedBranches(NamedTuple):
+    """The one branch into each node, per unit. A root's has no impedance and no limit.
+
+    Attributes
+    ----------
+    names : (B,) ndarray
+        Those of the branches that it stands for, or "" at a root.
+    limit : (B,) ndarray
+        The kW at which the first of those branches is full.
+    ratio, impedance : (B,) ndarray
+        The parent's voltage is ratio * (V + impedance * I), for V and I at the node.
+    zero_impedance, clock : (B,) ndarray
+        As in `Branches`.
+    node_shunts : (B,) ndarray
+        The admittance to earth that the branches leave at each node.
+    gauges : (n, 5) ndarray
+        For each rated end of each original branch: its node, and the real and imaginary parts of
+        two numbers a and b. That end is full when the size of a * V + b * I is the node's `limit`.
+    """
+
+    names: Array
+    limit: Array
+    ratio: Array
+    impedance: Array
+    zero_impedance: Array
+    clock: Array
+    node_shunts: Array
+    gauges: Array
+
+
+def merge_links(links: Branches, nodes: Nodes) -> MergedBranches:
+    """Merges the branches of a tree, or raises `InputError` if some cannot run in parallel."""
+    links = _pointing_down(links, nodes)
+    node_of_link = nodes.of_bus[links.second_bus]
+    _refuse_unequal_shifts(links, node_of_link)
+    has_parent = nodes.parent != NO_PARENT
+
+    y11 = nodes.sums(node_of_link, links.y11)
+    y12 = nodes.sums(node_of_link, links.y12)
+    y22 = nodes.sums(node_of_link, links.y22)
+    y12[
+        ~has_parent
+    ] = -1.0  # a root has no branch, and anything but zero keeps its quotients finite
+
+    # A single link has y12 = -series / ratio. The merged one keeps the sum of each of those two.
+    negative_series = nodes.sums(node_of_link, links.y12 * links.ratio)
+    ratio = np.where(has_parent, np.abs(negative_series / y12), 1.0).round(_RATIO_DECIMALS)
+    series = -y12 * ratio
+    impedance = np.where(has_parent, 1 / series, 0)
+    lower_shunts = np.where(has_parent, y22 - series, 0)
+    upper_shunts = nodes.sums(nodes.parent[has_parent], (y11 + y12 / ratio)[has_parent])
+
+    limit = _limits(links, node_of_link, series, ratio)
+    clock = np.zeros(len(nodes))
+    np.maximum.at(clock, node_of_link, links.clock)
+    return MergedBranches(
+        names=_joined_names(links, node_of_link, len(nodes)),
+        limit=limit,
+        ratio=ratio,
+        impedance=impedance,
+        zero_impedance=_parallel_zero_impedance(links, node_of_link, nodes),
+        clock=clock,
+        node_shunts=lower_shunts + upper_shunts,
+        gauges=_gauges(links, node_of_link, limit, ratio, impedance),
     )
-    for a, b in ("first", "second"), ("y11", "y22"), ("first_rating", "second_rating"):
-        own[a], own[b] = np.where(up, links[b], links[a]), np.where(up, links[a], links[b])
-    return own.assign(node=node[own.second], clock=np.where(up, -links.clock % 12, links.clock))
 
 
-def _sums(at: Any, values: Any, n: int) -> Array:
-    result = np.zeros(n, complex)
-    np.add.at(result, np.asarray(at, int), np.asarray(values, complex))
-    return result
+def _pointing_down(links: Branches, nodes: Nodes) -> Branches:
+    """Turns round each link whose first end is at the child, so that all begin at the parent."""
+    points_up = nodes.parent[nodes.of_bus[links.first_bus]] == nodes.of_bus[links.second_bus]
+
+    def turned(usual: Array, if_turned: Array) -> Array:
+        return np.where(points_up, if_turned, usual)
+
+    ratio = turned(links.ratio, 1 / links.ratio)
+    return replace(
+        links,
+        first_bus=turned(links.first_bus, links.second_bus),
+        second_bus=turned(links.second_bus, links.first_bus),
+        y11=turned(links.y11, links.y22),
+        y22=turned(links.y22, links.y11),
+        first_rating=turned(links.first_rating, links.second_rating),
+        second_rating=turned(links.second_rating, links.first_rating),
+        ratio=ratio,
+        shift=turned(links.shift, -links.shift),
+        clock=turned(links.clock, -links.clock % 12),
+        zero_impedance=turned(links.zero_impedance, links.zero_impedance / ratio**-2),
+    )
 
 
-def _refuse(own: pd.DataFrame, wrong: Array, complaint: str) -> None:
-    if wrong.any():
-        names = own.name[own.node == own.node[wrong].iloc[0]]
+def _refuse_parallel(links: Branches, node_of_link: Array, is_wrong: Array, complaint: str) -> None:
+    """Raises `InputError` about all links into the node of the first that is wrong, if any is."""
+    if is_wrong.any():
+        names = links.name[node_of_link == node_of_link[is_wrong][0]]
         raise InputError(f"{' and '.join(names)} are in parallel, {complaint}")
 
 
-def _limits(own: pd.DataFrame, series: Array, ratio: Array, n: int) -> Array:
-    """The kW at which the first of a node's branches is full, with what circulates between them."""
-    at = own.node.to_numpy()
-    share = (-own.y12 * own.ratio).to_numpy() / series[at]
-    alone = np.bincount(at, minlength=n)[at] == 1
-    share = np.where(alone, 1.0, share)
-    circulating = np.where(alone, 0.0, series[at] * (ratio[at] / own.ratio.to_numpy() - 1))
-    room = (own.limit.to_numpy() / np.abs(share)) ** 2 - circulating.imag**2
-    each = np.sqrt(room.clip(0)) - circulating.real
-    _refuse(own, each <= 0, "and their unequal taps alone overload them: set the taps alike")
-    limit = np.full(n, np.inf)
-    np.minimum.at(limit, at, each)
+def _refuse_unequal_shifts(links: Branches, node_of_link: Array) -> None:
+    _, first_links, group_of_link = np.unique(node_of_link, return_index=True, return_inverse=True)
+    difference = links.shift - links.shift[first_links][group_of_link]
+    degrees_apart = np.abs((difference + 180) % 360 - 180)
+    complaint = "with unequal phase shifts: open one"
+    _refuse_parallel(links, node_of_link, degrees_apart > _SAME_SHIFT, complaint)
+
+
+def _limits(links: Branches, node_of_link: Array, series: Array, ratio: Array) -> Array:
+    """Returns the kW into each node at which the first of its links is full.
+
+    `series` and `ratio` are those of each node's merged branch. At the rated voltage, a flow of P
+    sends share * (P + circulating) through a link. The share is that of its series admittance, and
+    the circulating current is driven by the difference between its ratio and the merged one.
+    """
+    n_nodes = len(series)
+    merged_series = series[node_of_link]
+    is_alone = np.bincount(node_of_link, minlength=n_nodes)[node_of_link] == 1
+    share = np.where(is_alone, 1.0, -links.y12 * links.ratio / merged_series)
+    circulating = np.where(is_alone, 0.0, merged_series * (ratio[node_of_link] / links.ratio - 1))
+
+    # This solves |share| * |P + circulating| = limit for the real P.
+    squared_room = (links.limit / np.abs(share)) ** 2 - circulating.imag**2
+    flow_that_fills = np.sqrt(squared_room.clip(0)) - circulating.real
+    complaint = "and their unequal taps alone overload them: set the taps alike"
+    _refuse_parallel(links, node_of_link, flow_that_fills <= 0, complaint)
+
+    limit = np.full(n_nodes, np.inf)
+    np.minimum.at(limit, node_of_link, flow_that_fills)
     return limit
 
 
-def join(
-    links: pd.DataFrame, node: Array, parent: Array
-) -> tuple[Array, Any, dict[str, Any], Array]:
-    """Each node's limit, its branch's name, the circuit, and the shunt that branches leave there.
+def _parallel_zero_impedance(links: Branches, node_of_link: Array, nodes: Nodes) -> Array:
+    impedances = np.where(links.zero_impedance == 0, LEAST_IMPEDANCE, links.zero_impedance)
+    admittance = nodes.sums(node_of_link, 1 / impedances)
+    has_parent = nodes.parent != NO_PARENT
+    return np.where(has_parent, 1 / np.where(has_parent, admittance, 1), 0)
 
-    The sum of parallel two-ports is one ratio and one series admittance, with a shunt at each end.
+
+def _joined_names(links: Branches, node_of_link: Array, n_nodes: int) -> Array:
+    names_by_node: list[list[str]] = [[] for _ in range(n_nodes)]
+    for node, name in zip(node_of_link, links.name, strict=True):
+        names_by_node[node].append(name)
+    return np.array([" + ".join(names) for names in names_by_node], object)
+
+
+def _gauges(
+    links: Branches, node_of_link: Array, limit: Array, ratio: Array, impedance: Array
+) -> Array:
+    """Expresses the current at each rated end of each link by V and I at its node.
+
+    That current is by_upper * (the parent's voltage) + by_lower * V, and the parent's voltage is
+    ratio * (V + impedance * I). It is scaled so that its rating becomes the node's `limit`.
     """
-    own, n = _turned(links, node, parent), len(parent)
-    at, inner = own.node.to_numpy(), parent >= 0
-    apart = (own["shift"] - own.groupby("node")["shift"].transform("first") + 180) % 360 - 180
-    _refuse(own, (apart.abs() > _SAME_SHIFT).to_numpy(), "with unequal phase shifts: open one")
-    y11, y12, y22 = (_sums(at, own[name], n) for name in ("y11", "y12", "y22"))
-    y12[~inner] = -1.0
-    ratio = np.where(inner, np.abs(_sums(at, own.y12 * own.ratio, n) / y12), 1.0).round(13)
-    series = -y12 * ratio
-    shunts = (y22 - series) * inner + _sums(parent[inner], (y11 + y12 / ratio)[inner], n)
-    limit, impedance = _limits(own, series, ratio, n), inner / series
-    zero = inner / np.where(inner, _sums(at, 1 / np.where(own.zero, own.zero, 1e-10), n), 1)
-    gauges = []
-    for above, below, rating in (
-        (own.y11, own.y12, own.first_rating),
-        (own.y12, own.y22, own.second_rating),
-    ):
-        rated = (np.isfinite(rating) & np.isfinite(limit[at])).to_numpy()
-        scale = limit[at[rated]] / rating[rated]
-        upper = (above * ratio[at])[rated]  # the upper voltage is ratio * (V + impedance * I)
-        a, b = scale * (upper + below[rated]), scale * upper * impedance[at[rated]]
-        gauges.append(
-            np.column_stack([at[rated], *(part(x) for x in (a, b) for part in (np.real, np.imag))])
+
+    def gauges_of_end(by_upper: Array, by_lower: Array, rating: Array) -> Array:
+        is_rated = np.isfinite(rating) & np.isfinite(limit[node_of_link])
+        node = node_of_link[is_rated]
+        scale = limit[node] / rating[is_rated]
+        through_parent = by_upper[is_rated] * ratio[node]
+        by_voltage = scale * (through_parent + by_lower[is_rated])
+        by_current = scale * through_parent * impedance[node]
+        return np.column_stack(
+            [node, by_voltage.real, by_voltage.imag, by_current.real, by_current.imag]
         )
-    by_node = own.groupby("node").agg({"name": " + ".join, "clock": "max"}).reindex(range(n))
-    circuit = {"resistance": impedance.real.clip(0), "reactance": impedance.imag, "ratio": ratio}
-    circuit |= {"zero_resistance": zero.real, "zero_reactance": zero.imag}
-    circuit |= {"clock": by_node.clock.fillna(0).to_numpy(float), "gauges": np.vstack(gauges)}
-    return limit, by_node.name, circuit, shunts
+
+    upper_ends = gauges_of_end(links.y11, links.y12, links.first_rating)
+    lower_ends = gauges_of_end(links.y12, links.y22, links.second_rating)
+    return np.vstack([upper_ends, lower_ends])
 
 
-def idle_shunts(branches: pd.DataFrame, node: Array, n: int) -> Array:
-    """Of branches that are open at one end, or have both at one node: they still draw a current."""
-    y11, y12, y22 = (branches[name].to_numpy(complex) for name in ("y11", "y12", "y22"))
-    first, second = (
-        np.where(branches[f"{end}_live"], node[branches[end]], -1) for end in ("first", "second")
+def idle_shunts(switched: SwitchedNet, nodes: Nodes) -> Array:
+    """Returns the admittance at each node of the branches that lead nowhere, but draw a current.
+
+    Those are open at one end, or have both ends at the same node.
+    """
+    branches = switched.branches
+    first_node = np.where(switched.is_connected.first, nodes.of_bus[branches.first_bus], NO_NODE)
+    second_node = np.where(switched.is_connected.second, nodes.of_bus[branches.second_bus], NO_NODE)
+    y11, y12, y22 = branches.y11, branches.y12, branches.y22
+    admittances = np.select(
+        [first_node == second_node, second_node == NO_NODE, first_node == NO_NODE],
+        [
+            y11 + 2 * y12 + y22,  # both ends have one voltage
+            y11 - y12**2 / y22,  # no current flows at the second end
+            y22 - y12**2 / y11,  # or at the first
+        ],
+        default=0,  # a link of the tree
     )
-    values = np.select(
-        [first == second, second < 0, first < 0],
-        [y11 + 2 * y12 + y22, y11 - y12**2 / y22, y22 - y12**2 / y11],
-    )
-    return _sums(np.maximum(first, second), values, n + 1)[:n]
+    connected_node = np.where(first_node == NO_NODE, second_node, first_node)
+    return nodes.sums(connected_node, admittances)

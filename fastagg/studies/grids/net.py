@@ -1,229 +1,206 @@
-"""A pandapower net as a tree: switches applied, parallel branches joined, and each one turned."""
+"""Turns a pandapower net into a `Grid`."""
 
 import contextlib
 import json
-from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array, csgraph
 
 from fastagg import Grid, InputError
 
 from ..checks import Array
-from .branches import lines_of, switch_ratings, switches_of, transformers_of
-from .circuit import idle_shunts, join
-from .elements import Elements
-from .loads import KINDS, approximations, base_loads, phase_loads, shunts_of
+from ..series.horizon import Bound
+from .branches import LINE, TRANSFORMER, Branches
+from .circuit import MergedBranches, idle_shunts, merge_links
+from .elements import Buses, Elements, Net
+from .loads import (
+    CONSUMER_AND_PRODUCER_KINDS,
+    approximations,
+    base_loads,
+    phase_loads,
+    shunt_admittances,
+)
+from .nodes import NO_NODE, NO_PARENT, Nodes
+from .switching import apply_switches
+from .tree import LoopError, find_tree, sources_of
 
-_MODELLED = {"bus", "line", "trafo", "switch", "ext_grid", "shunt", *KINDS}
-_LOW_VOLTAGE = 1.0  # kV
+_MODELLED_KINDS = {"bus", "line", "trafo", "switch", "ext_grid", "shunt"}.union(
+    CONSUMER_AND_PRODUCER_KINDS
+)
+_LOW_VOLTAGE_KV = 1.0  # households are connected below this
+_HOUSEHOLD_PROFILE = "H0"  # with which the names of SimBench's profiles for households begin
+_AMBIGUOUS_LABEL = -1  # what `Grid.buses` holds for a name that several nodes have
 
 
-def _graph(first: Array, second: Array, n: int) -> Any:
-    return coo_array((np.ones(len(first)), (first, second)), (n, n)).tocsr()
+class _Source(NamedTuple):
+    name: str
+    voltage: float  # per unit
+    degrees: float
 
 
-def _components(first: Array, second: Array, n: int) -> Array:
-    return csgraph.connected_components(_graph(first, second, n), directed=False)[1]
+def from_net(
+    net: Net, voltage: tuple[float, float] | None, times: pd.Index | None, day: Bound
+) -> Grid:
+    """Returns the radial grid of a net. The other arguments are those of `read_grid`."""
+    _refuse_unmodelled_elements(net)
+    buses = Buses.of(net)
+    notes = approximations(net)
+    try:
+        switched = apply_switches(net, buses, keep_switch_ratings=True)
+        nodes, links = find_tree(net, buses, switched)
+    except LoopError:  # a ring of switches in one station is no loop once they join their buses
+        switched = apply_switches(net, buses, keep_switch_ratings=False)
+        nodes, links = find_tree(net, buses, switched)
+        notes.append("The in_ka of switches between buses is ignored, since some close a loop.")
+
+    merged = merge_links(links, nodes)
+    shunts = merged.node_shunts + (idle_shunts(switched, nodes) + shunt_admittances(net, nodes))
+    # A `Grid` has 1 per unit above each root, so a root's ratio is what sets its source's voltage.
+    ratio = merged.ratio.copy()
+    for root, source in _source_by_node(net, nodes).items():
+        ratio[root] = 1 / source.voltage
+    loads = base_loads(net, nodes, times, day)
+    kva_by_phase = phase_loads(net, nodes)
+
+    circuit = {
+        "resistance": merged.impedance.real.clip(0),
+        "reactance": merged.impedance.imag,
+        "ratio": ratio,
+        "zero_resistance": merged.zero_impedance.real,
+        "zero_reactance": merged.zero_impedance.imag,
+        "clock": merged.clock,
+        "gauges": merged.gauges,
+        "reactive_load": loads.kvar,
+        "node_conductance": shunts.real,
+        "node_susceptance": shunts.imag,
+    }
+    if kva_by_phase is not None:
+        circuit["phase_reactive_load"] = kva_by_phase.imag
+    size_note = (
+        f"{len(buses):,} buses make {len(nodes):,} nodes; {(nodes.of_bus == NO_NODE).sum():,} are "
+        "switched off."
+    )
+    return Grid(
+        nodes.parent,
+        merged.limit,
+        loads.kw,
+        names=_node_names(nodes, merged),
+        buses=_node_by_label(nodes),
+        coordinates=_node_coordinates(net, nodes),
+        households=_count_households(net, nodes),
+        voltage=voltage,
+        circuit=circuit,
+        notes=[size_note, loads.note, *notes, _note_on_phases(links)],
+        phase_load=None if kva_by_phase is None else kva_by_phase.real,
+    )
 
 
-def _refuse_other_elements(net: Mapping[str, Any]) -> None:
+def _refuse_unmodelled_elements(net: Net) -> None:
+    """Refuses any element in service that is connected to a bus, and of an unknown kind."""
     if not isinstance(net.get("bus"), pd.DataFrame):
         raise InputError("it has no table of buses: give a pandapower net, or a DataFrame")
     for kind, table in net.items():
-        columns = " ".join(map(str, getattr(table, "columns", ())))
-        if kind not in _MODELLED and "bus" in columns and "in_service" in columns:
-            own = Elements(net, kind)
-            own.refuse(np.ones(len(own)), "is not modelled: replace it by a load, or switch it off")
+        column_names = " ".join(map(str, getattr(table, "columns", ())))
+        is_table_of_elements = "bus" in column_names and "in_service" in column_names
+        if is_table_of_elements and kind not in _MODELLED_KINDS:
+            elements = Elements.all_of(net, kind)
+            complaint = "is not modelled: replace it by a load, or switch it off"
+            elements.refuse(elements.in_service(), complaint)
 
 
-def _switched(
-    net: Mapping[str, Any], buses: Elements, kilovolts: Array, rated_too: bool
-) -> tuple[pd.DataFrame, Array, Array]:
-    """The branches, with their ends that are `live`; each bus's group, as ideal switches join them;
-    and its group as all switches and branches would.
-
-    A switch with an impedance is a branch. With `rated_too`, so is an ideal one with a rating.
-    """
-    switches, index, alive = Elements(net, "switch"), buses.table.index, buses.in_service()
-    kind, closed = switches.texts("et"), switches.numbers("closed") != 0
-    at, element = switches.at("bus", index), switches.numbers("element").astype(int)
-    kilovars = 1e3 * 3**0.5 * kilovolts[at] * (amperes := switch_ratings(switches))
-    ratings = (
-        pd.Series(np.where(closed, kilovars, 0), [kind, element, at]).groupby(level=[0, 1, 2]).min()
-    )
-    apart = closed & ((switches.numbers("z_ohm", 0.0) > 0) | (amperes < np.inf) & rated_too)
-    table, switches.table = switches.table, switches.table[(kind == "b") & apart]
-    kinds = [read(net, index, kilovolts) for read in (lines_of, transformers_of)]
-    kinds.append(switches_of(switches, index, kilovolts))
-    branches = pd.concat([own for own in kinds if len(own)] or kinds[:1], ignore_index=True)
-    usable = branches.in_service & (
-        (branches.kind == "l") | alive[branches["first"]] & alive[branches.second]
-    )
-    for end in "first", "second":
-        keys = pd.MultiIndex.from_arrays([branches.kind, branches.label, branches[end]])
-        rating = np.append(ratings, np.inf)[ratings.index.get_indexer(keys) if len(ratings) else -1]
-        rating = np.where(branches.kind == "b", np.inf, rating)
-        branches[f"{end}_live"] = usable & alive[branches[end]] & (rating > 0)
-        for name in f"{end}_rating", "limit":
-            branches[name] = np.minimum(branches[name], np.where(rating > 0, rating, np.inf))
-    lines = branches.kind == "l"  # pandapower holds a line's switch against either end's current
-    for end, other in ("first", "second"), ("second", "first"):
-        scale = kilovolts[branches[end]] / kilovolts[branches[other]]
-        own = np.minimum(branches[f"{end}_rating"], scale * branches[f"{other}_rating"])
-        branches[f"{end}_rating"] = own.where(lines, branches[f"{end}_rating"])
-    switches.table = table[kind == "b"]
-    first, second = at[kind == "b"], switches.at("element", index)
-    joined = (closed & ~apart)[kind == "b"] & alive[first] & alive[second]
-    built = np.append(first, branches["first"]), np.append(second, branches.second)
-    groups = _components(first[joined], second[joined], len(index))
-    return branches, groups, _components(*built, len(index))
-
-
-def _sources(net: Mapping[str, Any]) -> list[Elements]:
-    slack = Elements(net, "gen")
-    slack.table = slack.table[slack.numbers("slack", 0.0) != 0]
-    return [Elements(net, "ext_grid"), slack]
-
-
-def _source_voltages(net: Mapping[str, Any], buses: pd.Index, node: Array) -> dict[int, float]:
-    found: dict[int, tuple[float, float, str]] = {}
-    for own in _sources(net):
-        rows = node[own.at("bus", buses)], own.numbers("vm_pu", 1.0), own.numbers("va_degree", 0.0)
-        for at, size, angle, name in zip(*rows, own.names(), strict=True):
-            if at >= 0 and not np.allclose(
-                found.setdefault(at, (size, angle, name))[:2], (size, angle)
-            ):
+def _source_by_node(net: Net, nodes: Nodes) -> dict[int, _Source]:
+    """Returns the first source at each root, and refuses another there that disagrees with it."""
+    source_by_node: dict[int, _Source] = {}
+    for elements in sources_of(net):
+        node_of_source = nodes.of_elements(elements)
+        voltages = elements.numbers("vm_pu", default=1.0)
+        angles = elements.numbers("va_degree", default=0.0)
+        sources = map(_Source, elements.names(), voltages, angles)
+        for node, source in zip(node_of_source, sources, strict=True):
+            if node == NO_NODE:
+                continue
+            first = source_by_node.setdefault(node, source)
+            if not np.allclose((first.voltage, first.degrees), (source.voltage, source.degrees)):
                 raise InputError(
-                    f"{found[at][2]} and {name} set unequal voltages on one bus: make them alike"
+                    f"{first.name} and {source.name} set unequal voltages on one bus: make them "
+                    "alike"
                 )
-    return {at: own[0] for at, own in found.items()}
+    return source_by_node
 
 
-class _Loop(InputError):
-    pass
+def _node_names(nodes: Nodes, merged: MergedBranches) -> list[str]:
+    """Names each node after the branches into it, and each root after its first bus."""
+    names = merged.names.tolist()
+    bus_names = nodes.buses.elements.names()
+    for root in np.flatnonzero(nodes.parent == NO_PARENT):
+        first_bus = np.argmax(nodes.of_bus == root)
+        names[root] = bus_names[first_bus]
+    return names
 
 
-def _parents(
-    net: Mapping[str, Any], buses: Elements, group: Array, built: Array, links: pd.DataFrame
-) -> Array:
-    """For each group: the one above it, -1 at an external grid, or -2 if it is not fed."""
-    index, alive, top = buses.table.index, buses.numbers("in_service", 1.0) != 0, group.max() + 1
-    fed = np.concatenate([own.at("bus", index) for own in _sources(net)])
-    if not len(roots := np.unique(group[fed[alive[fed]]])):
-        raise InputError("it has no ext_grid in service: add one where it is fed")
-    ends = group[links["first"]], group[links.second]
-    graph = _graph(np.append(ends[0], roots), np.append(ends[1], 0 * roots + top), top + 1)
-    above = csgraph.breadth_first_order(graph, top, directed=False)[1][:top]
-    above = np.where(above == top, -1, np.maximum(above, -2))
-    extra = (above[ends[0]] != ends[1]) & (above[ends[1]] != ends[0]) & (above[ends[0]] > -2)
-    if extra.any():
-        raise _Loop(
-            f"{links.name[extra].iloc[0]} closes a loop, or joins two external grids, and the grid "
-            "must be radial: open a switch on that loop, or take the branch out of service"
-        )
-    # A bus that is switched off, and has nothing to feed, is merely left out.
-    used = np.concatenate([Elements(net, kind).at("bus", index) for kind in KINDS])
-    matters = np.isin(np.arange(len(index)), used) | ~np.isin(built, built[fed])
-    remedy = "is on an island that no ext_grid feeds: connect it, or take it out of service"
-    buses.refuse((above[group] == -2) & alive & matters, remedy)
-    return above
+def _node_by_label(nodes: Nodes) -> dict[str, int]:
+    """Returns the node of each bus, by its index and by its name. An index wins over a name."""
+    has_node = nodes.of_bus != NO_NODE
+    fed_buses = nodes.buses.elements.where(has_node)
+    node_of_bus = nodes.of_bus[has_node].tolist()
+    node_by_index = dict(zip(map(str, fed_buses.table.index), node_of_bus, strict=True))
+
+    node_by_name: dict[str, int] = {}
+    for name, node in zip(fed_buses.texts("name"), node_of_bus, strict=True):
+        if name and name not in node_by_index:
+            is_unique = node_by_name.get(name, node) == node
+            node_by_name[name] = node if is_unique else _AMBIGUOUS_LABEL
+    return node_by_index | node_by_name
 
 
-def _coordinates(net: Mapping[str, Any], buses: Elements) -> Array:
+def _node_coordinates(net: Net, nodes: Nodes) -> pd.DataFrame | None:
+    """(B, 2) the mean place of each node's buses, or None if no bus has one."""
+    places = pd.DataFrame(_bus_coordinates(net, nodes.buses.elements))
+    by_node = places.groupby(nodes.of_bus).mean().drop(NO_NODE, errors="ignore")
+    return by_node if by_node.notna().any(axis=None) else None
+
+
+def _bus_coordinates(net: Net, buses: Elements) -> Array:
+    """Reads x and y from a table of their own, or, since pandapower 3, from GeoJSON in each row."""
     places = np.full((len(buses), 2), np.nan)
-    if isinstance(table := net.get("bus_geodata"), pd.DataFrame) and {"x", "y"} <= set(table):
-        places[:] = table.reindex(buses.table.index)[["x", "y"]].to_numpy(float)
-    for row, text in enumerate(buses.texts("geo")):
-        with contextlib.suppress(ValueError, KeyError, TypeError):
-            places[row] = json.loads(text)["coordinates"][:2] if text else places[row]
+    geodata = net.get("bus_geodata")
+    if isinstance(geodata, pd.DataFrame) and {"x", "y"} <= set(geodata):
+        places[:] = geodata.reindex(buses.table.index)[["x", "y"]].to_numpy(float)
+    for bus, geojson in enumerate(buses.texts("geo")):
+        if geojson:
+            with contextlib.suppress(ValueError, KeyError, TypeError):  # a map can do without it
+                places[bus] = json.loads(geojson)["coordinates"][:2]
     return places
 
 
-def _households(net: Mapping[str, Any], buses: Elements, node: Array) -> Array:
-    """SimBench's households; or else the loads at low voltage; or else all loads."""
-    loads = [Elements(net, kind) for kind in ("load", "asymmetric_load")]
-    at = np.concatenate([own.at("bus", buses.table.index) for own in loads])
-    profiles = np.concatenate([own.texts("profile") for own in loads])
-    low = (buses.numbers("vn_kv")[at] < _LOW_VOLTAGE) & (node[at] >= 0)
-    homes = low & np.array([name.startswith("H0") for name in profiles], bool)
-    chosen = homes if homes.any() else low if low.any() else node[at] >= 0
-    return np.bincount(node[at][chosen], minlength=node.max() + 1)
+def _count_households(net: Net, nodes: Nodes) -> Array:
+    """Counts at each node SimBench's households, or else the low-voltage loads, or else all."""
+    tables = [Elements.active(net, "load"), Elements.active(net, "asymmetric_load")]
+    bus_of_load = np.concatenate([loads.bus_positions("bus", nodes.buses) for loads in tables])
+    profile_names = np.concatenate([loads.texts("profile") for loads in tables])
+    node_of_load = nodes.of_bus[bus_of_load]
+
+    is_fed = node_of_load != NO_NODE
+    is_low_voltage = is_fed & (nodes.buses.kilovolts[bus_of_load] < _LOW_VOLTAGE_KV)
+    has_household_profile = [name.startswith(_HOUSEHOLD_PROFILE) for name in profile_names]
+    is_household = is_low_voltage & np.array(has_household_profile, bool)
+    if not is_household.any():
+        is_household = is_low_voltage if is_low_voltage.any() else is_fed
+    return np.bincount(node_of_load[is_household], minlength=len(nodes))
 
 
-def _labels(buses: Elements, node: Array) -> dict[Any, int]:
-    """An index wins over a name, and a name of several nodes stands for none."""
-    labels: dict[Any, int] = {}
-    for name, own in zip(buses.texts("name")[node >= 0], node[node >= 0].tolist(), strict=True):
-        labels[name] = own if labels.get(name, own) == own else -1
-    indices = dict(
-        zip(map(str, buses.table.index[node >= 0]), node[node >= 0].tolist(), strict=True)
-    )
-    return indices | {name: own for name, own in labels.items() if name and name not in indices}
-
-
-def _tree(
-    net: Mapping[str, Any], buses: Elements, kilovolts: Array, rated_too: bool
-) -> tuple[pd.DataFrame, pd.DataFrame, Array, Array]:
-    """All branches, and those of the tree; each bus's node, or -1; and each node's parent."""
-    branches, group, built = _switched(net, buses, kilovolts, rated_too)
-    both = branches.first_live & branches.second_live
-    links = branches[both & (group[branches["first"]] != group[branches.second])]
-    above = _parents(net, buses, group, built, links)
-    number = np.append(np.where(above > -2, (above > -2).cumsum() - 1, -1), -1)
-    node = number[group]
-    return branches, links[node[links["first"]] >= 0], node, number[above[above > -2]]
-
-
-def _assumed_for_phases(links: pd.DataFrame) -> list[str]:
-    lines, wound = (int((links.assumed & (links.kind == kind)).sum()) for kind in "lt")
-    said = ["the source holds balanced voltages"]
-    if lines:
-        said.append(f"lines with no r0 and x0 have four times their r and x ({lines:,} here)")
-    if wound:
-        said.append(f"transformers with no usable zero sequence are Dyn, with vk ({wound:,} here)")
-    return [f"With phases, {'; '.join(said)}."]
-
-
-def from_net(net: Mapping[str, Any], voltage: Any, times: Any, day: Any) -> Grid:
-    _refuse_other_elements(net)
-    buses = Elements(net, "bus", idle_too=True)
-    index, kilovolts = buses.table.index, buses.numbers("vn_kv")
-    buses.refuse(
-        index.duplicated() | ~(kilovolts > 0), "needs an index of its own and a vn_kv above 0"
-    )
-    notes = approximations(net)
-    try:
-        branches, links, node, parent = _tree(net, buses, kilovolts, True)
-    except _Loop:
-        branches, links, node, parent = _tree(net, buses, kilovolts, False)
-        notes.append("The in_ka of switches between buses is ignored, since some close a loop.")
-    limit, names, circuit, shunts = join(links, node, parent)
-    shunts += idle_shunts(branches, node, len(parent)) + shunts_of(net, buses, node)
-    for root, held in _source_voltages(net, index, node).items():
-        circuit["ratio"][root] = 1 / held
-    active, circuit["reactive_load"], note = base_loads(net, index, node, times, day)
-    circuit |= {"node_conductance": shunts.real, "node_susceptance": shunts.imag}
-    if (by_phase := phase_loads(net, index, node)) is not None:
-        circuit["phase_reactive_load"] = by_phase.imag
-    notes += _assumed_for_phases(links)
-    first_bus = pd.Series(np.arange(len(node))).groupby(node).first().drop(-1, errors="ignore")
-    places = pd.DataFrame(_coordinates(net, buses)).groupby(node).mean().drop(-1, errors="ignore")
-    size = (
-        f"{len(index):,} buses make {len(parent):,} nodes; {(node < 0).sum():,} are switched off."
-    )
-    return Grid(
-        parent,
-        limit,
-        active,
-        names=np.where(parent < 0, np.array(buses.names(), object)[first_bus], names).tolist(),
-        buses=_labels(buses, node),
-        coordinates=places if places.notna().any(axis=None) else None,
-        households=_households(net, buses, node),
-        voltage=voltage,
-        circuit=circuit,
-        notes=[size, note, *notes],
-        phase_load=None if by_phase is None else by_phase.real,
-    )
+def _note_on_phases(links: Branches) -> str:
+    """Says what is assumed about the zero sequence, which matters if players name their phases."""
+    n_lines = int((links.zero_is_assumed & (links.kind == LINE)).sum())
+    n_transformers = int((links.zero_is_assumed & (links.kind == TRANSFORMER)).sum())
+    assumptions = ["the source holds balanced voltages"]
+    if n_lines:
+        assumptions.append(
+            f"lines with no r0 and x0 have four times their r and x ({n_lines:,} here)"
+        )
+    if n_transformers:
+        assumptions.append(
+            f"transformers with no usable zero sequence are Dyn, with vk ({n_transformers:,} here)"
+        )
+    return f"With phases, {'; '.join(assumptions)}."

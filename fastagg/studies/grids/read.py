@@ -1,25 +1,29 @@
-"""`read_grid`: tells the kind of source, and hands it on."""
+"""`read_grid`, which tells a pandapower net from a table, and hands either to its reader."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import Any
+
+import pandas as pd
 
 from fastagg import Grid, InputError
 
+from ..files.sheet import TableSource
 from ..files.text import naming, read_bytes
+from ..series.horizon import Bound
+from .elements import Net
 from .net import from_net
 from .stored_net import parse_net
 from .table import from_table
 
 
 def read_grid(
-    source: Any,
+    source: Net | TableSource,
     voltage: tuple[float, float] | None = None,
     *,
-    times: Any = None,
-    day: Any = None,
+    times: pd.Index | None = None,
+    day: Bound = None,
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -44,7 +48,7 @@ def read_grid(
     day : date, optional
         For a folded day's `times`, the day of the profiles. By default that of the highest load.
     decimal, separator, encoding, sheet : str, optional
-        Of a table's file.
+        For a table's file, as in `read_sessions`.
 
     Returns
     -------
@@ -53,7 +57,8 @@ def read_grid(
     Raises
     ------
     InputError
-        Naming a loop, an island, an unknown bus, or an element that is not modelled.
+        If there is a loop, an island, an unknown bus, or an element that is not modelled. The
+        message names it.
 
     Examples
     --------
@@ -62,7 +67,7 @@ def read_grid(
     >>> grid, grid.locate(["street"])
     (<Grid: 2 nodes in 1 tree>, array([1]))
     """
-    net = source if isinstance(source, Mapping) else None
+    net: Net | None = source if isinstance(source, Mapping) else None
     with naming(source, "the net"):
         if isinstance(source, str | os.PathLike):
             net = parse_net(read_bytes(source), encoding)
@@ -70,4 +75,4 @@ def read_grid(
             return from_net(net, voltage, times, day)
         if voltage is not None:
             raise InputError("a table has no impedances, so voltage= needs a pandapower net")
-    return from_table(source, decimal, encoding, separator, sheet)
+    return from_table(source, decimal=decimal, encoding=encoding, separator=separator, title=sheet)

@@ -1,4 +1,8 @@
-"""A pandapower JSON file as plain tables. The modules and classes that it names are ignored."""
+"""Reads a file that `pandapower.to_json` wrote, as plain tables.
+
+Such a file wraps each object as {"_module": ..., "_class": ..., "_object": ...}. pandapower imports
+the modules that are named there, which could run any code. Here those names are ignored.
+"""
 
 import json
 from typing import Any
@@ -7,44 +11,53 @@ import pandas as pd
 
 from fastagg import InputError
 
+from ..files.parquet import PARQUET_SIGNATURE
+from ..files.sources import OLD_EXCEL_SIGNATURE, ZIP_SIGNATURE
 from ..files.text import decode
 
-
-def _unwrapped(value: Any) -> Any:
-    """What a {"_module": ..., "_class": ..., "_object": ...} holds, which may be JSON again."""
-    if not (isinstance(value, dict) and "_object" in value):
-        return value
-    inner = value["_object"]
-    return json.loads(inner) if isinstance(inner, str) and inner[:1] == "{" else inner
+_PICKLE_SIGNATURE = b"\x80"
+_PICKLE_HEAD_BYTES = 100_000  # within which a pickled net names pandas
 
 
-def _as_tables(value: Any) -> Any:
-    is_frame = isinstance(value, dict) and "DataFrame" in str(value.get("_class"))
-    if not isinstance(value := _unwrapped(value), dict):
-        return value
-    if {"columns", "data"} <= set(value):
-        index: Any = value.get("index")
-        nested = bool(index) and isinstance(index[0], list)
-        return pd.DataFrame(
-            value["data"], None if nested else index, list(map(str, value["columns"]))
-        )
-    if is_frame:
-        return pd.DataFrame(value).rename(index=int)
-    return {name: _as_tables(own) for name, own in value.items()}
-
-
-def parse_net(data: bytes, encoding: str | None) -> dict[str, Any] | None:
-    """None if the file is of another kind."""
-    if data[:1] == b"\x80" and b"pandas" in data[:100_000]:
+def parse_net(content: bytes, encoding: str | None) -> dict[str, object] | None:
+    """Returns the net's tables and settings by name, or None if the file is of another kind."""
+    if content.startswith(_PICKLE_SIGNATURE) and b"pandas" in content[:_PICKLE_HEAD_BYTES]:
         raise InputError("it is a pickle, which could run code: save it with pandapower.to_json")
-    if data.startswith((b"PAR1", b"PK\x03\x04", b"\xd0\xcf")):
+    if content.startswith((PARQUET_SIGNATURE, ZIP_SIGNATURE, OLD_EXCEL_SIGNATURE)):
         return None
-    text = decode(data, encoding)[0].lstrip()
-    if not (text.startswith("{") and ('"pandapowerNet"' in text or '"ext_grid"' in text)):
+    text = decode(content, encoding).text.lstrip()
+    mentions_a_net = '"pandapowerNet"' in text or '"ext_grid"' in text
+    if not (text.startswith("{") and mentions_a_net):
         return None
     try:
-        return dict(_as_tables(json.loads(text)))
+        return dict(_with_tables(json.loads(text)))
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(
             f"it is not a whole pandapower file ({error!s:.80}): save it again"
         ) from None
+
+
+def _with_tables(stored: Any) -> Any:
+    """Unwraps a piece of JSON at every depth, and makes a DataFrame of each table in it."""
+    is_marked_as_table = isinstance(stored, dict) and "DataFrame" in str(stored.get("_class"))
+    content = _unwrapped(stored)
+    if not isinstance(content, dict):
+        return content
+    if "columns" in content and "data" in content:  # a list of rows, as pandas' orient="split"
+        index = content.get("index")
+        has_several_levels = index and isinstance(index[0], list)
+        column_names = [str(name) for name in content["columns"]]
+        return pd.DataFrame(content["data"], None if has_several_levels else index, column_names)
+    if is_marked_as_table:  # an object for each column, whose keys are the indices as text
+        return pd.DataFrame(content).rename(index=int)
+    return {name: _with_tables(member) for name, member in content.items()}
+
+
+def _unwrapped(stored: object) -> object:
+    """Returns what a wrapper holds, which may be JSON inside a string. Anything else stays."""
+    if not (isinstance(stored, dict) and "_object" in stored):
+        return stored
+    content = stored["_object"]
+    if isinstance(content, str) and content.startswith("{"):
+        return json.loads(content)
+    return content

@@ -1,7 +1,7 @@
-"""A grid from a table with one row for each node."""
+"""Reads a grid from a table that has one row for each node."""
 
 import re
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,15 @@ from fastagg import Grid, InputError
 
 from ..checks import Array
 from ..files.cells import MISSING, as_text
-from ..files.sheet import Sheet
+from ..files.sheet import Sheet, TableSource
 from ..files.sources import open_sheet
 from ..files.text import names_a_total, quoted
 from ..files.units import watt_unit
+from .nodes import NO_PARENT
 
-# In this order: a column that has one role has no later one.
-_ROLES = {
+# The words for each role of a column. A column that has one role cannot have a later one, so that
+# "parent node" is the parent, and "max load" is the limit.
+_WORDS_BY_ROLE = {
     "parent": r"parent|upstream|fed (by|from)|\bfrom\b|above|vorganger|eltern|vater|amont|padre",
     "limit": r"limit|capac|kapaz|rating|rated|\bmax|grenz",
     "households": r"household|homes|haushalt|customers|dwellings|foyers",
@@ -23,111 +25,178 @@ _ROLES = {
     "x": r"^(x|lon|lng|longitude|easting)\b",
     "y": r"^(y|lat|latitude|northing)\b",
     "node": r"node|\bbus|knoten|noeud|knoop|nod[oi]|\bto\b|^id\b|child",
-    "name": r"name|\bnom\b|label",
+    "name": r"name|\bnom\b|label",  # which stands in if no column is the node
 }
-_NO_PARENT = {*MISSING, "", "-1", "root"}
-_NO_LIMIT = {"inf", "infinity", "+inf", "\u221e", "unlimited"}
+_REQUIRED_ROLES = ("node", "parent", "limit")
+
+_WORDS_FOR_NO_PARENT = {*MISSING, "-1", "root"}
+_WORDS_FOR_NO_LIMIT = {"inf", "infinity", "+inf", "\u221e", "unlimited"}
+_VOLT_AMPERES = re.compile(r"(?i)(?<![a-z])([km]?)va(?![a-z])")  # VA, kVA or MVA
+_ENDS_IN_AMPERES = re.compile(r"(?i)(?<![a-z])(k?a|amps?|amperes?)[\])]?$")
 
 
-def _columns(sheet: Sheet) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for role, pattern in _ROLES.items():
-        named = [j for j, words in enumerate(sheet.words) if re.search(pattern, words)]
-        named = [j for j in named if j not in found.values()]
-        exact = [j for j in named if re.fullmatch(rf"{role}( id)?", sheet.words[j])]
-        if len(exact or named) > 1 and role != "name":
-            raise InputError(f"the {role} could be any of {sheet.listed(named)}: rename the others")
-        found |= dict.fromkeys([role] * bool(named), (exact or named or [0])[0])
-    if "node" not in found and "name" in found:
-        found["node"] = found["name"]
-    for role in "node", "parent", "limit":
-        if role not in found:
-            raise sheet.lacking(f"no column is named {role}: a grid needs node, parent and limit")
-    return found
+class _NodeNames(NamedTuple):
+    """The two columns that make the tree, as text."""
+
+    nodes: list[str]
+    parents: list[str]
 
 
-def _texts(sheet: Sheet, j: int) -> list[str]:
-    return [as_text(cell) for cell in sheet.cells[j].astype(object)]
-
-
-def _numbers(sheet: Sheet, j: int, decimal: str | None, empty: float) -> Array:
-    numbers, marks = sheet.numbers(j, decimal)
-    if len(marks) > 1:
-        raise sheet.doubtful_number(j, numbers)
-    endless = np.array([text.lower() in _NO_LIMIT for text in _texts(sheet, j)])
-    if (wrong := numbers.unreadable & ~endless).any():
-        raise InputError(f"{sheet.at(wrong, j)} is not a number: mend it")
-    values = numbers.values[marks[0]]
-    return np.where(endless, np.inf, np.where(np.isnan(values), empty, values))
-
-
-def _kilowatts(sheet: Sheet, j: int, decimal: str | None, empty: float) -> Array:
-    """With no unit they are kW; a kVA counts as a kW."""
-
-    def factor(text: str, stated: bool) -> float:
-        unit = watt_unit(re.sub(r"(?i)(?<![a-z])([km]?)va(?![a-z])", r"\1W", text))
-        current = re.search(r"(?i)(?<![a-z])(k?a|amps?|amperes?)[\])]?$", text)
-        if current or (unit.measure != "power" if unit else stated):
-            raise InputError(f"{quoted(text)} is not a power: give {sheet.listed([j])} in kW")
-        return unit.factor if unit else 1.0
-
-    factors = np.full(len(sheet.cells), factor(sheet.names[j], False))
-    for text, rows in sheet.numbers(j, decimal)[0].units.items():
-        factors[rows] = factor(text, True)
-    return factors * _numbers(sheet, j, decimal, empty)
-
-
-def from_table(source: Any, decimal: str | None, *of_the_file: str | None) -> Grid:
-    encoding, separator, title = of_the_file
-    with open_sheet(source, encoding, separator, title, _ROLES["parent"]) as sheet:
-        if np.any(sheet.overlong):
-            raise InputError(
-                f"line {sheet.lines[sheet.overlong][0]} has more cells than the header"
-            )
-        sheet.require_calculated(sheet.lines)
-        at = _columns(sheet)
-        names, above = _texts(sheet, at["node"]), _texts(sheet, at["parent"])
-        known: dict[str, int] = {}
-        for row, name in enumerate(names):
-            if not name or known.setdefault(name, row) != row:
-                what = f"repeats the node {quoted(name)}" if name else "has no node"
-                raise InputError(
-                    f"line {sheet.lines[row]} {what}: give each node one row and parent"
-                )
-        for name in sorted(set(names) - set(above)):
-            alone = above[known[name]].lower() in _NO_PARENT
-            if alone and (names_a_total(name) or not any(map(str.isalnum, name))):
-                raise InputError(
-                    f"{quoted(name)} on line {sheet.lines[known[name]]} is joined to nothing, and "
-                    "does not look like a node: remove the line, or rename it"
-                )
-        for row, name in enumerate(above):
-            if name not in known and name.lower() not in _NO_PARENT:
-                raise InputError(
-                    f"the parent {quoted(name)} on line {sheet.lines[row]} is unknown: give it a "
-                    "row of its own, or leave the parent of a root empty"
-                )
-        parent = [
-            -1 if own == name else known.get(own, -1)
-            for own, name in zip(above, names, strict=True)
-        ]
-        others = {
-            role: _numbers(sheet, at[role], decimal, np.nan)
-            for role in ("x", "y", "households")
-            if role in at
-        }
-        return Grid(
-            parent,
-            _kilowatts(sheet, at["limit"], decimal, np.inf),
-            _kilowatts(sheet, at["base load"], decimal, 0.0) if "base load" in at else 0.0,
-            names=names,
-            coordinates=np.column_stack([others["x"], others["y"]])
-            if {"x", "y"} <= set(at)
-            else None,
-            households=np.nan_to_num(others["households"]) if "households" in at else None,
-            notes=[
-                ", ".join(f"{role}: {sheet.listed([j])}" for role, j in at.items()).join(
-                    ("Columns: ", ".")
-                )
-            ],
+def from_table(
+    source: TableSource,
+    *,
+    decimal: str | None,
+    encoding: str | None,
+    separator: str | None,
+    title: str | None,
+) -> Grid:
+    """Returns the grid of a table with the columns node, parent and limit, and perhaps more."""
+    with open_sheet(source, encoding, separator, title, _WORDS_BY_ROLE["parent"]) as sheet:
+        sheet.refuse_overlong_lines()
+        sheet.refuse_uncalculated(sheet.lines)
+        column_by_role = _find_columns(sheet)
+        names = _NodeNames(
+            nodes=_texts(sheet, column_by_role["node"]),
+            parents=_texts(sheet, column_by_role["parent"]),
         )
+        parents = _parent_rows(sheet, names)
+
+        def optional_numbers(role: str) -> Array | None:
+            if role not in column_by_role:
+                return None
+            return _numbers(sheet, column_by_role[role], decimal, if_empty=np.nan)
+
+        x = optional_numbers("x")
+        y = optional_numbers("y")
+        households = optional_numbers("households")
+        limit = _kilowatts(sheet, column_by_role["limit"], decimal, if_empty=np.inf)
+        base_load: Array | float = 0.0
+        if "base load" in column_by_role:
+            base_load = _kilowatts(sheet, column_by_role["base load"], decimal, if_empty=0.0)
+
+        roles = ", ".join(
+            f"{role}: {sheet.describe_columns([column])}" for role, column in column_by_role.items()
+        )
+        return Grid(
+            parents,
+            limit,
+            base_load,
+            names=names.nodes,
+            coordinates=None if x is None or y is None else np.column_stack([x, y]),
+            households=None if households is None else np.nan_to_num(households),
+            notes=[f"Columns: {roles}."],
+        )
+
+
+def _find_columns(sheet: Sheet) -> dict[str, int]:
+    """Returns the column of each role that the table has. One named just like its role wins."""
+    column_by_role: dict[str, int] = {}
+    for role, pattern in _WORDS_BY_ROLE.items():
+        matching = [
+            column
+            for column, words in enumerate(sheet.words)
+            if re.search(pattern, words) and column not in column_by_role.values()
+        ]
+        exact = [column for column in matching if sheet.words[column] in (role, f"{role} id")]
+        candidates = exact or matching
+        if len(candidates) > 1 and role != "name":
+            names = sheet.describe_columns(matching)
+            raise InputError(f"the {role} could be any of {names}: rename the others")
+        if candidates:
+            column_by_role[role] = candidates[0]
+
+    if "name" in column_by_role:
+        column_by_role.setdefault("node", column_by_role["name"])
+    for role in _REQUIRED_ROLES:
+        if role not in column_by_role:
+            raise sheet.missing_column_error(
+                f"no column is named {role}: a grid needs node, parent and limit"
+            )
+    return column_by_role
+
+
+def _texts(sheet: Sheet, column: int) -> list[str]:
+    return [as_text(cell) for cell in sheet.cells[column].astype(object)]
+
+
+def _parent_rows(sheet: Sheet, names: _NodeNames) -> list[int]:
+    """Returns the row of each node's parent. A root names no parent, or names itself."""
+    row_by_name = _row_by_name(sheet, names.nodes)
+    _refuse_stray_lines(sheet, names, row_by_name)
+    parent_rows = []
+    for row, parent in enumerate(names.parents):
+        if parent not in row_by_name and parent.lower() not in _WORDS_FOR_NO_PARENT:
+            raise InputError(
+                f"the parent {quoted(parent)} on line {sheet.lines[row]} is unknown: give it a "
+                "row of its own, or leave the parent of a root empty"
+            )
+        parent_row = row_by_name.get(parent, NO_PARENT)
+        parent_rows.append(NO_PARENT if parent_row == row else parent_row)
+    return parent_rows
+
+
+def _row_by_name(sheet: Sheet, node_names: list[str]) -> dict[str, int]:
+    row_by_name: dict[str, int] = {}
+    for row, name in enumerate(node_names):
+        if not name or name in row_by_name:
+            fault = f"repeats the node {quoted(name)}" if name else "has no node"
+            raise InputError(f"line {sheet.lines[row]} {fault}: give each node one row and parent")
+        row_by_name[name] = row
+    return row_by_name
+
+
+def _refuse_stray_lines(sheet: Sheet, names: _NodeNames, row_by_name: dict[str, int]) -> None:
+    """Refuses a line such as "Total" or "---", which would otherwise be a tree of its own."""
+    childless_names = sorted(set(names.nodes) - set(names.parents))
+    for name in childless_names:
+        row = row_by_name[name]
+        has_no_parent = names.parents[row].lower() in _WORDS_FOR_NO_PARENT
+        is_only_punctuation = not any(character.isalnum() for character in name)
+        if has_no_parent and (names_a_total(name) or is_only_punctuation):
+            raise InputError(
+                f"{quoted(name)} on line {sheet.lines[row]} is joined to nothing, and does not "
+                "look like a node: remove the line, or rename it"
+            )
+
+
+def _numbers(sheet: Sheet, column: int, decimal: str | None, if_empty: float) -> Array:
+    """Reads a column of numbers, in which a word such as "unlimited" is inf."""
+    numbers, possible_marks = sheet.numbers(column, decimal)
+    if len(possible_marks) > 1:
+        raise sheet.decimal_mark_error(column, numbers)
+    is_unlimited = np.array([text.lower() in _WORDS_FOR_NO_LIMIT for text in _texts(sheet, column)])
+    is_unreadable = numbers.unreadable & ~is_unlimited
+    if is_unreadable.any():
+        cell = sheet.describe_first_cell(is_unreadable, column)
+        raise InputError(f"{cell} is not a number: mend it")
+    values = numbers.values[possible_marks[0]]
+    return np.select([is_unlimited, np.isnan(values)], [np.inf, if_empty], values)
+
+
+def _kilowatts(sheet: Sheet, column: int, decimal: str | None, if_empty: float) -> Array:
+    """Reads a column of powers in the unit of each cell, or else of its name, or else in kW."""
+
+    def not_a_power_error(text: str) -> InputError:
+        column_name = sheet.describe_columns([column])
+        return InputError(f"{quoted(text)} is not a power: give {column_name} in kW")
+
+    name_factor = _factor_to_kw(sheet.names[column], if_no_unit=1.0)
+    if name_factor is None:
+        raise not_a_power_error(sheet.names[column])
+    factors = np.full(len(sheet.cells), name_factor)
+    for cell_unit, has_unit in sheet.numbers(column, decimal).numbers.units.items():
+        cell_factor = _factor_to_kw(cell_unit, if_no_unit=None)
+        if cell_factor is None:
+            raise not_a_power_error(cell_unit)
+        factors[has_unit] = cell_factor
+    return factors * _numbers(sheet, column, decimal, if_empty)
+
+
+def _factor_to_kw(text: str, if_no_unit: float | None) -> float | None:
+    """Returns the kW in the unit of a text, or None for a current or an energy. A kVA is a kW."""
+    if _ENDS_IN_AMPERES.search(text):
+        return None
+    unit = watt_unit(_VOLT_AMPERES.sub(r"\1W", text))
+    if unit is None:
+        return if_no_unit
+    return unit.factor if unit.measure == "power" else None

@@ -1,10 +1,9 @@
-"""`read_rate`: a file that holds a record of the US Utility Rate Database."""
+"""`read_rate`, which reads a file that holds a record of the US Utility Rate Database."""
 
 import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from fastagg import InputError
 
@@ -12,10 +11,15 @@ from ..files.text import decode, naming, read_bytes
 from .rate import Rate
 
 _REMEDY = "give a record of the US Utility Rate Database, as JSON from openei.org"
-_LISTED = 5
+_RECORDS_IN_A_MESSAGE = 5
+_NO_BREAK_SPACE = "\u00a0"  # which comes with JSON that is copied from a web page
 
 
-def read_rate(source: Any, *, label: str | None = None) -> Rate:
+def read_rate(
+    source: str | os.PathLike[str] | Mapping[str, object] | list[Mapping[str, object]],
+    *,
+    label: str | None = None,
+) -> Rate:
     """Reads a record of the US Utility Rate Database (OpenEI), with its older or newer keys.
 
     Parameters
@@ -43,32 +47,50 @@ def read_rate(source: Any, *, label: str | None = None) -> Rate:
     2024-06   720.0     0.0   20.0  740.0
     """
     if isinstance(source, Mapping | list):
-        try:
-            return Rate(_one_record(source, label))
-        except InputError as error:
-            raise InputError(f"the rate: {error}") from None
+        with naming(source, "the rate"):
+            return Rate(_chosen_record(source, label))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"the rate is a {type(source).__name__}: give a path or a dict")
-    with naming(path := Path(source)):
+
+    path = Path(source)
+    with naming(path):
+        text = decode(read_bytes(path)).text
         try:
-            document = json.loads(decode(read_bytes(path))[0].replace("\u00a0", " "))
+            document = json.loads(text.replace(_NO_BREAK_SPACE, " "))
         except (json.JSONDecodeError, RecursionError) as error:
             raise InputError(f"it is not JSON ({error}): {_REMEDY}") from None
-        return Rate(_one_record(document, label))
+        return Rate(_chosen_record(document, label))
 
 
-def _one_record(document: Any, label: str | None) -> dict[str, Any]:
-    if isinstance(document, Mapping) and "error" in document:
-        raise InputError(f"it holds the database's error {document['error']!r:.100}: {_REMEDY}")
-    records = document.get("items", [document]) if isinstance(document, Mapping) else document
-    if not (isinstance(records, list) and records and all(isinstance(r, Mapping) for r in records)):
-        raise InputError(f"it holds no record: {_REMEDY}")
-    names = [[str(own[key]) for key in ("label", "name") if key in own] for own in records]
-    chosen = [own for own, said in zip(records, names, strict=True) if label in (None, *said)]
-    if len(chosen) != 1:
-        listed = "; ".join(" or ".join(map(repr, said)) for said in names[:_LISTED])
-        raise InputError(
-            f"it holds {len(chosen):,} records{f' named {label!r:.60}' * (label is not None)}: "
-            f"give label= as one of {listed or 'their labels'}"
+def _chosen_record(document: object, label: str | None) -> dict[str, object]:
+    """Returns the document's only record, or the only one with this label or name."""
+    records = _records_in(document)
+    matching = [record for record in records if label is None or label in _names_of(record)]
+    if len(matching) != 1:
+        named = "" if label is None else f" named {label!r:.60}"
+        choices = "; ".join(
+            " or ".join(map(repr, _names_of(record))) for record in records[:_RECORDS_IN_A_MESSAGE]
         )
-    return {str(key): value for key, value in chosen[0].items()}
+        raise InputError(
+            f"it holds {len(matching):,} records{named}: give label= as one of "
+            f"{choices or 'their labels'}"
+        )
+    return {str(key): field for key, field in matching[0].items()}
+
+
+def _records_in(document: object) -> list[Mapping[str, object]]:
+    """Returns the records of a bare record, of a list, or of an answer of the database."""
+    records = document
+    if isinstance(document, Mapping):
+        if "error" in document:
+            raise InputError(f"it holds the database's error {document['error']!r:.100}: {_REMEDY}")
+        records = document.get("items", [document])
+    if not isinstance(records, list):
+        records = []
+    if not records or not all(isinstance(record, Mapping) for record in records):
+        raise InputError(f"it holds no record: {_REMEDY}")
+    return records
+
+
+def _names_of(record: Mapping[str, object]) -> list[str]:
+    return [str(record[key]) for key in ("label", "name") if key in record]

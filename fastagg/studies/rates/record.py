@@ -1,8 +1,8 @@
-"""A record of the US Utility Rate Database, checked and under one set of keys."""
+"""Gives the fields of a record of the Utility Rate Database, checked and under one set of keys."""
 
 import datetime as dt
-import math
 import re
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,9 @@ from fastagg import InputError
 
 from ..checks import Array
 
-# The bulk download's keys, and those of the interface's older versions.
-_SPELLINGS = {"strux": "structure", "sched": "schedule"}
-_ALIASES = {
+# The bulk download, and older versions of the database's interface, have other keys.
+_LONG_BY_SHORT_ENDING = {"strux": "structure", "sched": "schedule"}
+_KEY_BY_ALIAS = {
     "flatdemandunits": "flatdemandunit",
     "demandrateunits": "demandrateunit",
     "ratename": "name",
@@ -21,154 +21,152 @@ _ALIASES = {
     "minchargeunit": "minchargeunits",
     "effectivedate": "startdate",
 }
-# They say whose rate it is, where it comes from or who may take it.
-_NO_MONEY = re.compile(
+# Fields that do not bear on the bill, and so need no note if they go unused.
+_DESCRIPTIVE_KEY = re.compile(
+    # Whose rate it is, and where the record comes from
     "label|uri|utility|eia(id)?|name|sector|source.*|approved|country|revisions|super[sc]edes|"
-    "is_?default|service.*|(start|end)date|_id|latest_update|phasewiring|voltage.*|"
-    "demand(units|min|max)|peakkw.*|coincidentrate(unit|schedule)"
+    "is_?default|service.*|(start|end)date|_id|latest_update|"
+    # Who may take it
+    "phasewiring|voltage.*|demand(units|min|max)|peakkw.*|"
+    # These go with coincidentratestructure, which gets the note
+    "coincidentrate(unit|schedule)"
 )
-_WHY_NOT = {
+_WHY_UNBILLED = {
     "coincidentratestructure": "it needs the hours of the utility's own peak",
     "demandreactivepowercharge": "the load has no reactive power",
     "fixedchargeeaaddl": "the site has one meter",
 }
-_IN_WORDS = "description", "comments", "attrs", "keyvals"
-_KILOWATTS = {"kw": 1.0, "kva": 1.0, "hp": 0.7457}
+_ENDINGS_OF_FREE_TEXT = ("description", "comments", "attrs", "keyvals")
+_LONGEST_QUOTED_TEXT = 200  # characters
+_LATEST_SECONDS = 1e11  # since 1970; a larger number is in milliseconds, or is no date
 
 
-class Structure(NamedTuple):
-    """Prices by period and tier. A period with fewer tiers repeats its last."""
+class RecurringCharge(NamedTuple):
+    """Amounts of money by the time for which they are due."""
 
-    prices: Array  # (periods, K)
-    ends: Array  # (periods, K): of each tier; the last is inf
-    per_kw: Array  # (periods, K): whether that end is in kWh for each kW of demand
-    daily: Array  # (periods, K): whether it is for each day of the month
-    sell: Array  # (periods,)
-    schedule: Array  # (2, 12, 24) the period on weekdays and weekends, by month and hour
+    per_day: float = 0.0
+    per_month: float = 0.0
+    per_year: float = 0.0
 
 
 class Record:
-    """Takes a record's fields one by one, so that what is left over can be named."""
+    """Hands out a record's fields one by one, and remembers which were never asked for.
 
-    def __init__(self, fields: dict[str, Any]) -> None:
-        self.fields = {_key(key): value for key, value in fields.items()}
-        self.notes: list[str] = []
-        self._left = {key for key, value in self.fields.items() if _says_something(value)}
+    Attributes
+    ----------
+    assumptions : list of str
+        Whoever reads a field adds here what they had to assume about it.
+    """
 
-    def take(self, key: str, default: Any = None) -> Any:
-        self._left.discard(key)
-        return default if self.fields.get(key) in (None, "", []) else self.fields[key]
+    def __init__(self, fields: Mapping[str, object]) -> None:
+        # The fields are parsed JSON, of any type. Whoever takes one checks it.
+        self._fields: dict[str, Any] = {_standard_key(key): field for key, field in fields.items()}
+        self._unused_keys = {key for key, field in self._fields.items() if _says_something(field)}
+        self.assumptions: list[str] = []
 
-    def numbers(self, key: str, shape: tuple[int, ...] = ()) -> Array:
-        """Zeros if it is missing."""
+    def take(self, key: str, default: object = None) -> Any:
+        """Marks a field as used and returns it, or the default if it is missing or empty."""
+        self._unused_keys.discard(key)
+        field = self._fields.get(key)
+        return default if field in (None, "", []) else field
+
+    def skip(self, keys: Iterable[str]) -> None:
+        """Marks fields as needing no note, although they are not used."""
+        self._unused_keys.difference_update(keys)
+
+    def numbers(self, key: str, shape: tuple[int, ...]) -> Array:
+        """Takes a field of finite numbers in this shape. A missing one gives zeros."""
         try:
-            values = np.array(self.take(key, np.zeros(shape)), float)
-            if values.shape == shape and np.isfinite(values).all():
-                return values
+            numbers = np.array(self.take(key, np.zeros(shape)), float)
         except (TypeError, ValueError):
-            pass
-        wanted = " x ".join(map(str, shape)) + " numbers" if shape else "a number"
-        raise InputError(f"its {key} is {self.fields[key]!r:.40}: it must be {wanted}")
+            numbers = None
+        if numbers is None or numbers.shape != shape or not np.isfinite(numbers).all():
+            wanted = " x ".join(map(str, shape)) + " numbers" if shape else "a number"
+            raise InputError(f"its {key} is {self._fields[key]!r:.40}: it must be {wanted}")
+        return numbers
+
+    def number(self, key: str) -> float:
+        """Takes a field that is one finite number. A missing one gives zero."""
+        return float(self.numbers(key, shape=()))
 
     def shares(self, key: str, shape: tuple[int, ...] = ()) -> Array:
-        """Records give them as 0.8, and some as 80."""
-        values = self.numbers(key, shape)
-        if not 0 <= values.min() <= values.max() <= 100:
-            raise InputError(f"its {key} is {self.fields[key]!r:.40}: it must be a share, like 0.8")
-        return values / 100 if values.max() > 1 else values
+        """Takes a field of shares from 0 to 1. Records write 0.8, and some write 80."""
+        numbers = self.numbers(key, shape)
+        if numbers.min() < 0 or numbers.max() > 100:
+            raise InputError(
+                f"its {key} is {self._fields[key]!r:.40}: it must be a share, like 0.8"
+            )
+        are_percentages = numbers.max() > 1
+        return numbers / 100 if are_percentages else numbers
 
-    def money(self, key: str, units: str, older: dict[str, str]) -> dict[str, float]:
-        """By "day", "month" or "year". A newer key replaces the older one for the same time."""
-        found = {per: float(self.numbers(old)) for old, per in older.items()}
-        unit = str(self.take(units, "$/month"))
-        if (per := unit.lower().rpartition("/")[2].strip()) not in ("day", "month", "year"):
-            raise InputError(f"its {units} is {unit!r:.30}: it must be $/day, $/month or $/year")
-        if value := float(self.numbers(key)):
-            found = {own: found[own] for own in found if (own == "year") > (per == "year")}
-            found[per] = value
-        return dict.fromkeys(("day", "month", "year"), 0.0) | found
+    def recurring_charge(
+        self, key: str, unit_key: str, older_monthly_key: str, older_yearly_key: str | None = None
+    ) -> RecurringCharge:
+        """Takes a charge that newer records give with a unit, and older ones under other keys.
 
-    def structure(self, kind: str) -> Structure | None:
-        """`kind` is "energy", "demand" or "flatdemand"."""
-        flat, key = kind == "flatdemand", f"{kind}{'rate' * (kind != 'flatdemand')}structure"
-        names = (
-            ["flatdemandmonths"] if flat else [f"{kind}week{own}schedule" for own in ("day", "end")]
+        The newer key replaces the older ones, except that a charge for each day or month leaves an
+        older one for the year in place.
+        """
+        older_monthly = self.number(older_monthly_key)
+        older_yearly = self.number(older_yearly_key) if older_yearly_key else 0.0
+        unit = str(self.take(unit_key, "$/month"))
+        time_unit = unit.lower().rpartition("/")[2].strip()
+        if time_unit not in ("day", "month", "year"):
+            raise InputError(f"its {unit_key} is {unit!r:.30}: it must be $/day, $/month or $/year")
+
+        amount = self.number(key)
+        if not amount:
+            return RecurringCharge(per_month=older_monthly, per_year=older_yearly)
+        if time_unit == "day":
+            return RecurringCharge(per_day=amount, per_year=older_yearly)
+        if time_unit == "month":
+            return RecurringCharge(per_month=amount, per_year=older_yearly)
+        return RecurringCharge(per_year=amount)
+
+    def date(self, key: str) -> dt.date | None:
+        """Returns a field that is a Unix time as a date, and None for any other."""
+        seconds = self._fields.get(key)
+        if isinstance(seconds, int | float) and 0 < seconds < _LATEST_SECONDS:
+            return dt.datetime.fromtimestamp(seconds, dt.UTC).date()
+        return None
+
+    def notes(self) -> list[str]:
+        """Returns what was assumed, and names each field that may bear on the bill but is unused.
+
+        Call this after all fields have been taken.
+        """
+        unused_keys = sorted(
+            key for key in self._unused_keys if not _DESCRIPTIVE_KEY.fullmatch(key)
         )
-        unit = "kWh" if kind == "energy" else self.take(key.replace("structure", "unit"), "kW")
-        if not (given := self.take(key)):
-            self._left -= set(names)
-            return None
-        try:
-            periods = [self._tiers(own, unit, kind == "energy") for own in given]
-            width = max(map(len, periods))
-            table = np.array([own + own[-1:] * (width - len(own)) for own in periods], float)
-            if np.isnan(table).any() or np.isinf(table[:, :, 0]).any():
-                raise ValueError("a price is no number")
-        except (TypeError, ValueError, AttributeError, KeyError, IndexError) as error:
-            raise InputError(
-                f"its {key} cannot be read ({error}): it must list periods, each a list of tiers "
-                'like {"rate": 0.1, "max": 500}'
-            ) from None
-        if len(periods) > 1 and (missing := [name for name in names if not self.take(name)]):
-            raise InputError(f"it has a {key} and no {missing[0]}: download the whole record")
-        schedule = np.array([self.numbers(name, (12,) if flat else (12, 24)) for name in names])
-        if not np.isin(schedule, np.arange(len(periods))).all():
-            raise InputError(
-                f"its {' or '.join(names)} names a period that its {key} lacks: there are "
-                f"{len(periods)}, counted from 0"
-            )
-        schedule = np.broadcast_to(schedule.reshape(len(names), 12, -1).astype(int), (2, 12, 24))
-        prices, ends, per_kw, daily, sell = np.moveaxis(table, 2, 0)
-        return Structure(prices, ends, per_kw > 0, daily > 0, sell[:, 0], schedule)
-
-    def _tiers(self, period: Any, default: str, of_energy: bool) -> list[list[float]]:
-        rows = []
-        for tier in (tiers := next(iter(period.values())) if isinstance(period, dict) else period):
-            unit, _, daily = str(tier.get("unit") or default).lower().partition(" ")
-            power = unit.partition("/")[2] if of_energy else unit
-            if daily not in ("", "daily") or (of_energy and not unit.startswith("kwh")):
-                raise KeyError(f"the unit {unit} {daily}")
-            size = _KILOWATTS[power] if power else 1.0
-            if power == "kva":
-                self.notes.append("A kVA is taken as a kW, as at a power factor of 1.")
-            price = float(tier.get("rate") or 0) + float(tier.get("adj") or 0)
-            end = math.inf if tier is tiers[-1] else float(tier.get("max") or math.inf)
-            price, end = (price, end / size) if of_energy else (price / size, end * size)
-            rows.append([price, end, of_energy and bool(power), bool(daily), tier.get("sell") or 0])
-            if unknown := set(tier) - {"rate", "adj", "max", "unit", "sell"}:
-                self.notes.append(f"Not in the bill: {min(unknown)}, in a tier, is unknown.")
-        if len({row[4] for row in rows}) > 1:
-            self.notes.append("Exported energy earns the first tier's sell, though tiers differ.")
-        return rows
-
-    def day(self, key: str) -> dt.date | None:
-        seconds = self.fields.get(key)
-        known = isinstance(seconds, int | float) and 0 < seconds < 1e11
-        return dt.datetime.fromtimestamp(seconds or 0, dt.UTC).date() if known else None
-
-    def remarks(self) -> list[str]:
-        """Call last. What was assumed, and each field that may bear on the bill but is unused."""
-        left = sorted(key for key in self._left if not _NO_MONEY.fullmatch(key))
-        worded = [key for key in left if key.endswith(_IN_WORDS)]
-        notes = [
-            f"Not in the bill: {key}, since {_WHY_NOT.get(key, 'fastagg does not know it')}."
-            for key in left
-            if key not in worded
-        ]
-        for key in worded:
-            text = " ".join(str(self.fields[key]).replace("\\r\\n", " ").split())
-            notes.append(
-                f"Its {key} is text, and not in the bill: {text[:200]}{'...' * (len(text) > 200)}"
-            )
-        return list(dict.fromkeys(self.notes)) + notes
+        text_keys = [key for key in unused_keys if key.endswith(_ENDINGS_OF_FREE_TEXT)]
+        notes = list(dict.fromkeys(self.assumptions))
+        for key in unused_keys:
+            if key not in text_keys:
+                reason = _WHY_UNBILLED.get(key, "fastagg does not know it")
+                notes.append(f"Not in the bill: {key}, since {reason}.")
+        for key in text_keys:
+            notes.append(f"Its {key} is text, and not in the bill: {_excerpt(self._fields[key])}")
+        return notes
 
 
-def _key(key: str) -> str:
+def _standard_key(key: str) -> str:
     key = key.lower()
-    for short, long in _SPELLINGS.items():
-        key = key.removesuffix(short) + long * key.endswith(short)
-    return _ALIASES.get(key, key)
+    for short_ending, long_ending in _LONG_BY_SHORT_ENDING.items():
+        if key.endswith(short_ending):
+            key = key.removesuffix(short_ending) + long_ending
+    return _KEY_BY_ALIAS.get(key, key)
 
 
-def _says_something(value: Any) -> bool:
-    return any(map(_says_something, value)) if isinstance(value, list) else bool(value)
+def _says_something(field: object) -> bool:
+    """Whether a field holds more than zeros and empty values, at any depth of lists."""
+    if isinstance(field, list):
+        return any(map(_says_something, field))
+    return bool(field)
+
+
+def _excerpt(field: object) -> str:
+    """Returns the beginning of a field's text, on one line."""
+    text = " ".join(str(field).replace("\\r\\n", " ").split())
+    if len(text) > _LONGEST_QUOTED_TEXT:
+        return text[:_LONGEST_QUOTED_TEXT] + "..."
+    return text

@@ -1,5 +1,13 @@
-"""What each column or kind of row in a meter's export measures, and which add up to the load."""
+"""Tells what each series in a meter's export measures, and which of them add up to the load.
 
+A *channel* is one series: a column of numbers, in the rows that share their labels. So an export
+may hold import and export in two columns, or in one column beside another that says which is which.
+
+The patterns match words in lower case and without accents. An OBIS code such as 1-0:1.8.0, by which
+meters name their registers, is "1 0 1 8 0" in such words.
+"""
+
+import enum
 import re
 from collections import Counter
 from typing import NamedTuple
@@ -8,191 +16,308 @@ import numpy as np
 import pandas as pd
 
 from ..checks import Array
-from ..files.cells import as_text
-from ..files.numbers import parse_numbers
-from ..files.sheet import Sheet
+from ..files.cells import as_texts
+from ..files.numbers import Numbers, parse_numbers
+from ..files.sheet import Kind, Sheet
 from ..files.text import quoted
-from ..files.units import Unit, watt_unit, words
-from .read import Undecided
+from ..files.units import Unit, to_words, watt_unit
+from .options import SeveralSeries
 
-# The first that matches names the flow. Import and export cross the site's meter.
-_FLOWS = {
-    "export": r"export|esport|return|retour|terug|inje[ck]|inyec|einspeis|eingespeis|feed ?in|"
-    r"fed in|\bto (the )?grid|immess|immission|surplus|vertid|excedent|\bsold\b|"
-    r"reverse|(?<!meter )\breceived(?! from)|\b2 (5|7|8|9|29) \d\b|\ba minus|inmat|innmat",
-    "import": r"import|off ?take|afname|bezug|bezog|from (the )?grid|soutir|prelev|prelie|"
-    r"\blevering|\bgeleverd|purchas|bought|forward|delivered|\b1 (5|7|8|9|29) \d\b|\ba plus|"
-    r"\butt?ag|\buttak",
-    "production": r"produ[ckz]|prodot|generat|erzeug|opwek|solar|\bpv\b|yield|ertrag|zonne",
-    "net": r"\bnet(to)?\b|saldo",
-    "use": r"consum|conso\b|consomm|verbrauch|verbruik|for?bru[kg]|usage|\bused?\b|\bload|last\b|"
-    r"lastgang|demand|kulutus",
+
+class Flow(enum.Enum):
+    """Which flow of energy a channel measures."""
+
+    EXPORT = enum.auto()  # from the site to the grid
+    IMPORT = enum.auto()  # from the grid to the site
+    PRODUCTION = enum.auto()  # on the site, some of which it uses itself
+    NET = enum.auto()  # import less export
+    USE = enum.auto()  # on the site, from any source
+    UNNAMED = enum.auto()
+
+
+# The first of these that matches names the flow.
+_WORDS_BY_FLOW = {
+    Flow.EXPORT: re.compile(
+        r"export|esport|return|retour|terug|inje[ck]|inyec|einspeis|eingespeis|feed ?in|"
+        r"fed in|\bto (the )?grid|immess|immission|surplus|vertid|excedent|\bsold\b|reverse|"
+        r"(?<!meter )\breceived(?! from)|"  # as utilities see it, who receive and deliver
+        r"\b2 (5|7|8|9|29) \d\b|"  # OBIS
+        r"\ba minus|inmat|innmat"
+    ),
+    Flow.IMPORT: re.compile(
+        r"import|off ?take|afname|bezug|bezog|from (the )?grid|soutir|prelev|prelie|"
+        r"\blevering|\bgeleverd|purchas|bought|forward|delivered|"
+        r"\b1 (5|7|8|9|29) \d\b|"  # OBIS
+        r"\ba plus|\butt?ag|\buttak"
+    ),
+    Flow.PRODUCTION: re.compile(
+        r"produ[ckz]|prodot|generat|erzeug|opwek|solar|\bpv\b|yield|ertrag|zonne"
+    ),
+    Flow.NET: re.compile(r"\bnet(to)?\b|saldo"),
+    Flow.USE: re.compile(
+        r"consum|conso\b|consomm|verbrauch|verbruik|for?bru[kg]|usage|\bused?\b|\bload|last\b|"
+        r"lastgang|demand|kulutus"
+    ),
 }
-_NO_ELECTRICITY = re.compile(
-    r"\bgas|gas\b|\bgaz\b|therm|\bm ?3\b|[€$£%]|price|preis|prijs|prix|cost|kost|\bco2|rea[ck]tiv|"
-    r"reatt|blind|\b[km]?var?h?\b|apparent|inducti|capaciti|\b(eur|usd|gbp|nok|sek|dkk|ct|p) /"
+# A+ and A- are a meter's names for import and export. Their signs are lost in plain words.
+_A_PLUS = re.compile(r"\b[AP]\+|\+[AP]\b")
+_A_MINUS = re.compile(r"\b[AP]-(?![A-Za-z\d])|(?<!\w)-[AP]\b")
+
+# The flows that make up the site's net load, each with its sign, from the most exact to the least.
+_WAYS_TO_THE_NET_LOAD = (
+    {Flow.IMPORT: 1, Flow.EXPORT: -1},
+    {Flow.NET: 1},
+    {Flow.USE: 1, Flow.PRODUCTION: -1},
+    {Flow.USE: 1, Flow.EXPORT: -1},
+    {Flow.IMPORT: 1},
+    {Flow.UNNAMED: 1, Flow.EXPORT: -1},
+    {Flow.USE: 1},
+    {Flow.UNNAMED: 1},
+    {Flow.EXPORT: -1},
+    {Flow.PRODUCTION: -1},
 )
-_NO_LOAD = re.compile(  # where no unit of power says otherwise
+
+# These rule a channel out, even if it is in kWh.
+_NOT_ELECTRICITY_WORDS = re.compile(
+    r"\bgas|gas\b|\bgaz\b|therm|\bm ?3\b|"
+    r"[€$£%]|price|preis|prijs|prix|cost|kost|\bco2|"
+    r"rea[ck]tiv|reatt|blind|\b[km]?var?h?\b|apparent|inducti|capaciti|"  # not active power
+    r"\b(eur|usd|gbp|nok|sek|dkk|ct|p) /"
+)
+# These rule it out only if no unit of power or energy says otherwise.
+_NOT_A_LOAD_WORDS = re.compile(
     r"temp|\bdeg|\b[cfva]$|volt|spannung|current|\bamp|\bhz\b|freq|factor|water|wasser|humid|"
-    r"\b(id|no|nr|ean|mprn|mpan|nmi|esiid|prm|pod|cups)\b|number|nummer|serial|account|code|status|"
-    r"quality|flag|duration|^(tariff?|rate)$"
+    r"\b(id|no|nr|ean|mprn|mpan|nmi|esiid|prm|pod|cups)\b|"  # countries' numbers for a meter
+    r"number|nummer|serial|account|code|status|quality|flag|duration|^(tariff?|rate)$"
 )
-_ASIDE = re.compile(  # figures about the load, and shares of it
+# Figures about the load, and shares of it. They count only if there is nothing else.
+_SIDE_FIGURE_WORDS = re.compile(
     r"\b(max|min)(imum|imal\w*)?\b|peak (demand|power)|batter|speicher|stor(age|ed)|forecast|"
     r"prognos|residual|self|eigen|autocons|limit|fundamental|\b(lag|lead)\b"
 )
-_PART = re.compile(  # a tariff's register, or a phase
-    r"\b(?:(?:off|on|mid|super) )*(?:peak|offpeak|shoulder|day|night|low|normal|high|dag|nacht|tag|"
+# A part of a flow, which adds up with the other parts.
+_PART_WORDS = re.compile(
+    r"\b(?:(?:off|on|mid|super) )*"
+    # A tariff's times, by name
+    r"(?:peak|offpeak|shoulder|day|night|low|normal|high|dag|nacht|tag|"
     r"dal|piek|laag|hoog|normaal|jour|nuit|pleines|creuses|ht|nt|hp|hc|controlled|general|"
+    # A tariff, a phase or an OBIS register, by number
     r"(?:t|f|l|e|b|tariff?|tarief|rate|phase|fase) ?[1-9]|phase [abc]|[12] [89] [1-9])\b|"
     r"(?<=electricity) ?[12]\b"
 )
-_FILLER = re.compile(r"\b(?:[kmg]?wh?|total|totaal|gesamt|sum|active|energy|power|value|in)\b|/")
-_NO_LABEL = re.compile(r"stat|qualit|note|remark|comment|valid|omschrijving|estimat|address")
-_UNIT = re.compile(r"\b(units?|uom|eenheid|einheit|unite|unita|unidad|enhet|enhed)\b")
-_BEFORE_THE_INVERTER = r"\bdc\b|irradia|strahlung|\bm ?2\b|\b(ghi|dni|dhi|poa)\b"
-_MOST_LABELS = 40
+_TOTAL_WORDS = re.compile(r"\b(total|totaal|gesamt|sum)\b")
+# These do not tell one channel from another.
+_FILLER_WORDS = re.compile(
+    r"\b(?:[kmg]?wh?|total|totaal|gesamt|sum|active|energy|power|value|in)\b|/"
+)
+_BEFORE_THE_INVERTER_WORDS = re.compile(r"\bdc\b|irradia|strahlung|\bm ?2\b|\b(ghi|dni|dhi|poa)\b")
+
+# What makes a column of text one of labels.
+_NOT_A_LABEL_WORDS = re.compile(
+    r"stat|qualit|note|remark|comment|valid|omschrijving|estimat|address"
+)
+_UNIT_COLUMN_WORDS = re.compile(r"\b(units?|uom|eenheid|einheit|unite|unita|unidad|enhet|enhed)\b")
+_OTHER_MEASURE_WORDS = re.compile("temp|volt|water|electric|strom|stroom")
+_MOST_DISTINCT_LABELS = 40  # a column with more holds free text
+
+_CHANNELS_IN_A_MESSAGE = 10
 
 
 class Channel(NamedTuple):
-    column: int
-    rows: Array  # which of the sheet's rows
-    labels: dict[int, str]  # the text that those rows have, by column
-    name: str
-    words: str
-    unit: Unit | None
-    bare_name: str  # the words of the column's name, unless it or its cells state a unit
+    """One series in a meter's export."""
+
+    column: int  # of its values
+    is_in_row: Array  # whether each row of the sheet belongs to it
+    label_by_column: dict[int, str]  # the labels that those rows share
+    name: str  # that of its column, and then its labels
+    words: str  # of its name, and of any unit in its cells
+    unit: Unit | None  # from its cells, or else its labels, or else its column's name
+    # The words of its column's name, or "" if that name or the cells themselves state a unit.
+    unitless_column_words: str
 
     @property
-    def flow(self) -> str:
-        """A key of `_FLOWS`, or ''. A row's label says more than its column's name."""
-        for text in (_words(" ".join(self.labels.values())), self.words):
-            for flow, pattern in _FLOWS.items():
-                if re.search(pattern, text):
-                    return flow
-        return ""
+    def flow(self) -> Flow:
+        """The flow that its labels name, or else its column, since a label says more."""
+        label_words = _channel_words(" ".join(self.label_by_column.values()))
+        flow = _flow_named(label_words)
+        return _flow_named(self.words) if flow is Flow.UNNAMED else flow
 
     @property
-    def is_load(self) -> bool:
-        doubtful = self.words if self.unit is None else self.bare_name
-        return not (_NO_ELECTRICITY.search(self.words) or _NO_LOAD.search(doubtful))
+    def may_be_load(self) -> bool:
+        """Whether nothing in its name rules out active electric power or energy."""
+        if _NOT_ELECTRICITY_WORDS.search(self.words):
+            return False
+        # A unit in a label holds for the whole row, and so does not vouch for this column.
+        doubted_words = self.words if self.unit is None else self.unitless_column_words
+        return not _NOT_A_LOAD_WORDS.search(doubted_words)
 
     @property
-    def is_named(self) -> bool:
-        """Whether its column, and not only a label in its rows, says what it measures."""
-        return not self.bare_name or any(re.search(own, self.bare_name) for own in _FLOWS.values())
+    def is_named_by_its_column(self) -> bool:
+        """Whether its column states a unit or a flow, and not only a label in its rows."""
+        words = self.unitless_column_words
+        return not words or _flow_named(words) is not Flow.UNNAMED
 
     @property
-    def is_aside(self) -> bool:
-        return bool(_ASIDE.search(self.words))
+    def is_side_figure(self) -> bool:
+        """Whether it is a figure about the load, such as its maximum or a forecast."""
+        return bool(_SIDE_FIGURE_WORDS.search(self.words))
+
+    @property
+    def is_energy(self) -> bool:
+        return self.unit is not None and self.unit.measure == "energy"
 
 
-def _words(name: str) -> str:
-    """With the signs of A+ and A-, a meter's names for import and export."""
-    signed = re.sub(r"\b[AP]\+|\+[AP]\b", " a plus ", name)
-    return words(re.sub(r"\b[AP]-(?![A-Za-z\d])|(?<!\w)-[AP]\b", " a minus ", signed))
+def _channel_words(name: str) -> str:
+    name = _A_PLUS.sub(" a plus ", name)
+    name = _A_MINUS.sub(" a minus ", name)
+    return to_words(name)
 
 
-def _says_what_is_measured(text: str) -> bool:
-    patterns = (
-        *_FLOWS.values(),
-        _NO_ELECTRICITY.pattern,
-        _PART.pattern,
-        "temp|volt|water|electric|strom|stroom",
-    )
-    return bool(watt_unit(text)) or any(re.search(own, _words(text)) for own in patterns)
-
-
-def _labels(sheet: Sheet) -> pd.DataFrame:
-    """The columns of text that say what a row measures, or in which unit."""
-    found = {}
-    for j in sheet.of_kind("text"):
-        if _NO_LABEL.search(sheet.words[j]) or sheet.cells[j].astype(str).nunique() > _MOST_LABELS:
-            continue
-        texts = sheet.cells[j].astype(object).map(as_text)
-        saying = [_says_what_is_measured(text) for text in texts.unique() if text]
-        if saying and (_UNIT.search(sheet.words[j]) or np.mean(saying) >= 0.5):
-            found[j] = texts.to_numpy()
-    return pd.DataFrame(found, range(len(sheet.cells)))
+def _flow_named(words: str) -> Flow:
+    for flow, pattern in _WORDS_BY_FLOW.items():
+        if pattern.search(words):
+            return flow
+    return Flow.UNNAMED
 
 
 def find_channels(sheet: Sheet, columns: list[int]) -> list[Channel]:
-    """Each of these columns, in each kind of row in which it has values."""
-    labels, channels = _labels(sheet), []
-    kinds = (
-        labels.groupby(list(labels), sort=False).ngroup() if labels.size else np.zeros(len(labels))
-    )
-    for j in columns:
-        numbers = parse_numbers(sheet.cells[j])
-        valued = ~np.isnan(numbers.values["."]) | numbers.unreadable
-        for kind in pd.unique(np.asarray(kinds)[valued]):
-            rows = np.asarray(kinds) == kind
-            own = {k: text for k, text in labels.iloc[int(rows.argmax())].items() if text}
-            written = [unit for unit, where in numbers.units.items() if where[rows].any()]
-            texts = [*written, *own.values(), sheet.names[j]]
-            unit = next(filter(None, map(watt_unit, texts)), None)
-            name = " ".join([sheet.names[j], *own.values()])
-            bare = sheet.words[j] * (not any(map(watt_unit, [*written, sheet.names[j]])))
-            said = _words(" ".join([name, *written]))
-            channels.append(Channel(j, rows, own, name, said, unit, bare))
+    """Returns a channel for each of these columns and each set of labels that it has values for."""
+    labels = _label_columns(sheet)
+    if labels.size:
+        group_of_row = labels.groupby(list(labels), sort=False).ngroup().to_numpy()
+    else:
+        group_of_row = np.zeros(len(sheet.cells), int)
+
+    channels = []
+    for column in columns:
+        numbers = parse_numbers(sheet.cells[column])
+        is_filled = numbers.is_number | numbers.unreadable
+        for group in pd.unique(group_of_row[is_filled]):
+            is_in_row = group_of_row == group
+            row_labels = labels.iloc[int(is_in_row.argmax())]
+            label_by_column = {position: label for position, label in row_labels.items() if label}
+            channels.append(_make_channel(sheet, column, numbers, is_in_row, label_by_column))
     return channels
 
 
-def signed_flows(flows: set[str]) -> dict[str, int]:
-    """Which of the flows that a file has make up the site's net load, and with which sign."""
-    for taken, given in (
-        ("import", "export"),
-        ("net", None),
-        ("use", "production"),
-        ("use", "export"),
-        ("import", None),
-        ("", "export"),
-        ("use", None),
-        ("", None),
-    ):
-        if taken in flows and (given is None or given in flows):
-            return {taken: 1} | ({given: -1} if given else {})
-    return {"export" if "export" in flows else "production": -1}
+def _make_channel(
+    sheet: Sheet, column: int, numbers: Numbers, is_in_row: Array, label_by_column: dict[int, str]
+) -> Channel:
+    """Describes a column in the rows that have these labels. `numbers` is that whole column."""
+    column_name = sheet.names[column]
+    labels = list(label_by_column.values())
+    cell_units = [unit for unit, has_unit in numbers.units.items() if has_unit[is_in_row].any()]
+    name = " ".join([column_name, *labels])
+    column_states_a_unit = _first_unit([*cell_units, column_name]) is not None
+    return Channel(
+        column=column,
+        is_in_row=is_in_row,
+        label_by_column=label_by_column,
+        name=name,
+        words=_channel_words(" ".join([name, *cell_units])),
+        unit=_first_unit([*cell_units, *labels, column_name]),
+        unitless_column_words="" if column_states_a_unit else sheet.words[column],
+    )
 
 
-def producing(sheet: Sheet, channels: list[Channel]) -> list[Channel]:
-    """Those that may be what solar panels give. A meter's export is only what is left of it."""
+def _first_unit(texts: list[str]) -> Unit | None:
+    for text in texts:
+        unit = watt_unit(text)
+        if unit:
+            return unit
+    return None
+
+
+def _label_columns(sheet: Sheet) -> pd.DataFrame:
+    """Returns the columns of text that say what each row measures, or in which unit."""
+    texts_by_column = {}
+    for column in sheet.of_kind(Kind.TEXT):
+        words = sheet.words[column]
+        if _NOT_A_LABEL_WORDS.search(words):
+            continue
+        if sheet.cells[column].astype(str).nunique() > _MOST_DISTINCT_LABELS:
+            continue
+        texts = as_texts(sheet.cells[column])
+        is_telling = [_says_what_is_measured(text) for text in texts.unique() if text]
+        if is_telling and (_UNIT_COLUMN_WORDS.search(words) or np.mean(is_telling) >= 0.5):
+            texts_by_column[column] = texts.to_numpy()
+    return pd.DataFrame(texts_by_column, index=range(len(sheet.cells)))
+
+
+def _says_what_is_measured(text: str) -> bool:
+    patterns = (*_WORDS_BY_FLOW.values(), _NOT_ELECTRICITY_WORDS, _PART_WORDS, _OTHER_MEASURE_WORDS)
+    words = _channel_words(text)
+    return watt_unit(text) is not None or any(pattern.search(words) for pattern in patterns)
+
+
+def signs_in_net_load(flows: set[Flow]) -> dict[Flow, int]:
+    """Chooses, of the flows that a file has, those that make up the site's net load.
+
+    What the site takes has the sign 1 and comes first. What it gives has the sign -1.
+    """
+    return next(signs for signs in _WAYS_TO_THE_NET_LOAD if flows.issuperset(signs))
+
+
+def production_channels(sheet: Sheet, channels: list[Channel]) -> list[Channel]:
+    """Keeps the channels that may be what solar panels give. An export is only what is left."""
     if len(channels) == 1:
         return channels
-    found = [own for own in channels if own.flow == "production"]
-    found = found or [own for own in channels if not own.flow]
-    found = [own for own in found if not re.search(_BEFORE_THE_INVERTER, own.words)] or found
-    if not found:
-        raise sheet.lacking("no column is named like production: name one with column=")
-    return found
+    named = [channel for channel in channels if channel.flow is Flow.PRODUCTION]
+    candidates = named or [channel for channel in channels if channel.flow is Flow.UNNAMED]
+    if not candidates:
+        raise sheet.missing_column_error(
+            "no column is named like production: name one with column="
+        )
+    after_the_inverter = [
+        channel for channel in candidates if not _BEFORE_THE_INVERTER_WORDS.search(channel.words)
+    ]
+    return after_the_inverter or candidates
 
 
-def one_flow(sheet: Sheet, channels: list[Channel]) -> list[Channel]:
-    """Of channels with one flow: the total, or else its parts. Unrelated ones are refused."""
+def channels_to_add(sheet: Sheet, channels: list[Channel]) -> list[Channel]:
+    """Chooses, of several channels of one flow, either their total or all of its parts.
 
-    def rest(text: str) -> Counter[str]:
-        return Counter(_FILLER.sub(" ", text).split())
-
-    whole = [own for own in channels if not _PART.search(own.words)]
-    parts = [tuple(_PART.findall(own.words)) for own in channels]
-    stems = [rest(_PART.sub(" ", own.words)) for own in channels]
-    if len(channels) == 1 or (
-        not whole and len(set(parts)) == len(parts) and all(stem == stems[0] for stem in stems)
-    ):
+    Raises `SeveralSeries` if the channels are unrelated, like those of two buildings.
+    """
+    if len(channels) == 1:
         return channels
-    # The others are variants or parts of the one with the plainest name. One part is no whole.
-    plainest = [own for own in whole if all(rest(own.words) <= stem for stem in stems)]
-    totals = [own for own in whole if re.search(r"\b(total|totaal|gesamt|sum)\b", own.words)]
-    for found in totals, plainest * (len(channels) - len(whole) != 1):
-        if len(found) == 1:
-            return found
-    raise _undecided(sheet, channels)
+    # A channel's *stem* is what is left of its words without the part and the fillers. "Import day
+    # kWh" and "Import night kWh" have the same stem.
+    stems = [_telling_words(_PART_WORDS.sub(" ", channel.words)) for channel in channels]
+    wholes = [channel for channel in channels if not _PART_WORDS.search(channel.words)]
+
+    if not wholes:
+        distinct_parts = {tuple(_PART_WORDS.findall(channel.words)) for channel in channels}
+        if len(distinct_parts) == len(channels) and all(stem == stems[0] for stem in stems):
+            return channels
+
+    totals = [channel for channel in wholes if _TOTAL_WORDS.search(channel.words)]
+    if len(totals) == 1:
+        return totals
+
+    # Of "Load" and "Load with pumps", the others are variants or parts of the plainest. But a lone
+    # part, such as "Load night", may as well be metered apart from "Load".
+    plainest = [
+        channel
+        for channel in wholes
+        if all(_telling_words(channel.words) <= stem for stem in stems)
+    ]
+    n_parts = len(channels) - len(wholes)
+    if len(plainest) == 1 and n_parts != 1:
+        return plainest
+    raise _several_loads_error(sheet, channels)
 
 
-def _undecided(sheet: Sheet, channels: list[Channel]) -> Undecided:
+def _telling_words(words: str) -> Counter[str]:
+    return Counter(_FILLER_WORDS.sub(" ", words).split())
+
+
+def _several_loads_error(sheet: Sheet, channels: list[Channel]) -> SeveralSeries:
+    """Returns an error that shows how to choose the first channel: by a label, or by its column."""
+    names = ", ".join(quoted(channel.name) for channel in channels[:_CHANNELS_IN_A_MESSAGE])
+    doubt = f"the load could be any of {names}"
     first, *others = channels
-    listed = f"the load could be any of {', '.join(quoted(own.name) for own in channels[:10])}"
-    for k, text in first.labels.items():
-        if any(own.labels.get(k) != text for own in others):
-            return Undecided(listed, "where", f"{sheet.names[k]}={text}")
-    return Undecided(listed, "column", sheet.names[first.column])
+    for column, label in first.label_by_column.items():
+        if any(other.label_by_column.get(column) != label for other in others):
+            return SeveralSeries(doubt, "where", f"{sheet.names[column]}={label}")
+    return SeveralSeries(doubt, "column", sheet.names[first.column])

@@ -1,114 +1,141 @@
 """A series as a step function: each value holds over an interval, and there may be gaps."""
 
 import datetime as dt
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..checks import Array
-from ..files.zones import DAY, instants, may_change
+from ..files.zones import DAY, HOUR, clocks_may_change
 
-_ALIKE = 0.12  # steps that differ by less are one resolution: months, and a logger's jitter
-_RUN = 3  # like steps in a row make a resolution
-_GAP = 1.5  # times the resolution
+#: A span counts as covered if it lacks no more than this, since times may be rounded to seconds.
+MISSING_SECONDS_ALLOWED = 1.5
+_OVERLAP_ALLOWED = 1.0  # seconds, for the same reason
 
 
-class Steps(NamedTuple):
-    """In seconds from 1970, by rising start. `start` is in UTC if `aware`."""
+@dataclass(frozen=True)
+class Steps:
+    """The intervals of a series and their values, in the order of their starts.
+
+    Attributes
+    ----------
+    start : ndarray
+        In seconds from 1970: true instants if `aware`, and otherwise clock times.
+    length : ndarray
+        In seconds. It is NaN if the series has only one time.
+    clock : ndarray
+        The starts on the local clock.
+    values : ndarray
+    name : str
+        Of the column or channel, with any unit that its cells carry.
+    aware : bool
+        Whether the times have a zone or offsets from UTC.
+    zone : tzinfo or None
+    is_daily_profile : bool
+        Whether the file has no dates, and so holds one day that repeats.
+    states_ends : bool
+        Whether the file gives the end of each interval, which is when a register is read.
+    notes : tuple of str
+        What was chosen in reading the series.
+    conflict : str
+        A message if two rows give one time different values, and otherwise "".
+    """
 
     start: Array
     length: Array
-    clock: Array  # the start on the series' own clock
-    aware: bool = False
-    zone: dt.tzinfo | None = None
-    profile: bool = False  # one day that repeats
-    ended: bool = False  # the file gives the end of each interval
-    values: Array = np.zeros(0)
-    name: str = ""
-    notes: tuple[str, ...] = ()
-    conflict: str = ""  # about two values for one time
+    clock: Array
+    values: Array
+    name: str
+    aware: bool
+    zone: dt.tzinfo | None
+    is_daily_profile: bool
+    states_ends: bool
+    notes: tuple[str, ...]
+    conflict: str = ""
 
-    def first_conflict(self) -> Array:
-        """Two rows that give one time different values, other than in autumn's repeated hour."""
-        start = self.clock % DAY if self.profile else self.start
-        rows = np.argsort(start, kind="stable")
-        rows = rows[
-            ~pd.DataFrame({0: start, 1: self.length, 2: self.values}).duplicated().values[rows]
-        ]
-        following = np.append(start[rows][1:], start[rows[0]] + DAY if self.profile else np.inf)
-        overlap = start[rows] + self.length[rows] - following
-        autumn = may_change(self.clock[rows]) & (overlap <= 3600) & (not self.aware)
-        by_day = (
-            pd.Series(overlap.clip(0) * autumn).groupby(self.clock[rows] // DAY).transform("sum")
+    def with_values(self, values: Array) -> Self:
+        return replace(self, values=values)
+
+    def with_note(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
+
+    def without_repeats(self) -> Self:
+        """Leaves out each step that has the same start, length and value as an earlier one."""
+        is_new = ~is_repeat(self.start, self.length, self.values)
+        return replace(
+            self,
+            start=self.start[is_new],
+            length=self.length[is_new],
+            clock=self.clock[is_new],
+            values=self.values[is_new],
         )
-        first = np.flatnonzero((overlap > 1) & ~(autumn & (by_day <= 3601)))[:1]
-        return rows[np.concatenate([first, (first + 1) % len(rows)])]
+
+    def integrate_on_clock(self, begins: Array, ends: Array) -> "Integrals":
+        """Integrates the series between these times on the local clock."""
+        return integrate(self.clock, self.length, self.values, begins, ends)
+
+    def first_overlap(self) -> Array | None:
+        """Returns the positions of the first two different steps that overlap, if any do.
+
+        A series with no zone passes twice through an hour in autumn, which is no overlap.
+        """
+        start = self.clock % DAY if self.is_daily_profile else self.start
+        order = np.argsort(start, kind="stable")
+        order = order[~is_repeat(start, self.length, self.values)[order]]
+        start = start[order]
+        clock = self.clock[order]
+
+        after_the_last = start[0] + DAY if self.is_daily_profile else np.inf
+        overlap = start + self.length[order] - np.append(start[1:], after_the_last)
+        is_conflict = overlap > _OVERLAP_ALLOWED
+        if not self.aware:
+            may_be_autumn = clocks_may_change(clock) & (overlap <= HOUR)
+            repeated_seconds = pd.Series(np.where(may_be_autumn, overlap.clip(0), 0.0))
+            repeated_that_day = repeated_seconds.groupby(clock // DAY).transform("sum").to_numpy()
+            is_conflict &= ~(may_be_autumn & (repeated_that_day <= HOUR + _OVERLAP_ALLOWED))
+        if not is_conflict.any():
+            return None
+        first = int(np.argmax(is_conflict))
+        return order[[first, (first + 1) % len(order)]]
 
 
-def implied_lengths(starts: Array, profile: bool) -> Array:
-    """Each value holds until the next, but a step longer than the resolution around it is a gap.
+class Integrals(NamedTuple):
+    """For each of some spans of time, what a step function adds up to in it."""
 
-    Times with no resolution are those at which a tariff changes, and have no gaps.
+    area: Array  # the values times the seconds for which they hold
+    covered: Array  # those seconds, which are fewer than the span's if the series has a gap there
+
+
+def is_repeat(*columns: Array) -> Array:
+    """Whether each row of these columns equals an earlier row."""
+    return pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
+
+
+def integrate(start: Array, length: Array, values: Array, begins: Array, ends: Array) -> Integrals:
+    """Integrates a step function from each of `begins` to the matching one of `ends`.
+
+    The steps need not be sorted, and they add up where they overlap. The results have the shape of
+    `begins`.
     """
-    times, places = np.unique(starts, return_inverse=True)  # NaN comes last
-    count = int(np.isfinite(times).sum())
-    steps = np.diff(times[:count])
-    if count < 2:
-        return np.full(len(starts), DAY if profile else np.nan)
-    runs = np.cumsum(np.append(0, np.abs(np.diff(steps)) > _ALIKE * steps[1:]))
-    usual = np.abs(steps - np.median(steps)) <= _ALIKE * steps
-    regular = (np.bincount(runs)[runs] >= _RUN) | (usual & (usual.mean() > 0.6))
-    if regular.mean() > 0.5 and not (profile and count == 2):
-        known = pd.Series(np.where(regular, steps, np.nan))
-        before, after = known.ffill().bfill().to_numpy(), known.bfill().ffill().to_numpy()
-        # Two like steps at either end of the file are its resolution there.
-        edge = np.isin(runs, (0, runs[-1])) & (np.bincount(runs)[runs] > 1)
-        steps = np.where((steps > _GAP * np.maximum(before, after)) & ~edge, before, steps)
-        last = steps[-1]
-    else:
-        last = (times[0] - times[count - 1]) % DAY or steps[-1]
-    return np.append(steps, [last, np.nan])[np.minimum(places, count)]
+    breakpoints = np.concatenate([start, start + length])
+    order = np.argsort(breakpoints, kind="stable")
+    breakpoints = breakpoints[order]
 
+    def integral_of(heights: Array) -> Array:
+        """Integrates the same steps with these heights."""
+        # Each integral is the difference of two running sums over the whole series. In doubles,
+        # that would lose the last digits.
+        jumps = np.concatenate([heights, -heights])[order].astype(np.longdouble)
+        level = np.cumsum(jumps)  # after each breakpoint
+        area = np.append(0.0, np.cumsum(level[:-1] * np.diff(breakpoints)))  # up to each breakpoint
 
-def stated_lengths(
-    start: Array, clock: Array, end: Array, shift: Array, zone: dt.tzinfo | None
-) -> Array:
-    """From the clock times of the ends, whose offsets from UTC exceed the starts' by `shift`."""
-    # An end such as 05:59, or the last day of a month, is inside its interval.
-    for grain in (1, 60, DAY):
-        inclusive = (
-            (end % 60 > 58.5)
-            if grain == 1
-            else (end % 900 == 840)
-            if grain == 60
-            else end % DAY == 0
-        )
-        meets = np.isin(np.floor(end) + grain, clock).sum() > np.isin(end, clock).sum()
-        if inclusive[~np.isnan(end)].all() and (grain < DAY or meets or (end == clock).any()):
-            end = np.floor(end) + grain
-    length = end - clock - shift
-    if zone is not None:
-        earlier, later = instants(clock, zone)
-        length = np.where(earlier == later, instants(end, zone)[0] - start, length)
-    # Written on a clock that changes, an interval may look an hour too short or too long.
-    night = may_change(clock)
-    length = length + 3600 * (night & (length <= 0))
-    return length - 3600 * (night & (zone is None) & (length - 3600 == np.roll(length, 1)))
+        def area_up_to(times: Array) -> Array:
+            last = np.searchsorted(breakpoints, times, "right") - 1
+            since_last = np.minimum(times, breakpoints[-1]) - breakpoints[last]
+            return np.where(last < 0, 0.0, area[last] + level[last] * since_last)
 
+        return (area_up_to(ends) - area_up_to(begins)).astype(float)
 
-def integrate(start: Array, length: Array, values: Array, begins: Array, ends: Array) -> Array:
-    """(2, ...) from each of `begins` to its end: the values' integral, and the time covered."""
-    points = np.concatenate([start, start + length])
-    order = np.argsort(points, kind="stable")
-    points, results = points[order], []
-    for weights in values, np.ones(len(values)):
-        level = np.cumsum(np.concatenate([weights, -weights])[order].astype(np.longdouble))
-        area = np.append(0.0, np.cumsum(level[:-1] * np.diff(points)))
-        first, last = (np.searchsorted(points, at, "right") - 1 for at in (begins, ends))
-        upto = [
-            np.where(k < 0, 0.0, area[k] + level[k] * (np.minimum(at, points[-1]) - points[k]))
-            for k, at in ((first, begins), (last, ends))
-        ]
-        results.append((upto[1] - upto[0]).astype(float))
-    return np.array(results)
+    return Integrals(area=integral_of(values), covered=integral_of(np.ones(len(values))))

@@ -1,1 +1,5 @@
-"""Charging sessions, from an export to the vehicles of a game."""
+"""Charging sessions, from an operator's export to the vehicles of a game.
+
+`read.read_sessions` has `roles` find the columns, and `stays` and `quantities` read them.
+`placement.place` then lays the sessions on the slots of a horizon, as a `Fleet`.
+"""

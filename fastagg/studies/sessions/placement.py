@@ -1,21 +1,22 @@
-"""Sessions laid on a horizon as vehicles."""
+"""Lays sessions on the slots of a horizon, as the vehicles of a `Fleet`."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fastagg import Fleet, InputError
+from fastagg import Fleet, Grid, InputError
 
 from ..checks import Array, positive
-from ..files.zones import DAY, describe
+from ..files.sheet import ColumnChoice, TableSource
+from ..files.zones import DAY, HOUR, describe
 from ..series.bands import band_values
-from ..series.horizon import Days, Horizon
+from ..series.horizon import Horizon, PlainHorizon
 from ..series.profile import read_profile
 from ..series.read import SeriesWarning
 from .phases import RULES, UNKNOWN, assign
@@ -25,9 +26,13 @@ from .stays import Stays
 # or 0.03 for each kWh moved.
 DEFAULT_WEIGHT = 0.002
 
+# Smaller changes than these are only rounding, and are not reported.
+_LEAST_CUT_SECONDS = 1e-3
+_LEAST_RAISED_SHARE = 1e-9
+
 
 class NoSessions(InputError):
-    """None lies on the horizon."""
+    """No session lies on the horizon."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,13 +69,13 @@ class Placement:
     times: list[str]
     adjusted: pd.DataFrame
     left_out: pd.DataFrame
-    _slots: tuple[Any, ...] = ()  # the horizon, as plain values for pickles
+    _slots: PlainHorizon | tuple[()] = ()  # pickles hold this name; the oldest ones lack it
 
     @property
     def _horizon(self) -> Horizon:
         if not self._slots:
             raise InputError("this Placement was stored without its calendar: call place() again")
-        return Horizon(*self._slots)._replace(days=Days(*self._slots[1]))
+        return Horizon.from_plain(self._slots)
 
     @property
     def index(self) -> pd.Index:
@@ -78,7 +83,17 @@ class Placement:
         return self._horizon.times()
 
     def periods(self, by: str = "month") -> Array:
-        """(T,) labels for `PeakCharge`: by "day", "week", "month", "quarter" or "year"."""
+        """Labels each slot with its period on the local calendar, for `PeakCharge`.
+
+        Parameters
+        ----------
+        by : {"day", "week", "month", "quarter", "year"}
+
+        Returns
+        -------
+        (T,) ndarray of int
+            The periods count from 0. A folded day is one period.
+        """
         return self._horizon.periods(by)
 
     def bands(
@@ -89,46 +104,102 @@ class Placement:
         holidays: str | None = None,
         lowest: bool = False,
     ) -> pd.Series:
-        """Each slot's value under bands such as "nov-mar mon-fri 16:00-21:00=0.42".
+        """Gives each slot its value under bands of time, such as those of a tariff.
 
-        `otherwise` fills the gaps, and `holidays` is a code such as "NO" or "DE-BY". A slot with
-        several values takes their mean, or, as a limit should, the `lowest`.
+        Parameters
+        ----------
+        bands : str or sequence of str
+            Each is written like "nov-mar mon-fri 16:00-21:00=0.42".
+        otherwise : float, optional
+            The value at times that no band covers.
+        holidays : str, optional
+            The code of a country or a region, such as "NO" or "DE-BY". Its public holidays count as
+            Sundays, and as "hol".
+        lowest : bool
+            Whether a slot with several values takes the lowest, as a limit should. By default it
+            takes their mean over time.
+
+        Returns
+        -------
+        Series
         """
         return pd.Series(band_values(bands, otherwise, self._horizon, holidays, lowest), self.index)
 
-    def prices(self, source: Any, column: str | int | None = None, **options: Any) -> pd.Series:
-        """A file's or a frame's prices in each slot, per kWh. `attrs["notes"]` says how.
+    def prices(
+        self, source: TableSource, column: ColumnChoice | None = None, **options: Any
+    ) -> pd.Series:
+        """Reads prices, and gives each slot its mean price per kWh.
 
-        The options are those of `read_series`; and `unit`, `series_start`, `series_end` and
-        `series_year`, as in a study. Prices of another year are aligned by weekday, with a warning.
+        Prices of another year are aligned by weekday, with a warning.
+
+        Parameters
+        ----------
+        source : path or DataFrame
+        column : str or int, optional
+            A name, a part of one, or a position from 0.
+        **options
+            Those of `read_series`; and `unit`, `series_start`, `series_end` and `series_year`, as
+            in a study.
+
+        Returns
+        -------
+        Series
+            Its `attrs["notes"]` say how the prices were read.
         """
         return self._profile(source, "price", column=column, **options)
 
-    def load(self, source: Any, column: str | int | None = None, **options: Any) -> pd.Series:
-        """The same for a base load or a capacity, in kW.
+    def load(
+        self, source: TableSource, column: ColumnChoice | None = None, **options: Any
+    ) -> pd.Series:
+        """Reads a base load or a capacity, and gives each slot its mean in kW.
 
-        A meter's export gives its net load. `register` says whether its energies count up.
+        A meter's export gives its net load: what the site takes, less what it gives.
+
+        Parameters
+        ----------
+        source : path or DataFrame
+        column : str or int, optional
+            A name, a part of one, or a position from 0.
+        **options
+            Those of `prices`; and `register`, which says whether the energies count up.
+
+        Returns
+        -------
+        Series
+            Its `attrs["notes"]` say how the load was read.
         """
         return self._profile(source, "load", column=column, **options)
 
-    def _profile(self, source: Any, kind: str, **options: Any) -> pd.Series:
-        values, how, caveat = read_profile(source, self._horizon, kind, may_guess=True, **options)
-        series, caveat = pd.Series(values, self.index), caveat.format(unit="").strip()
-        series.attrs["notes"] = tuple(filter(None, (how, caveat)))
+    def _profile(self, source: TableSource, kind: str, **options: Any) -> pd.Series:
+        profile = read_profile(source, self._horizon, kind, may_guess=True, **options)
+        caveat = profile.caveat.format(unit="").strip()
+        series = pd.Series(profile.values, self.index)
+        series.attrs["notes"] = (profile.how, caveat) if caveat else (profile.how,)
+        # On a folded day the caveat only describes the averaging, which is what was asked for.
         if caveat and not self._horizon.fold:
             warnings.warn(caveat, SeriesWarning, stacklevel=3)
         return series
 
 
-def _account(lines: Array, entries: dict[str, tuple[Array, Array]]) -> pd.DataFrame:
-    parts = [
-        pd.DataFrame({"line": lines[rows], "reason": reason, "energy_kwh": kwh[rows]})
-        for reason, (rows, kwh) in entries.items()
-    ]
-    return pd.concat(parts).sort_values("line", kind="stable", ignore_index=True)
+class _PartsInside(NamedTuple):
+    """For every session, the part that lies on the horizon. Only chosen parts have a meaning."""
+
+    is_chosen: Array
+    start: Array  # in seconds from the start of the horizon
+    length: Array  # in seconds
+    energy: Array  # in kWh
+
+
+class _Change(NamedTuple):
+    """One thing that placing does to some of the sessions."""
+
+    reason: str
+    applies: Array  # whether it does so to each session
+    energy: Array  # the kWh of each session that it concerns
 
 
 def power_limits(table: pd.DataFrame, max_kw: float) -> Array:
+    """Returns each session's power limit in kW, with `max_kw` for those that have none."""
     return np.where(table.max_kw > 0, table.max_kw, positive("max_kw", max_kw))
 
 
@@ -137,59 +208,126 @@ def place(
     stays: Stays,
     horizon: Horizon,
     max_kw: float,
-    weight: Any,
-    vehicles: Any,
-    grid: Any = None,
+    weight: float,
+    vehicles: float | None,
+    grid: Grid | None = None,
     seed: int = 0,
-    shortfall_price: Any = None,
+    shortfall_price: float | None = None,
     phase: str | None = None,
 ) -> Placement:
-    energy, lines = table.energy_kwh.to_numpy(), table.index.to_numpy()
-    length, limit = stays.departure - stays.arrival, power_limits(table, max_kw)
-    chosen, inside, kept = horizon.days.hold(stays.local_arrival), length, energy
-    begins = stays.local_arrival % DAY if horizon.fold else stays.arrival - horizon.edges[0]
-    if not (horizon.fold or horizon.whole_stays):
-        span = horizon.edges[-1] - horizon.edges[0]
-        # By time alone, stays that began earlier would all charge anew at the span's first moment.
-        charging = np.minimum(3600 * energy / limit, length)
-        inside, charged = (
-            np.minimum(begins + t, span) - begins.clip(0) for t in (length, charging)
-        )
-        whole = (begins >= 0) & (begins + length <= span)
-        kept = energy * np.where(whole, 1.0, np.minimum(inside / length, charged / charging))
-        begins, chosen = begins.clip(0), (kept > 0) & horizon.days.on_weekday(stays.local_arrival)
-    if not chosen.any():
-        first, last = describe(stays.local_arrival.min()), describe(stays.local_arrival.max())
+    """Makes a vehicle of each session on the horizon, and accounts for all that this changes.
+
+    `table` is a `Sessions.table`, and `stays` holds its times. The arguments from `max_kw` on are
+    those of `Sessions.place`. Raises `NoSessions` if no session lies on the horizon.
+    """
+    energy = table.energy_kwh.to_numpy()
+    lines = table.index.to_numpy()
+    length = stays.departure - stays.arrival
+    power_limit = power_limits(table, max_kw)
+    parts = _parts_inside(stays, energy, power_limit, horizon)
+    is_chosen = parts.is_chosen
+    if not is_chosen.any():
         raise NoSessions(
-            f"no session lies in the chosen days; arrivals run from {first} to {last}. Change "
-            "start=, end= or weekdays="
+            "no session lies in the chosen days; arrivals run from "
+            f"{describe(stays.local_arrival.min())} to {describe(stays.local_arrival.max())}. "
+            "Change start=, end= or weekdays="
         )
-    cut = chosen & (inside < length - 1e-3)
-    arrival = begins / 3600
-    departure = (begins + inside) / 3600
-    needed = np.divide(kept, departure - arrival, out=np.zeros(len(kept)), where=chosen)
-    count = None if vehicles is None else positive("vehicles", vehicles) / chosen.sum()
-    columns: Any = [own[chosen] for own in (arrival, departure, kept, np.maximum(limit, needed))]
-    columns += [weight, len(horizon.edges) - 1, horizon.slot_hours, count]
-    adjusted = {
-        "stay and energy cut to the part in the span": (cut, kept),
-        "stay of several days folded onto one": (chosen & (length > DAY) & horizon.fold, kept),
-        "power limit raised to deliver the energy": (needed > limit * (1 + 1e-9), kept),
-    }
-    left_out = {
-        "outside the chosen days": (~chosen, energy),
-        "part outside the span": (cut & (kept < energy), energy - kept),
-    }
-    accounts = _account(lines, adjusted), _account(lines, left_out)
-    node = None
-    if grid is not None:
-        named = "node" in table
-        node = grid.locate(table.node[chosen]) if named else grid.spread(chosen.sum(), seed=seed)
-    options: Any = {"fold": horizon.fold, "shortfall_price": shortfall_price, "node": node}
+
+    arrival = parts.start / HOUR
+    departure = (parts.start + parts.length) / HOUR
+    needed_power = np.zeros(len(table))
+    np.divide(parts.energy, departure - arrival, out=needed_power, where=is_chosen)
+    max_power = np.maximum(power_limit, needed_power)[is_chosen]
+    count = None if vehicles is None else positive("vehicles", vehicles) / is_chosen.sum()
+    nodes = None if grid is None else _nodes(table[is_chosen], grid, seed)
+    phases = None
     if phase or "phase" in table:
-        given = table.phase.to_numpy()[chosen] if "phase" in table else UNKNOWN
-        order = np.lexsort([columns[0]] + [node] * (node is not None))
-        options["phase"] = assign(given, columns[3], order, phase or RULES[0], seed)
-    fleet = Fleet(*columns, **options)
-    slots = tuple(horizon._replace(days=tuple(horizon.days)))  # type: ignore[arg-type]
-    return Placement(fleet, lines[chosen], horizon.labels(), *accounts, slots)
+        known_phases = table.phase.to_numpy()[is_chosen] if "phase" in table else UNKNOWN
+        order = _rotation_order(arrival[is_chosen], nodes)
+        phases = assign(known_phases, max_power, order, phase or RULES[0], seed)
+    fleet = Fleet(
+        arrival=arrival[is_chosen],
+        departure=departure[is_chosen],
+        energy=parts.energy[is_chosen],
+        max_power=max_power,
+        weight=weight,
+        n_slots=horizon.n_slots,
+        slot_hours=horizon.slot_hours,
+        count=count,
+        fold=horizon.fold,
+        shortfall_price=shortfall_price,
+        node=nodes,
+        phase=phases,
+    )
+
+    is_cut = is_chosen & (parts.length < length - _LEAST_CUT_SECONDS)
+    is_folded_onto_itself = is_chosen & (length > DAY) & horizon.fold
+    is_raised = needed_power > power_limit * (1 + _LEAST_RAISED_SHARE)
+    adjusted = _list_changes(
+        lines,
+        _Change("stay and energy cut to the part in the span", is_cut, parts.energy),
+        _Change("stay of several days folded onto one", is_folded_onto_itself, parts.energy),
+        _Change("power limit raised to deliver the energy", is_raised, parts.energy),
+    )
+    left_out = _list_changes(
+        lines,
+        _Change("outside the chosen days", ~is_chosen, energy),
+        _Change("part outside the span", is_cut & (parts.energy < energy), energy - parts.energy),
+    )
+    return Placement(
+        fleet, lines[is_chosen], horizon.labels(), adjusted, left_out, horizon.to_plain()
+    )
+
+
+def _parts_inside(
+    stays: Stays, energy: Array, power_limit: Array, horizon: Horizon
+) -> _PartsInside:
+    """Takes whole stays by the day of their arrival, or else cuts them to a dated span."""
+    length = stays.departure - stays.arrival
+    start = stays.local_arrival % DAY if horizon.fold else stays.arrival - horizon.edges[0]
+    if horizon.fold or horizon.whole_stays:
+        return _PartsInside(horizon.days.hold(stays.local_arrival), start, length, energy)
+
+    span = horizon.edges[-1] - horizon.edges[0]
+    start_inside = start.clip(0)
+    length_inside = np.minimum(start + length, span) - start_inside
+    # A cut stay brings its share of the energy by time, but no more than plug-and-charge would
+    # deliver inside. By time alone, stays that began earlier would all charge anew at the span's
+    # first moment.
+    charging_time = np.minimum(HOUR * energy / power_limit, length)
+    charging_time_inside = np.minimum(start + charging_time, span) - start_inside
+    share_inside = np.minimum(length_inside / length, charging_time_inside / charging_time)
+    is_wholly_inside = (start >= 0) & (start + length <= span)
+    energy_inside = energy * np.where(is_wholly_inside, 1.0, share_inside)
+
+    is_chosen = (energy_inside > 0) & horizon.days.on_weekday(stays.local_arrival)
+    return _PartsInside(is_chosen, start_inside, length_inside, energy_inside)
+
+
+def _nodes(table: pd.DataFrame, grid: Grid, seed: int) -> Array:
+    """Returns each session's node in the grid: the one that it names, or a random household's."""
+    if "node" in table:
+        return grid.locate(table.node)
+    return grid.spread(len(table), seed=seed)
+
+
+def _rotation_order(arrival: Array, nodes: Array | None) -> Array:
+    """Orders vehicles by node and then by arrival, so that neighbours get different phases."""
+    if nodes is None:
+        return np.argsort(arrival, kind="stable")
+    return np.lexsort([arrival, nodes])
+
+
+def _list_changes(lines: Array, *changes: _Change) -> pd.DataFrame:
+    """Returns a row for each change to each session, in the order of the file's lines."""
+    tables = [
+        pd.DataFrame(
+            {
+                "line": lines[change.applies],
+                "reason": change.reason,
+                "energy_kwh": change.energy[change.applies],
+            }
+        )
+        for change in changes
+    ]
+    return pd.concat(tables).sort_values("line", kind="stable", ignore_index=True)

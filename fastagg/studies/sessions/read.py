@@ -1,10 +1,9 @@
-"""Charging sessions, from an export as its owner has it."""
+"""`read_sessions`, which reads an export of charging sessions as its owner has it."""
 
 from __future__ import annotations
 
 import datetime as dt
-import os
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,24 +12,24 @@ import pandas as pd
 
 from fastagg import Fleet, Grid, InputError
 
-from ..checks import Array
 from ..files.cells import as_text
-from ..files.columns import find_roles
-from ..files.quantities import read_quantity
-from ..files.sheet import Sheet
+from ..files.dates import DateOptions
+from ..files.sheet import TableSource, TimeChoice
 from ..files.sources import open_sheet
-from ..files.text import names_a_total
-from ..files.zones import local_clock, to_index, to_seconds, zone_named, zone_with_offsets
-from ..series.horizon import make_horizon
+from ..files.zones import HOUR, local_clock, to_index, to_seconds, zone_named, zone_with_offsets
+from ..series.horizon import Bound, WeekdayChoice, make_horizon
+from .dropping import select_rows
 from .phases import read_phases
 from .placement import DEFAULT_WEIGHT, Placement, place
+from .quantities import read_quantity
+from .roles import RoleChoices, find_roles
 from .stays import Stays, localise, read_stays
 
 PICKLE_VERSION = 3
 
 
 def restore(version: int, fields: dict[str, Any]) -> Sessions:
-    """Pickles name this function by its module."""
+    """Rebuilds pickled `Sessions`. Pickles name this function, so it must stay in this module."""
     if version > PICKLE_VERSION:
         raise InputError(f"these Sessions were pickled in format {version}: upgrade fastagg")
     return Sessions(**fields)
@@ -66,10 +65,10 @@ class Sessions:
 
     @classmethod
     def _restore(cls, **fields: Any) -> Sessions:
-        """Earlier releases pickled this as they did the library's classes, which call this."""
+        """Rebuilds `Sessions` from pickles of earlier releases, which call this by name."""
         return cls(**fields)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., Sessions], tuple[int, dict[str, object]]]:
         return restore, (PICKLE_VERSION, vars(self))
 
     def __len__(self) -> int:
@@ -89,9 +88,9 @@ class Sessions:
         weight: float = DEFAULT_WEIGHT,
         vehicles: float | None = None,
         timezone: str | None = None,
-        weekdays: str | Iterable[int | str] | None = None,
-        start: Any = None,
-        end: Any = None,
+        weekdays: WeekdayChoice = None,
+        start: Bound = None,
+        end: Bound = None,
         fold: bool = True,
         whole_stays: bool = False,
         shortfall_price: float | None = None,
@@ -99,12 +98,12 @@ class Sessions:
         phase: str | None = None,
         seed: int = 0,
     ) -> Placement:
-        """Each session as one vehicle on a horizon, with an account of what that changed.
+        """Lays each session on a horizon as one vehicle, with an account of what that changed.
 
         Parameters
         ----------
         slot_minutes : float
-            The length of a slot.
+            The length of a slot, in minutes.
         max_kw : float
             The power limit of rows that have none. Where a row's energy needs more than its limit,
             the limit is raised: the meter is the evidence.
@@ -132,7 +131,7 @@ class Sessions:
             Chargers of up to 8 kW then draw on one phase, in turn or by lot, and others on three.
             The sessions' own phases, if they have any, go first.
         seed : int
-            Of those random choices.
+            The seed of the random households and phases.
 
         Returns
         -------
@@ -140,34 +139,58 @@ class Sessions:
         """
         stays = stays_of(self, timezone)
         horizon = make_horizon(stays, slot_minutes, fold, start, end, weekdays, whole_stays)
-        rest = vehicles, grid, seed, shortfall_price, phase
-        return place(self.table, stays, horizon, max_kw, weight, *rest)
+        return place(
+            self.table,
+            stays,
+            horizon,
+            max_kw=max_kw,
+            weight=weight,
+            vehicles=vehicles,
+            grid=grid,
+            seed=seed,
+            shortfall_price=shortfall_price,
+            phase=phase,
+        )
 
     def to_players(self, slot_minutes: float = 15, max_kw: float = 7.4, **options: Any) -> Fleet:
-        """The vehicles of `place`, which takes the same arguments."""
+        """Returns only the vehicles of `place`, which takes the same arguments."""
         return self.place(slot_minutes, max_kw, **options).players
 
 
 def stays_of(sessions: Sessions, timezone: str | None = None) -> Stays:
-    """In the zone given, or else the file's own, or else one that has the file's offsets."""
-    true = [to_seconds(pd.DatetimeIndex(sessions.table[n])) for n in ("arrival", "departure")]
-    own, clock = sessions.table.arrival.dt.tz, to_seconds(sessions.local_arrival)
+    """Returns the times of the sessions, in the best zone that is known.
+
+    That is `timezone`, or else the zone that the file was read in, or else a common zone that has
+    the file's offsets from UTC.
+    """
+    arrival = to_seconds(pd.DatetimeIndex(sessions.table.arrival))
+    departure = to_seconds(pd.DatetimeIndex(sessions.table.departure))
+    local_arrival = to_seconds(sessions.local_arrival)
+    table_zone = sessions.table.arrival.dt.tz
+
     if timezone is not None:
         zone = zone_named(timezone)
-        arrival, departure = localise(true, zone) if own is None else true
-        return Stays(arrival, departure, local_clock(arrival, zone), True, zone)
-    if own is None or "/" in str(own) or hasattr(own, "key"):
-        return Stays(true[0], true[1], clock, own is not None, own)
-    local = zone_with_offsets(true[0], clock) if (true[0] != clock).any() else None
-    return Stays(true[0], true[1], clock, True, local)
+        if table_zone is None:  # the table holds clock times, and no instants yet
+            arrival, departure = localise(np.array([arrival, departure]), zone)
+        return Stays(arrival, departure, local_clock(arrival, zone), aware=True, zone=zone)
+    if table_zone is None:
+        return Stays(arrival, departure, local_arrival, aware=False, zone=None)
+    is_named_zone = "/" in str(table_zone) or hasattr(table_zone, "key")
+    if is_named_zone:
+        return Stays(arrival, departure, local_arrival, aware=True, zone=table_zone)
+
+    # The table is in UTC only because the file had offsets and named no zone.
+    has_offsets = (arrival != local_arrival).any()
+    fitting_zone = zone_with_offsets(arrival, local_arrival) if has_offsets else None
+    return Stays(arrival, departure, local_arrival, aware=True, zone=fitting_zone)
 
 
 def read_sessions(
-    path: str | os.PathLike[str] | pd.DataFrame,
+    path: TableSource,
     *,
     timezone: str | None = None,
-    arrival: Any = None,
-    departure: Any = None,
+    arrival: TimeChoice | None = None,
+    departure: TimeChoice | None = None,
     duration: str | int | None = None,
     energy: str | int | None = None,
     power: str | int | None = None,
@@ -200,9 +223,9 @@ def read_sessions(
     energy, power : column, optional
         power="none" ignores the file's power limits.
     node : column, optional
-        Of each session's bus in a grid.
+        The column that names each session's bus in a grid.
     phase : column, optional
-        Of its phase, such as 1, L2 or C; 0 or L1L2L3 is all three.
+        The column that names its phase, such as 1, L2 or C; 0 or L1L2L3 is all three.
     energy_unit, power_unit : str, optional
         "Wh", "kWh" or "MWh"; "W", "kW" or "MW".
     dayfirst : bool, optional
@@ -211,12 +234,19 @@ def read_sessions(
         Whether day and month are swapped wherever both are 12 or less.
     drop_duplicates : bool
         Drop rows that repeat an earlier one in every cell.
-    decimal, separator, encoding, sheet : str, optional
-        Of the file.
+    decimal, separator, encoding : str, optional
+        The decimal mark, the separator and the encoding of a text file, if they are not found.
+    sheet : str, optional
+        The worksheet of a workbook, or the file in a zip archive, if there are several.
 
     Returns
     -------
     Sessions
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or leaves a column, a unit or the order of its dates in doubt.
 
     Examples
     --------
@@ -224,75 +254,56 @@ def read_sessions(
     >>> fa.read_sessions(pd.DataFrame(records))
     <Sessions: 1 with 11.4 kWh; 0 rows dropped>
     """
-    with open_sheet(path, encoding, separator, sheet) as source:
-        named = {"arrival": arrival, "departure": departure, "duration": duration}
-        roles = find_roles(source, **named, energy=energy, power=power)
-        stays, faults, remarks = read_stays(source, roles, timezone, decimal, dayfirst, swap_dates)
-        hours = (stays.departure - stays.arrival) / 3600
-        kwh, garbled, how = read_quantity(
-            source, roles.energy, "energy", energy_unit, decimal, hours
+    with open_sheet(path, encoding, separator, sheet) as rows:
+        roles = find_roles(rows, RoleChoices(arrival, departure, duration, energy, power))
+        times = read_stays(rows, roles, timezone, decimal, DateOptions(dayfirst, swap_dates))
+        stays = times.stays
+        stay_hours = (stays.departure - stays.arrival) / HOUR
+
+        energies = read_quantity(
+            rows,
+            roles.energy,
+            "energy",
+            unit_name=energy_unit,
+            decimal=decimal,
+            stay_hours=stay_hours,
+            first_reading=roles.first_reading,
         )
-        notes, kw = [*source.notes, *remarks, f"Energy: {how}."], np.full(len(kwh), np.nan)
+        notes = [*rows.notes, *times.notes, f"Energy: {energies.description}."]
+        max_kw = np.full(len(stay_hours), np.nan)
         if roles.power is not None:
-            kw, _, how = read_quantity(source, (roles.power,), "power", power_unit, decimal, hours)
-            notes.append(f"Power limit: {how}.")
-        buses = None if node is None else source.cells[source.find("node", node)]
-        phases = None if phase is None else read_phases(source, phase)
-        not_sessions = _rows_that_are_not_sessions(source, stays, kwh)
-        others = np.any(list(not_sessions.values()), axis=0)
-        kwh[others] = np.nan
-        repeated = (
-            pd.Series(stays.arrival + np.pi * hours + kwh).duplicated(False).to_numpy(copy=True)
+            powers = read_quantity(
+                rows,
+                roles.power,
+                "power",
+                unit_name=power_unit,
+                decimal=decimal,
+                stay_hours=stay_hours,
+            )
+            max_kw = np.where(powers.values > 0, powers.values, np.nan)
+            notes.append(f"Power limit: {powers.description}.")
+        node_cells = None if node is None else rows.cells[rows.find_column("node", node)]
+        phases = None if phase is None else read_phases(rows, phase)
+
+        is_kept, dropped, n_duplicates = select_rows(
+            rows, times, energies, stay_hours, drop_duplicates
         )
-        repeated[repeated] = source.cells[repeated].astype(str).duplicated()
-        faults = not_sessions | faults | {"unreadable energy": garbled, "no energy": np.isnan(kwh)}
-        faults |= {"ends before it starts": hours < 0, "ends when it starts": hours == 0}
-        faults |= {"negative energy": kwh < 0, "zero energy": kwh == 0}
-        source.require_calculated(source.lines[np.any(list(faults.values()), axis=0) & ~others])
-        faults["duplicate row"] = repeated & drop_duplicates
-        reason = np.select(list(faults.values()), range(len(faults)), -1)
-        kept = reason < 0
-        dropped = pd.DataFrame({"line": source.lines[~kept]})
-        dropped["reason"], dropped["energy_kwh"] = np.array(list(faults))[reason[~kept]], kwh[~kept]
-        _refuse_if_mostly_lost(dropped, int(kept.sum()))
-    if twice := (repeated & kept).sum():
-        notes.append(f"{twice:,} rows are exact duplicates; drop_duplicates=True drops them.")
+    if n_duplicates:
+        notes.append(
+            f"{n_duplicates:,} rows are exact duplicates; drop_duplicates=True drops them."
+        )
+
     zone = stays.zone or (dt.UTC if stays.aware else None)
     columns = {
-        name: to_index(getattr(stays, name)[kept], zone) for name in ("arrival", "departure")
+        "arrival": to_index(stays.arrival[is_kept], zone),
+        "departure": to_index(stays.departure[is_kept], zone),
+        "energy_kwh": energies.values[is_kept],
+        "max_kw": max_kw[is_kept],
     }
-    columns |= {"energy_kwh": kwh[kept], "max_kw": np.where(kw > 0, kw, np.nan)[kept]}
-    if buses is not None:
-        columns["node"] = np.array(list(map(as_text, buses[kept].astype(object))), object)
-    columns |= {} if phases is None else {"phase": phases[kept]}
-    table = pd.DataFrame(columns, index=pd.Index(source.lines[kept], name="line"))
-    return Sessions(table, dropped, tuple(notes), to_index(stays.local_arrival[kept]))
-
-
-def _rows_that_are_not_sessions(sheet: Sheet, stays: Stays, kwh: Array) -> dict[str, Array]:
-    """Their numbers are not energy that was delivered."""
-    timeless, (totals, headers) = np.isnan(stays.arrival), np.zeros((2, len(kwh)), bool)
-    rows = [list(map(as_text, row)) for row in sheet.cells[timeless].to_numpy(object)]
-    headers[timeless] = [row == sheet.names for row in rows]
-    totals[timeless] = [any(names_a_total(c) for c in row) for row in rows]
-    adds_up = np.isclose(kwh, np.nansum(kwh[~timeless]), 1e-3) & (len(kwh) > 2)
-    totals |= adds_up & timeless & np.isnan(stays.departure)
-    overlong = np.broadcast_to(sheet.overlong, len(kwh))
-    return {
-        "repeated header": headers,
-        "totals row": totals,
-        "more cells than the header": overlong,
-    }
-
-
-def _refuse_if_mostly_lost(dropped: pd.DataFrame, kept: int) -> None:
-    misread = dropped[dropped.reason.str.contains("unreadable|does not exist|ends before")]
-    if kept == 0 or len(misread) > max(kept, 5):
-        worst = misread if len(misread) else dropped
-        reason = worst.reason.mode().iloc[0]
-        lines = worst.line[worst.reason == reason]
-        raise InputError(
-            f"only {kept} of {kept + len(dropped)} rows are usable; {len(lines)} are lost to "
-            f"'{reason}', first on line {lines.iloc[0]}. If the columns were mistaken, name them "
-            "with arrival=, departure= and energy="
-        )
+    if node_cells is not None:
+        node_names = [as_text(cell) for cell in node_cells[is_kept].astype(object)]
+        columns["node"] = np.array(node_names, object)
+    if phases is not None:
+        columns["phase"] = phases[is_kept]
+    table = pd.DataFrame(columns, index=pd.Index(rows.lines[is_kept], name="line"))
+    return Sessions(table, dropped, tuple(notes), to_index(stays.local_arrival[is_kept]))

@@ -1,0 +1,84 @@
+"""Converts a series to money per kWh or to kW, and puts it on the clock of the sessions."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastagg import InputError
+
+from ..files.text import quoted
+from ..files.units import Unit, price_scale, watt_unit
+from ..files.zones import HOUR, local_clock
+from .horizon import Horizon
+from .steps import Steps
+
+
+class Converted(NamedTuple):
+    """The result of one conversion."""
+
+    steps: Steps
+    note: str  # what was assumed for it
+
+
+class ReadySeries(NamedTuple):
+    """A series in money per kWh or in kW, on the sessions' clock."""
+
+    steps: Steps
+    unit_note: str  # a phrase such as "per MWh" or "in kW"
+    clock_note: str  # a sentence with a space before it, or ""
+
+
+def in_money_per_kwh(steps: Steps, unit_name: str | None) -> Converted:
+    """Converts prices from the unit that the user gives, or else from that in their name."""
+    sizes = np.abs(steps.values)
+    scale = price_scale(
+        unit_name or steps.name, np.median(sizes), sizes.max(), is_from_user=bool(unit_name)
+    )
+    return Converted(steps.with_values(scale.factor * steps.values), scale.description)
+
+
+def in_kilowatts(steps: Steps, unit_name: str | None, file_unit: Unit | None) -> Converted:
+    """Converts powers or energies from the unit that the user gives, or else from the file's."""
+    unit = watt_unit(unit_name) if unit_name else file_unit
+    if unit is None:
+        raise InputError(
+            f"{quoted(unit_name or steps.name)} does not say its unit: give base_unit='kW', 'MW', "
+            "or 'kWh' or 'MWh' per interval"
+        )
+    if unit.measure == "power":
+        return Converted(steps.with_values(unit.factor * steps.values), f"in {unit.name}")
+    mean_power = unit.factor * steps.values * HOUR / steps.length
+    return Converted(steps.with_values(mean_power), f"in {unit.name} per interval, converted to kW")
+
+
+def on_the_sessions_clock(steps: Steps, horizon: Horizon) -> Converted:
+    """Returns the series with `clock` as the sessions have it.
+
+    Raises `InputError` if the series has overlaps or only one time, or if only one of the two
+    sides is tied to true time and the local clock of the other is unknown.
+    """
+    if steps.conflict:
+        raise InputError(steps.conflict)
+    if np.isnan(steps.length).any():
+        raise InputError("the series has one time only: give a number instead")
+
+    if steps.aware and horizon.aware:
+        if horizon.zone or not horizon.offsets:  # the sessions' zone is known, or is UTC
+            return Converted(replace(steps, clock=local_clock(steps.start, horizon.zone)), "")
+    elif steps.aware:
+        has_a_local_clock = steps.zone or (steps.clock != steps.start).any()
+        if has_a_local_clock:
+            return Converted(
+                replace(steps, start=steps.clock, aware=False),
+                " The sessions name no zone, and are taken to be on this series' clock.",
+            )
+    elif horizon.offsets or not horizon.aware:  # both are written on the local clock
+        return Converted(steps, "")
+
+    of_the_series = "have offsets from UTC or are in UTC" if steps.aware else "have no zone"
+    of_the_sessions = "are in UTC" if horizon.aware else "have no zone"
+    raise InputError(
+        f"its times {of_the_series} and the sessions' {of_the_sessions}, so the two cannot be "
+        "aligned: give the local timezone="
+    )

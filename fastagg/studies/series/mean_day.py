@@ -1,0 +1,104 @@
+"""Averages a series of many days into one, for a horizon that is a folded day."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Array
+from ..files.zones import DAY, HOUR, describe_date
+from .horizon import Days, Horizon
+from .steps import MISSING_SECONDS_ALLOWED, Integrals, Steps
+
+_LEAST_SECONDS = 1e-9  # keeps a division away from zero
+
+
+class MeanDay(NamedTuple):
+    integrals: Integrals  # (T,): a slot's mean is its area over its covered seconds
+    caveat: str  # sentences with a space before each, and with "{unit}" after each amount
+
+
+class _MeanWithCaveat(NamedTuple):
+    mean: Array
+    caveat: str
+
+
+def mean_day(steps: Steps, horizon: Horizon, days: Days, lags: Array | None) -> MeanDay:
+    """Averages each slot over the days on which the vehicles in it are plugged in.
+
+    Those are the chosen `days`. But if only some weekdays are chosen, a Friday's stay runs on into
+    Saturday morning, whose values then count too. `lags` says by how much: it is (7, T), and row k
+    holds the seconds that vehicles are plugged in on the kth day after their arrival.
+    """
+    first_day = steps.clock.min() // DAY
+    midnights = DAY * np.arange(first_day, (steps.clock + steps.length).max() / DAY)
+    slot_seconds = HOUR * horizon.slot_hours
+    slot_starts = midnights[:, None] + horizon.clock  # (days, T), as are the next three
+    by_day = steps.integrate_on_clock(slot_starts, slot_starts + slot_seconds)
+    is_chosen = days.hold(slot_starts)
+    chosen_seconds = np.where(is_chosen, by_day.covered, 0.0)
+
+    covered = chosen_seconds.sum(axis=0)
+    if covered.min() < slot_seconds - MISSING_SECONDS_ALLOWED:
+        return MeanDay(Integrals(np.zeros(len(covered)), covered), "")  # the caller refuses the gap
+    mean = np.where(is_chosen, by_day.area, 0.0).sum(axis=0) / covered
+
+    caveat = ""
+    if len(days.weekdays) < 7 and lags is not None and lags[1:].any():
+        mean, caveat = _with_following_days(mean, by_day, slot_starts, slot_seconds, days, lags)
+    caveat += _describe_spread(mean, by_day, chosen_seconds, midnights)
+    return MeanDay(Integrals(mean * covered, covered), caveat)
+
+
+def _with_following_days(
+    chosen_mean: Array,
+    by_day: Integrals,
+    slot_starts: Array,
+    slot_seconds: float,
+    days: Days,
+    lags: Array,
+) -> _MeanWithCaveat:
+    """Mixes into the mean of the chosen days those of the days that follow them, by `lags`."""
+    # (lags, days, T): whether the day so many days earlier is a chosen one.
+    follows_a_chosen_day = np.array(
+        [days.hold(slot_starts - lag * DAY) for lag in range(len(lags))]
+    )
+
+    # On the following days each weekday counts alike, however often the series holds it.
+    weekday = np.arange(len(slot_starts)) % 7
+    is_same_weekday = weekday[:, None] == weekday
+    n_days_alike = is_same_weekday @ (follows_a_chosen_day * by_day.covered / slot_seconds)
+    weights = follows_a_chosen_day / n_days_alike.clip(1)
+    weights[0] = follows_a_chosen_day[0]  # the chosen days themselves all count in full
+
+    seconds_by_lag = (by_day.covered * weights).sum(axis=1)  # (lags, T), as are the next two
+    area_by_lag = (by_day.area * weights).sum(axis=1)
+    mean_by_lag = np.where(
+        seconds_by_lag > 0, area_by_lag / seconds_by_lag.clip(_LEAST_SECONDS), chosen_mean
+    )
+    plugged_in = lags.sum(axis=0)
+    mixed_mean = (lags * mean_by_lag).sum(axis=0) / plugged_in.clip(_LEAST_SECONDS)
+
+    names = ", ".join(days.days_after())
+    caveat = f" Stays run on into {names}, whose values count by the share of vehicles then."
+    if ((seconds_by_lag == 0) & (lags > 0)).any():
+        caveat += " Where the series lacks such days, the chosen days stand in for them."
+    return _MeanWithCaveat(np.where(plugged_in > 0, mixed_mean, chosen_mean), caveat)
+
+
+def _describe_spread(
+    mean: Array, by_day: Integrals, chosen_seconds: Array, midnights: Array
+) -> str:
+    """Says how far the true days lie from their mean, or nothing if there is only one day."""
+    n_days = chosen_seconds.any(axis=1).sum()
+    if n_days <= 1:
+        return ""
+    values = by_day.area / by_day.covered.clip(_LEAST_SECONDS)
+    distance_by_day = (np.abs(values - mean) * chosen_seconds).sum(axis=1) / DAY
+    peak_by_day = np.where(chosen_seconds > 0, values, -np.inf).max(axis=1)
+    worst_date = describe_date(midnights[distance_by_day.argmax()])
+    peak_date = describe_date(midnights[peak_by_day.argmax()])
+    return (
+        f" It is the mean of {n_days:,} days. The worst, {worst_date}, lies "
+        f"{distance_by_day.max():,.4g}{{unit}} from it on average. The mean day peaks at "
+        f"{mean.max():,.6g}{{unit}}, and {peak_date} at {peak_by_day.max():,.6g}{{unit}}."
+    )
