@@ -1,26 +1,34 @@
+"""`Sessions.place` lays sessions on a folded day or a dated span, and accounts for each kWh."""
+
 import pandas as pd
 import pytest
 
 import fastagg as fa
 
-
-def sessions(*rows, **options):
-    return fa.read_sessions(pd.DataFrame(rows, columns=["arrival", "departure", "kwh"]), **options)
-
-
-WEEK = (
+ROWS = [
     ("2024-03-29 22:00", "2024-03-30 06:00", 8),  # Friday night
     ("2024-03-30 12:00", "2024-04-02 12:00", 71),  # across the clock change
     ("2024-04-02 10:00", "2024-04-02 10:30", 11),  # faster than 7.4 kW
-)
+]
+TOTAL_KWH = 8 + 71 + 11
+WEEKEND = {"start": "2024-03-30", "end": "2024-03-31", "fold": False}
+
+
+def sessions(**options):
+    return fa.read_sessions(pd.DataFrame(ROWS, columns=["arrival", "departure", "kwh"]), **options)
 
 
 def test_the_folded_day():
-    placed = sessions(*WEEK).place(60)
+    placed = sessions().place(slot_minutes=60)
     assert placed.players.departure.tolist() == [30, 84, 10.5]
     assert placed.players.max_power.tolist() == [7.4, 7.4, 22]
     assert placed.players.energy.tolist() == [8, 71, 11]
-    assert placed.adjusted.line.tolist() == [2, 3] and placed.left_out.empty
+    assert placed.adjusted.line.tolist() == [2, 3]
+    assert placed.adjusted.reason.tolist() == [
+        "stay of several days folded onto one",
+        "power limit raised to deliver the energy",
+    ]
+    assert placed.left_out.empty
     assert placed.times[:2] == ["00:00", "01:00"]
 
 
@@ -33,21 +41,27 @@ def test_the_folded_day():
     ],
 )
 def test_chosen_days(options, lines):
-    placed = sessions(*WEEK).place(vehicles=100, **options)
-    assert placed.lines.tolist() == lines and placed.players.count.sum() == pytest.approx(100)
-    assert placed.players.energy.sum() + placed.left_out.energy_kwh.sum() == 90
+    placed = sessions().place(vehicles=100, **options)
+    assert placed.lines.tolist() == lines
+    assert placed.players.count.sum() == pytest.approx(100)
+    assert placed.players.energy.sum() + placed.left_out.energy_kwh.sum() == TOTAL_KWH
 
 
 def test_a_dated_span_with_a_short_day():
-    placed = sessions(*WEEK, timezone="Europe/Oslo").place(
-        60, start="2024-03-30", end="2024-03-31", fold=False
-    )
-    assert placed.players.n_slots == 47 and placed.times[26] == "2024-03-31 03:00+02:00"
-    # The first vehicle was full before midnight; at 2 kW it would still have 4 kWh to go.
-    assert placed.players.energy.tolist() == [35] and placed.left_out.energy_kwh.sum() == 90 - 35
-    assert placed.players.arrival.tolist() == [12] and placed.players.departure.tolist() == [47]
-    slow = sessions(*WEEK).to_players(60, 2, start="2024-03-30", end="2024-03-31", fold=False)
-    assert (slow.arrival[0], slow.departure[0], slow.energy[0]) == (0, 6, 4)
+    placed = sessions(timezone="Europe/Oslo").place(slot_minutes=60, **WEEKEND)
+    assert placed.players.n_slots == 47
+    assert placed.times[26] == "2024-03-31 03:00+02:00"
+    # The first vehicle was full before midnight, and the second has 35 of its 71 hours inside.
+    assert placed.players.arrival.tolist() == [12]
+    assert placed.players.departure.tolist() == [47]
+    assert placed.players.energy.tolist() == [35]
+    assert placed.left_out.energy_kwh.sum() == TOTAL_KWH - 35
+
+
+def test_a_stay_that_began_earlier_brings_what_it_still_needs():
+    # At 2 kW, the first vehicle has 4 of its 8 kWh to go at midnight.
+    fleet = sessions().to_players(slot_minutes=60, max_kw=2, **WEEKEND)
+    assert (fleet.arrival[0], fleet.departure[0], fleet.energy[0]) == (0, 6, 4)
 
 
 @pytest.mark.parametrize(
@@ -65,4 +79,4 @@ def test_a_dated_span_with_a_short_day():
 )
 def test_bad_options(options, message):
     with pytest.raises(fa.InputError, match=message):
-        sessions(*WEEK).to_players(**options)
+        sessions().to_players(**options)

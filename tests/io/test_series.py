@@ -1,3 +1,5 @@
+"""`read_series` on the forms in which markets and meters write their times."""
+
 import pandas as pd
 import pytest
 
@@ -10,48 +12,73 @@ HOUR = pd.Timedelta(hours=1)
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, *column, **options):
+    def read(text, **options):
         (tmp_path / "series.csv").write_text(text, "utf-8")
-        return fa.read_series(tmp_path / "series.csv", *column, **options)
+        return fa.read_series(tmp_path / "series.csv", **options)
 
     return read
 
 
-def test_public_files(data):
+def test_public_prices(data):
+    path = data / "germany-prices-2024.csv"
+    with pytest.warns(UserWarning, match="first of 16 columns"):
+        prices = fa.read_series(path)
+    assert len(prices) == 8784
+    assert round(prices.mean(), 3) == 78.512
+    assert (prices < 0).sum() == 457
+    assert fa.read_series(path, "Belgien").name.startswith("Belgien")
+
+
+def test_a_public_load(data):
     with pytest.warns(UserWarning, match="first of .* columns"):
-        prices, load = (
-            fa.read_series(data / f"germany-{name}-2024.csv") for name in ("prices", "load")
-        )
-    assert (len(prices), round(prices.mean(), 3), (prices < 0).sum()) == (8784, 78.512, 457)
-    assert (len(load), load.sum()) == (35136, 465_500_907.5)
-    assert fa.read_series(data / "germany-prices-2024.csv", "Belgien").name.startswith("Belgien")
+        load = fa.read_series(data / "germany-load-2024.csv")
+    assert len(load) == 35136
+    assert load.sum() == 465_500_907.5
 
 
-def period(time):
+def period_number(time):
     return int((time - time.normalize()) / HOUR) + 1
 
 
+def series_text(header, write_time, times):
+    """Returns a file whose values are -3.5, -2.5 and so on, with decimal commas."""
+    rows = [f"{write_time(time)};{row - 3},5" for row, time in enumerate(times)]
+    return "\n".join([header, *rows])
+
+
+# Each form is a header, and a function that writes the time of a row.
+ON_THE_LOCAL_CLOCK = [
+    ("Time;Price", lambda time: f"{time:%d.%m.%Y %H:%M}"),
+    ("MTU (CET/CEST);Price", lambda time: f"{time:%d.%m.%Y %H:%M} - {time + HOUR:%d.%m.%Y %H:%M}"),
+    ("Date;Hours;Price", lambda time: f"{time:%d/%m/%Y;%H:%M} - {time + HOUR:%H:%M}"),
+    ("Date;Period;Price", lambda time: f"{time:%Y-%m-%d};{period_number(time)}"),
+]
+IN_TRUE_TIME = [
+    ("", lambda time: time.isoformat()),
+    ("Interval end (UTC);Price", lambda time: f"{(time + HOUR).tz_convert('UTC'):%Y-%m-%d %H:%M}"),
+]
+
+
 @pytest.mark.parametrize("times", [SPRING, AUTUMN])
-@pytest.mark.parametrize(
-    "header, row",
-    [
-        ("Time;Price", lambda t: f"{t:%d.%m.%Y %H:%M}"),
-        ("", lambda t: t.isoformat()),
-        ("MTU (CET/CEST);Price", lambda t: f"{t:%d.%m.%Y %H:%M} - {t + HOUR:%d.%m.%Y %H:%M}"),
-        ("Date;Hours;Price", lambda t: f"{t:%d/%m/%Y;%H:%M} - {t + HOUR:%H:%M}"),
-        ("Date;Period;Price", lambda t: f"{t:%Y-%m-%d};{period(t)}"),
-        ("Interval end (UTC);Price", lambda t: f"{(t + HOUR).tz_convert('UTC'):%Y-%m-%d %H:%M}"),
-    ],
-)
-def test_forms_across_a_clock_change(read, times, header, row):
-    text = "\n".join([header, *(f"{row(t)};{i - 3},5" for i, t in enumerate(times))])
-    series = read(text, timezone="Europe/Berlin")
+@pytest.mark.parametrize("header, write_time", ON_THE_LOCAL_CLOCK + IN_TRUE_TIME)
+def test_forms_across_a_clock_change(read, times, header, write_time):
+    series = read(series_text(header, write_time, times), timezone="Europe/Berlin")
     assert list(series.index) == list(times)
-    assert series.tolist() == [float(f"{i - 3}.5") for i in range(len(times))]
-    naive = read(text)
-    assert len(naive) == len(times)
-    if naive.index.tz is None:
-        assert list(naive.index) == list(times.tz_localize(None))
+    assert series.tolist() == [float(f"{row - 3}.5") for row in range(len(times))]
+
+
+@pytest.mark.parametrize("times", [SPRING, AUTUMN])
+@pytest.mark.parametrize("header, write_time", ON_THE_LOCAL_CLOCK)
+def test_with_no_zone_clock_times_stay_as_written(read, times, header, write_time):
+    series = read(series_text(header, write_time, times))
+    assert list(series.index) == list(times.tz_localize(None))
+
+
+@pytest.mark.parametrize("times", [SPRING, AUTUMN])
+@pytest.mark.parametrize("header, write_time", IN_TRUE_TIME)
+def test_true_times_need_no_zone(read, times, header, write_time):
+    series = read(series_text(header, write_time, times))
+    assert list(series.index) == list(times)
 
 
 def test_an_empty_row_for_the_missing_hour(read):
@@ -59,7 +86,8 @@ def test_an_empty_row_for_the_missing_hour(read):
         "Time,Price\n2024-03-31 01:00,1\n2024-03-31 02:00,\n2024-03-31 03:00,3",
         timezone="Europe/Berlin",
     )
-    assert series.tolist() == [1, 3] and series.index[1] - series.index[0] == HOUR
+    assert series.tolist() == [1, 3]
+    assert series.index[1] - series.index[0] == HOUR
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Runs in the System Advisor Model's environment: monthly bills for 2018, from JSON on stdin.
 
-Each case has a record, a load, and inputs that replace those of the model's own importer.
+Each case has a `record`, a `load`, and `overrides` for the inputs that the model's importer makes.
 """
 
 import contextlib
@@ -12,10 +12,10 @@ from PySAM import Utilityrate5
 from PySAM.UtilityRateTools import URDBv8_to_ElectricityRates
 
 
-def monthly_bills(record, load, inputs):
+def monthly_bills(record, load, overrides):
     model = Utilityrate5.new()
-    with contextlib.redirect_stdout(io.StringIO()):
-        model.ElectricityRates.assign(URDBv8_to_ElectricityRates(record) | inputs)
+    with contextlib.redirect_stdout(io.StringIO()):  # the importer prints, and stdout is our answer
+        model.ElectricityRates.assign(URDBv8_to_ElectricityRates(record) | overrides)
     model.ElectricityRates.rate_escalation = [0]
     model.Lifetime.assign({"analysis_period": 1, "inflation_rate": 0})
     model.Lifetime.system_use_lifetime_output = 0
@@ -25,4 +25,4 @@ def monthly_bills(record, load, inputs):
     return model.Outputs.year1_monthly_utility_bill_w_sys
 
 
-print(json.dumps([monthly_bills(*case) for case in json.load(sys.stdin)]))
+print(json.dumps([monthly_bills(**case) for case in json.load(sys.stdin)]))
