@@ -49,15 +49,22 @@ class Batteries:
                 players.cells[blocks],
                 self._limits[blocks],
                 self._traits[rows],
-                request.offsets[:, rows].copy(),  # kernels are compiled for contiguous arrays
-                shortfall_prices[rows],
             )
+            offsets = request.offsets[:, rows].copy()  # kernels are compiled for contiguous arrays
             answers = self._new_answers(rows)
-            most_threads = min(len(answers.by_cell) // _CELLS_PER_THREAD, len(answers.by_player))
-            dispatch(
-                battery_pass.answer, (chunk, request.prices.prices, terms, answers), most_threads
+            arguments = (
+                chunk,
+                offsets,
+                request.prices.prices,
+                shortfall_prices[rows],
+                terms,
+                answers,
             )
-            value += battery_pass.add_up(chunk, answers, terms, request.wanted, out)
+            most_threads = min(len(answers.by_cell) // _CELLS_PER_THREAD, len(answers.by_player))
+            dispatch(battery_pass.answer, arguments, most_threads)
+            value += battery_pass.add_up(
+                chunk.rows, offsets, players.shape.n_slots, answers, terms, request.wanted, out
+            )
             if len(request.actions) > 0:
                 cells = slice(self._starts[rows.start], self._starts[rows.stop])
                 request.actions[cells] = answers.by_cell["power"]
@@ -65,7 +72,9 @@ class Batteries:
 
     def _new_answers(self, rows: slice) -> battery_pass.Answers:
         """Unfilled arrays for the best responses of these rows."""
-        starts = self._starts[rows.start : rows.stop + 1] - self._starts[rows.start]
+        starts = self._starts[rows.start : rows.stop + 1]
+        if rows.start > 0:
+            starts = starts - starts[0]
         by_cell = np.empty(starts[-1], battery.CELL_ANSWER)
         by_player = np.empty(rows.stop - rows.start, battery_pass.PLAYER_ANSWER)
         return battery_pass.Answers(starts, by_cell, by_player)

@@ -154,7 +154,7 @@ class StaySet(Blocked):
         stays = StayColumns(arguments["arrival"], arguments["departure"], arguments["max_power"])
         columns = Columns.among(arguments)
         n_rows = len(columns.energy)
-        fold = arguments.get("fold", False)  # the first format of pickles lacks it
+        fold = arguments.get("fold", False)  # early pickles lack it
         return cls(stays, columns, n_rows, arguments["n_slots"], arguments["slot_hours"], fold)
 
     def argument(self, name: str) -> Any:

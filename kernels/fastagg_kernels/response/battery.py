@@ -351,23 +351,23 @@ def backward(
         slot: Slot = slots[t]
         answer: CellAnswer = answers[t]
         next_value = value
-        is_at_limit = False
+        is_last = t == len(slots) - 1
+        ends_run = is_last
         if difference(value, read(slot.leaves_floor)) < 0.0:
             value = read(slot.leaves_floor)
-            is_at_limit = True
+            ends_run = True
+            is_at_shortfall_price = False
         if difference(value, read(slot.meets_ceiling)) > 0.0:
             value = read(slot.meets_ceiling)
-            is_at_limit = True
+            ends_run = True
+            is_at_shortfall_price = False
 
         flows = _answer_slot(slot, battery, value, smoothing, answer)
-        if is_at_limit:
-            is_at_shortfall_price = False
         if is_at_shortfall_price:  # the value cannot move
             answer.stored_per_power = 0.0
-        is_last = t == len(slots) - 1
-        answer.ends_run = is_at_limit or is_last
+        answer.ends_run = ends_run
         answer.limit_inverse_curvature = 0.0
-        if is_at_limit and not is_last:
+        if smoothing > 0.0 and ends_run and not is_last:
             value_jump = abs(difference(value, next_value))
             answer.limit_inverse_curvature = _limit_inverse_curvature(slot, value_jump, smoothing)
 

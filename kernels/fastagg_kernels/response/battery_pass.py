@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from ..compiler import Array, empty, inline, inner, kernel, twin_kernels
+from ..compiler import Array, empty, inline, inner, kernel, twin_kernels, zero
 from ..records import Record
 from ..simd.lanes import LANES
 from .battery import KNOTS_PER_SLOT, SLOT, Battery, CellAnswer, Slot, backward, forward
@@ -82,8 +82,6 @@ class Players(NamedTuple):
     cells: Array
     limits: Array  # a fleet has none: they follow from its depths and energies
     traits: Array  # (N,) of TRAITS
-    offsets: Array  # (2, N) or (2, 0): see `strips`
-    shortfall_prices: Array  # (N,), with inf for one who may not go short; empty if none may
 
 
 class Answers(NamedTuple):
@@ -96,14 +94,22 @@ class Answers(NamedTuple):
 
 @inner
 def _write_slots(
-    players: Players, player: int, prices: Array, slot_hours: float, strip: Array, slots: Array
+    players: Players,
+    player: int,
+    prices: Array,
+    offset: int,
+    slot_hours: float,
+    strip: Array,
+    slots: Array,
 ) -> Span:
-    """Fills a player's `SLOT` records with its bounds, limits and prices. Returns their span."""
-    rows, cells, limits, traits, offsets, _ = players
+    """Fills a player's `SLOT` records with its bounds, limits and prices. Returns their span.
+
+    `offset` is the first place of the player's prices, and `strip` is scratch.
+    """
+    rows, cells, limits, traits = players
     span = write_cells(rows, cells, player, slot_hours, strip)
     width = padded(span.length)
     budget = budget_of(rows, cells, player, slot_hours)
-    offset = offset_of(offsets, PRICE_OFFSET, player)
     energy = field_of(rows, player, ENERGY)
     depth = traits[player].depth
     block, lane = divmod(player, LANES)
@@ -112,20 +118,19 @@ def _write_slots(
         slot: Slot = slots[k]
         lower = strip[LOWER_ROW * width + k]
         upper = strip[UPPER_ROW * width + k]
-        if depth > 0.0:  # a vehicle that may discharge
-            slot.lower = -upper
-            slot.upper = upper
-        else:
+        if len(cells) > 0:
             slot.lower = lower
             slot.upper = min(upper, lower + budget)
-        slot.preferred = strip[PREFERRED_ROW * width + k]
-
-        if len(cells) > 0:
             slot.floor = limits[block, k, FLOOR // LANES, lane] * per_hour
             slot.ceiling = limits[block, k, CEILING // LANES, lane] * per_hour
-        else:  # a vehicle never holds more than it leaves with, or leaves with less than it came
+        else:
+            may_discharge = depth > 0.0
+            slot.lower = -upper if may_discharge else 0.0
+            slot.upper = upper if may_discharge else min(upper, budget)
+            # A vehicle never holds more than it leaves with, or leaves with less than it came.
             slot.floor = -depth * per_hour if k + 1 < span.length else 0.0
             slot.ceiling = energy * per_hour
+        slot.preferred = strip[PREFERRED_ROW * width + k]
 
         place = offset + slot_of(span, k)
         slot.price.high = prices[PRICE, place]
@@ -163,13 +168,20 @@ def _describe_battery(traits: Traits, slots: Array, weight: float, weight_scale:
 
 @kernel
 def _answer_some(
-    players: Players, prices: Array, terms: Terms, answers: Answers, first: int, stop: int
+    players: Players,
+    offsets: Array,
+    prices: Array,
+    shortfall_prices: Array,
+    terms: Terms,
+    answers: Answers,
+    first: int,
+    stop: int,
 ) -> None:
     """`answer`, for the players from `first` up to `stop`."""
-    rows, _, _, traits, _, shortfall_prices = players
+    rows, _, _, traits = players
     slot_hours, weight_scale, regularisation, smoothing = terms
     starts, by_cell, by_player = answers
-    most_cells = 0
+    most_cells = zero()
     for player in range(first, stop):
         most_cells = max(most_cells, starts[player + 1] - starts[player])
     strip = empty(strip_length(most_cells), np.float64)
@@ -177,7 +189,8 @@ def _answer_some(
     knots = empty(most_cells * KNOTS_PER_SLOT, KNOT)
 
     for player in range(first, stop):
-        span = _write_slots(players, player, prices, slot_hours, strip, all_slots)
+        offset = offset_of(offsets, PRICE_OFFSET, player)
+        span = _write_slots(players, player, prices, offset, slot_hours, strip, all_slots)
         slots = all_slots[: span.length]
         true_weight = weight_scale * field_of(rows, player, WEIGHT)
         weight = max(true_weight, regularisation)
@@ -204,14 +217,26 @@ def _answer_some(
 
 
 @twin_kernels
-def answer(players: Players, prices: Array, terms: Terms, answers: Answers, n_threads: int) -> None:
-    """Writes every player's best response to the (3, places) prices to `answers`."""
+def answer(
+    players: Players,
+    offsets: Array,
+    prices: Array,
+    shortfall_prices: Array,
+    terms: Terms,
+    answers: Answers,
+    n_threads: int,
+) -> None:
+    """Writes every player's best response to `answers`.
+
+    `offsets` is (2, N) or (2, 0), as in `strips`, and `prices` is (3, places). `shortfall_prices`
+    is (N,), with inf for one who may not go short, or empty if none may.
+    """
     n_players = len(answers.by_player)
     for thread in prange(n_threads):
         number = int(np.int64(thread))  # prange counts without a sign, and that is another type
         first = number * n_players // n_threads
         stop = (number + 1) * n_players // n_threads
-        _answer_some(players, prices, terms, answers, first, stop)
+        _answer_some(players, offsets, prices, shortfall_prices, terms, answers, first, stop)
 
 
 @inline
@@ -292,16 +317,23 @@ def _add_runs(
 
 
 @kernel
-def add_up(players: Players, answers: Answers, terms: Terms, wanted: int, out: Output) -> float:
+def add_up(
+    rows: Array,
+    offsets: Array,
+    n_slots: int,
+    answers: Answers,
+    terms: Terms,
+    wanted: int,
+    out: Output,
+) -> float:
     """Adds the players' loads, and the derivatives that are wanted, to `out`. Returns the value."""
-    rows, cells, _, _, offsets, _ = players
     starts, by_cell, by_player = answers
     loads = out.sums[LOAD]
     total_value = 0.0
     for player in range(len(by_player)):
         player_answer: PlayerAnswer = by_player[player]
         cell_answers = by_cell[starts[player] : starts[player + 1]]
-        span = Span(player_answer.first_slot, len(cell_answers), cells.shape[1])
+        span = Span(player_answer.first_slot, len(cell_answers), n_slots)
         offset = offset_of(offsets, LOAD_OFFSET, player)
         count = field_of(rows, player, COUNT)
         total_value += count * player_answer.value

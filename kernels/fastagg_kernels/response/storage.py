@@ -13,9 +13,9 @@ with a player in each lane, so its decisions are masks.
 
 The dynamic programme of `battery` can answer for lossless storage too, and does so in the sparse
 pass. This routine is kept beside it because it has no branches, and so takes a whole block at once.
-On a day of 24 slots, a pass by the dynamic programme takes about twice as long, and a solve two to
-four times as long. The programme cannot be vectorised in the same way, since each player's list of
-knots grows and shrinks on its own.
+For thousands of storages on a day, a pass by the programme takes nearly twice as long, and a solve
+two to four times as long. Only a few storages on a long horizon are quicker by the programme. It
+cannot be vectorised in the same way, since each player's list of knots has its own length.
 """
 
 import numpy as np
