@@ -38,32 +38,27 @@ class Batteries:
         """
         terms = players.terms(request.prices)
         shortfall_prices = players.shortfall_prices(request.prices)
+        prices = request.prices.prices
         n_rows = len(players)
+        n_slots = players.shape.n_slots
         blocks_per_chunk = max(CHUNK_CELLS * n_rows // (LANES * players.shape.cells), 1)
         value = 0.0
         for first_block in range(0, len(players.rows), blocks_per_chunk):
             blocks = slice(first_block, first_block + blocks_per_chunk)
             rows = slice(LANES * blocks.start, min(LANES * blocks.stop, n_rows))
+            stored = players.rows[blocks]
+            traits = self._traits[rows]
             chunk = battery_pass.Players(
-                players.rows[blocks],
-                players.cells[blocks],
-                self._limits[blocks],
-                self._traits[rows],
+                stored, players.cells[blocks], self._limits[blocks], traits
             )
             offsets = request.offsets[:, rows].copy()  # kernels are compiled for contiguous arrays
             answers = self._new_answers(rows)
-            arguments = (
-                chunk,
-                offsets,
-                request.prices.prices,
-                shortfall_prices[rows],
-                terms,
-                answers,
-            )
+
+            arguments = chunk, offsets, prices, shortfall_prices[rows], terms, answers
             most_threads = min(len(answers.by_cell) // _CELLS_PER_THREAD, len(answers.by_player))
             dispatch(battery_pass.answer, arguments, most_threads)
             value += battery_pass.add_up(
-                chunk.rows, offsets, players.shape.n_slots, answers, terms, request.wanted, out
+                stored, traits, offsets, n_slots, answers, terms, request.wanted, out
             )
             if len(request.actions) > 0:
                 cells = slice(self._starts[rows.start], self._starts[rows.stop])

@@ -81,10 +81,11 @@ class CellAnswer(Record):
 
     power: float
     inverse_curvature: float  # -d power / d price if the value stood still; 0 at a bound
-    stored_per_power: float  # the gain or the loss; 0 in a run whose value cannot move
     distance: float  # the power less the nearest power: see `regularisation`
-    ends_run: bool
     limit_inverse_curvature: float  # with smoothing, of the level at the limit that ends the run
+    is_drawing: bool  # whether a change of the power changes c, and not e
+    value_is_held: bool  # at the shortfall price, or at the value where burning begins
+    ends_run: bool
 
 
 SLOT = Slot.dtype()
@@ -286,7 +287,7 @@ def _freedom(unclipped: float, low: float, high: float, smoothing: float) -> flo
 def _answer_slot(
     slot: Slot, battery: Battery, value: DoubleDouble, smoothing: float, answer: CellAnswer
 ) -> _Flows:
-    """The best flows in a slot at this value. It fills the first four fields of `answer`."""
+    """The best flows in a slot at this value. It fills `answer`, but for what concerns runs."""
     _, gain, loss, _, burning_value, burning_width = battery
     # Undo the move that made room for the ramp of burning.
     burning = 0.0
@@ -306,9 +307,11 @@ def _answer_slot(
     answer.power = power
     answer.distance = power - _clip(slot.preferred, slot.lower, slot.upper)
 
-    if 0.0 < burning < 1.0:  # the value is held at the jump, and what is burnt takes up any change
+    is_at_jump = 0.0 < burning < 1.0
+    answer.value_is_held = is_at_jump
+    if is_at_jump:  # what is burnt takes up any change of the level
         freedom = _freedom(unclipped.drawing, slot.lower, slot.upper, smoothing)
-        answer.stored_per_power = 0.0
+        answer.is_drawing = True
     else:  # `burning` is 0 or 1
         least_drawn, most_drawn, least_delivered, most_delivered = bounds
         drawn = unclipped.drawing + burning * most_delivered
@@ -316,7 +319,7 @@ def _answer_slot(
         freedom_to_draw = _freedom(drawn, least_drawn, most_drawn, smoothing)
         freedom_to_deliver = _freedom(delivered, least_delivered, most_delivered, smoothing)
         freedom = max(freedom_to_draw, freedom_to_deliver)
-        answer.stored_per_power = gain if freedom_to_draw >= freedom_to_deliver else loss
+        answer.is_drawing = freedom_to_draw >= freedom_to_deliver
     answer.inverse_curvature = freedom * slot.inverse_curvature
     return flows
 
@@ -363,8 +366,8 @@ def backward(
             is_at_shortfall_price = False
 
         flows = _answer_slot(slot, battery, value, smoothing, answer)
-        if is_at_shortfall_price:  # the value cannot move
-            answer.stored_per_power = 0.0
+        if is_at_shortfall_price:
+            answer.value_is_held = True
         answer.ends_run = ends_run
         answer.limit_inverse_curvature = 0.0
         if smoothing > 0.0 and ends_run and not is_last:

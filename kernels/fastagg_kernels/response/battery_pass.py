@@ -6,7 +6,7 @@ so the result does not depend on the threads.
 
 A *run* is a stretch of slots in which a player's stored energy has one value. What the run stores
 in all is fixed, so its free cells are a group, as in `groups`. With losses, a unit of power stores
-e, and the run's factors are d e * sqrt(count / sum(d e^2)), where d is the inverse curvature.
+s, and the run's factors are d s * sqrt(count / sum(d s^2)), where d is the inverse curvature.
 """
 
 from typing import NamedTuple
@@ -240,9 +240,17 @@ def answer(
 
 
 @inline
+def _stored_per_power(cell: CellAnswer, traits: Traits) -> float:
+    """What one more unit of power in this cell adds to the sum that its run must keep."""
+    gain_or_loss = traits.gain if cell.is_drawing else traits.loss
+    return 0.0 if cell.value_is_held else gain_or_loss
+
+
+@inline
 def _add_run(
     out: Output,
     run: Array,
+    traits: Traits,
     offset: int,
     span: Span,
     count: float,
@@ -255,13 +263,14 @@ def _add_run(
     too, as if they were a free cell with the `limits_inverse_curvature`.
     """
     sums, _, _, places, factors, products = out
-    level_per_value = 0.0  # sum(d e^2)
+    level_per_value = 0.0  # sum(d s^2)
     weighted_distance = 0.0
     n_free = 0
     for k in range(len(run)):
         cell: CellAnswer = run[k]
-        level_per_price = cell.inverse_curvature * cell.stored_per_power
-        level_per_value += level_per_price * cell.stored_per_power
+        stored_per_power = _stored_per_power(cell, traits)
+        level_per_price = cell.inverse_curvature * stored_per_power
+        level_per_value += level_per_price * stored_per_power
         weighted_distance += level_per_price * cell.distance
         if cell.inverse_curvature > 0.0:
             n_free += 1
@@ -283,7 +292,8 @@ def _add_run(
         inverse_curvature = cell.inverse_curvature
         if inverse_curvature > 0.0:
             place = offset + slot_of(span, k)
-            factor = inverse_curvature * cell.stored_per_power * scale
+            stored_per_power = _stored_per_power(cell, traits)
+            factor = inverse_curvature * stored_per_power * scale
             sums[BY_PRICE, place] += count * inverse_curvature
             places[entry] = place
             factors[entry] = factor
@@ -291,7 +301,7 @@ def _add_run(
                 sums[BY_SLOPE, place] += count * inverse_curvature * cell.power
                 products[entry] = factor * cell.power
             if wanted & PREDICTOR:  # regularisation acts as a price of 2 * distance
-                from_mean = cell.stored_per_power * mean_distance - cell.distance
+                from_mean = stored_per_power * mean_distance - cell.distance
                 sums[BY_REGULARISATION, place] += 2.0 * count * inverse_curvature * from_mean
             entry += 1
     if has_sum:
@@ -300,7 +310,7 @@ def _add_run(
 
 @inline
 def _add_runs(
-    out: Output, cells: Array, offset: int, span: Span, count: float, wanted: int
+    out: Output, cells: Array, traits: Traits, offset: int, span: Span, count: float, wanted: int
 ) -> None:
     """Cuts a player's `CELL_ANSWER` records into runs, and adds the derivatives of each."""
     run_start = 0
@@ -311,7 +321,7 @@ def _add_runs(
             run = cells[run_start : k + 1]
             run_span = Span(span.first + run_start, len(run), span.n_slots)
             at_both_limits = cell.limit_inverse_curvature + at_limit_before
-            _add_run(out, run, offset, run_span, count, at_both_limits, wanted)
+            _add_run(out, run, traits, offset, run_span, count, at_both_limits, wanted)
             run_start = k + 1
             at_limit_before = cell.limit_inverse_curvature
 
@@ -319,6 +329,7 @@ def _add_runs(
 @kernel
 def add_up(
     rows: Array,
+    traits: Array,
     offsets: Array,
     n_slots: int,
     answers: Answers,
@@ -326,7 +337,11 @@ def add_up(
     wanted: int,
     out: Output,
 ) -> float:
-    """Adds the players' loads, and the derivatives that are wanted, to `out`. Returns the value."""
+    """Adds the players' loads, and the derivatives that are wanted, to `out`. Returns the value.
+
+    The arguments are those of `answer`. It takes only two arrays of the `Players`, since Numba
+    takes longer to accept a tuple from Python.
+    """
     starts, by_cell, by_player = answers
     loads = out.sums[LOAD]
     total_value = 0.0
@@ -342,5 +357,5 @@ def add_up(
         if wanted & JACOBIAN:
             is_raised = terms.weight_scale * field_of(rows, player, WEIGHT) < terms.regularisation
             flags = wanted if is_raised else wanted & ~PREDICTOR
-            _add_runs(out, cell_answers, offset, span, count, flags)
+            _add_runs(out, cell_answers, traits[player], offset, span, count, flags)
     return total_value
