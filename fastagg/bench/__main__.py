@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from .._errors import ConvergenceError, InfeasibleError, InputError
 from .._solvers.solve import solve
 from ..scenarios import paper
-from ..studies.files.whole import written_whole
+from ..studies.files.atomic_output import written_whole
 from . import _comparison, _figures, _map, _study
 
 

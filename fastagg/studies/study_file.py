@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fastagg import InputError
 
-from .files.text import decode, naming, read_bytes
+from .files.text import decode, naming_the_file, read_bytes
 from .in_memory import InMemory, can_replace_a_file  # stored studies name `InMemory` here
 from .parsing import parse_value
 from .settings import KEYS, Settings
@@ -55,7 +55,7 @@ def with_changes(settings: Settings, changes: Mapping[str, object]) -> Settings:
 
 def _read_study_file(path: Path) -> dict[str, object]:
     """The parsed value of each key that the file sets. Its paths start from its own folder."""
-    with naming(path):
+    with naming_the_file(path):
         document = _read_toml(path)
         _check_version(document.pop("format_version", FORMAT_VERSION))
         values: dict[str, object] = {}

@@ -34,8 +34,8 @@ def build_setup(settings: Settings, vehicles: Vehicles) -> Setup:
         assumptions=general_assumptions(settings, vehicles),
         caveats=horizon_caveats(settings, account, vehicles.horizon),
     )
-    lags = None if account.footprint is None else account.footprint.lags
-    context = BuildContext(settings, vehicles.horizon, notes, lags)
+    plugged_in_by_day = None if account.footprint is None else account.footprint.plugged_in_by_day
+    context = BuildContext(settings, vehicles.horizon, notes, plugged_in_by_day)
 
     base_load = _base_load(context)
     solar = solar_power(context, base_load)

@@ -34,7 +34,7 @@ class BuildContext:
 
     Attributes
     ----------
-    lags : (7, T) ndarray or None
+    plugged_in_by_day : (7, T) ndarray or None
         For a folded day, how long vehicles are plugged in during each slot, by the number of days
         since their arrival. It decides which weekdays of a series count for each slot.
     """
@@ -42,7 +42,7 @@ class BuildContext:
     settings: Settings
     horizon: Horizon
     notes: Notes
-    lags: Array | None
+    plugged_in_by_day: Array | None
 
     @property
     def n_slots(self) -> int:
@@ -62,7 +62,7 @@ class BuildContext:
                 unwrapped(source),
                 self.horizon,
                 "price" if is_price else role,
-                self.lags,
+                self.plugged_in_by_day,
                 column=options.column,
                 unit=options.unit,
                 register=options.register,

@@ -9,7 +9,7 @@ import pandas as pd
 from fastagg import InputError
 
 from ..checks import Array
-from ..files.whole import written_whole
+from ..files.atomic_output import written_whole
 from ..study_file import FORMAT_VERSION
 
 _HEAD = f"""\

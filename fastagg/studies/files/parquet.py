@@ -16,9 +16,9 @@ import pyarrow.parquet as pq
 from fastagg import Fleet, InputError
 
 from ..checks import Array
+from .atomic_output import written_whole
 from .limits import check_file_size, check_table_size
-from .text import naming
-from .whole import written_whole
+from .text import naming_the_file
 
 PARQUET_SIGNATURE = b"PAR1"
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
@@ -105,7 +105,7 @@ def list_parts(path: str | os.PathLike[str]) -> list[Part]:
         is_hidden = any(name.startswith((".", "_")) for name in relative_path.parts)
         if is_hidden or not file.is_file():
             continue
-        with naming(file):
+        with naming_the_file(file):
             try:
                 if not _is_parquet(file):
                     continue
@@ -152,7 +152,7 @@ def read_fleet(part: Part, overrides: Mapping[str, object]) -> Fleet:
         arguments[name] = table[name].to_numpy()
     arguments.update(overrides)
 
-    with naming(part):
+    with naming_the_file(part):
         for name in _REQUIRED_FLEET_COLUMNS:
             if name not in arguments:
                 raise InputError(f"it has no column {name!r}: add it, or give {name}=")

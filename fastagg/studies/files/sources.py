@@ -17,7 +17,7 @@ from .limits import check_table_size
 from .nem12 import is_nem12, read_nem12
 from .parquet import PARQUET_SIGNATURE, Part, read_parquet
 from .sheet import STAMP_KINDS, Sheet, TableSource
-from .text import decode, naming, quoted, read_bytes
+from .text import decode, naming_the_file, quoted, read_bytes
 from .workbook import read_workbook
 
 ZIP_SIGNATURE = b"PK\x03\x04"  # also of an xlsx workbook
@@ -46,7 +46,7 @@ def open_sheet(
         For a table that may be mostly text, a regular expression that one cell of its header
         matches.
     """
-    with naming(source):
+    with naming_the_file(source):
         sheet = _load(source, encoding, separator, title, header_pattern)
         try:
             yield sheet

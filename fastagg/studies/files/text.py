@@ -79,7 +79,7 @@ def names_a_total(cell: str) -> bool:
 
 
 @contextlib.contextmanager
-def naming(source: object, otherwise: str = "the table") -> Iterator[None]:
+def naming_the_file(source: object, otherwise: str = "the table") -> Iterator[None]:
     """Puts the path of `source` in front of the message of any `InputError` raised inside.
 
     A source that is not a path, such as a DataFrame, is called by the words in `otherwise`.

@@ -151,11 +151,11 @@ def clocks_may_change(clock: Array) -> Array:
     return is_sunday_night & np.isin(an_hour_later.month, _MONTHS_OF_CLOCK_CHANGES)
 
 
-def describe(clock: float) -> str:
+def describe_time(clock: float) -> str:
     """Writes a clock time for a message, as in "2024-03-12 18:30"."""
     return str(pd.Timestamp(clock, unit="s"))[: len("YYYY-MM-DD hh:mm")]
 
 
 def describe_date(clock: float) -> str:
     """Writes the date of a clock time for a message, as in "2024-03-12"."""
-    return describe(clock)[: len("YYYY-MM-DD")]
+    return describe_time(clock)[: len("YYYY-MM-DD")]

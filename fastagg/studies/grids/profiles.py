@@ -13,7 +13,7 @@ import pandas as pd
 from fastagg import InputError
 
 from ..checks import Array
-from ..files.zones import DAY, describe, describe_date, to_seconds
+from ..files.zones import DAY, describe_date, describe_time, to_seconds
 from ..series.horizon import Bound, parse_start
 from ..series.resample import align_by_weekday
 from .elements import Net
@@ -92,8 +92,8 @@ def find_slot_starts(
     stand_ins = align_by_weekday(clock, available_days)
     if stand_ins is None:
         raise InputError(
-            f"its profiles run from {describe(total_load.index[0])} to "
-            f"{describe(total_load.index[-1])}, and lack the season of times="
+            f"its profiles run from {describe_time(total_load.index[0])} to "
+            f"{describe_time(total_load.index[-1])}, and lack the season of times="
         )
     return SlotStarts(stand_ins, f"aligned by weekday, from {describe_date(stand_ins[0])} on")
 

@@ -10,7 +10,7 @@ import pandas as pd
 from fastagg import Grid, InputError
 
 from ..files.sheet import TableSource
-from ..files.text import naming, read_bytes
+from ..files.text import naming_the_file, read_bytes
 from ..series.horizon import Bound
 from .elements import Net
 from .net import from_net
@@ -68,7 +68,7 @@ def read_grid(
     (<Grid: 2 nodes in 1 tree>, array([1]))
     """
     net: Net | None = source if isinstance(source, Mapping) else None
-    with naming(source, "the net"):
+    with naming_the_file(source, "the net"):
         if isinstance(source, str | os.PathLike):
             net = parse_net(read_bytes(source), encoding)
         if net is not None:

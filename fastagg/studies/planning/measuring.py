@@ -27,7 +27,7 @@ def fit_drivers(setup: Setup, measured: Source) -> MeasuredFit:
     # Other series may be borrowed from other dates, but this one must be the sessions' own.
     on_true_dates = replace(settings, series_start=None, series_end=None, series_year=None)
     notes = Notes()
-    context = BuildContext(on_true_dates, setup.horizon, notes, lags=None)
+    context = BuildContext(on_true_dates, setup.horizon, notes, plugged_in_by_day=None)
     measured_load = context.read_series(measured, "measured")
     if any("aligned by weekday" in sentence for sentence in notes.caveats + notes.assumptions):
         raise InputError(

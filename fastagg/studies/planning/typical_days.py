@@ -16,7 +16,7 @@ from fastagg import Equilibrium, Game, InfeasibleError, InputError, solve, uncon
 from .. import random_streams
 from ..building.setup import Setup
 from ..checks import Array
-from ..files.zones import DAY, describe
+from ..files.zones import DAY, describe_time
 from ..outcomes import added_price, dearest_peak_slot, game_of, tariff_of
 from ..series.horizon import Horizon
 from ..sessions.players import local_fleets
@@ -180,7 +180,7 @@ class DaySelector:
 
         table = pd.DataFrame(
             {
-                "from": [describe(start) for start in self._days.starts[chosen]],
+                "from": [describe_time(start) for start in self._days.starts[chosen]],
                 "weight": weights[chosen],
                 "kind": np.where(np.isin(chosen, hardest), "hardest", "typical").tolist(),
             }

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fastagg import InputError
 
-from ..files.text import decode, naming, read_bytes
+from ..files.text import decode, naming_the_file, read_bytes
 from .rate import Rate
 
 _REMEDY = "give a record of the US Utility Rate Database, as JSON from openei.org"
@@ -47,13 +47,13 @@ def read_rate(
     2024-06   720.0     0.0   20.0  740.0
     """
     if isinstance(source, Mapping | list):
-        with naming(source, "the rate"):
+        with naming_the_file(source, "the rate"):
             return Rate(_chosen_record(source, label))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"the rate is a {type(source).__name__}: give a path or a dict")
 
     path = Path(source)
-    with naming(path):
+    with naming_the_file(path):
         text = decode(read_bytes(path)).text
         try:
             document = json.loads(text.replace(_NO_BREAK_SPACE, " "))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..files.whole import check_targets, written_whole
+from ..files.atomic_output import check_targets, written_whole
 from . import contents
 from .comparison import ComparisonReport
 from .csv_files import write_table

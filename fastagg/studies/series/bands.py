@@ -17,7 +17,7 @@ from fastagg import InputError
 
 from ..checks import Array
 from ..files.text import plain, quoted
-from ..files.zones import DAY, HOUR, MINUTE, describe, to_index
+from ..files.zones import DAY, HOUR, MINUTE, describe_time, to_index
 from .horizon import WEEKDAY_GROUPS, WEEKDAYS, Horizon, SlotPieces, cyclic_range
 
 _BAND = re.compile(
@@ -108,7 +108,7 @@ def band_values(
     values = value_by_minute[minutes]
 
     if np.isnan(values).any():
-        first_gap = describe(first_midnight + MINUTE * minutes[np.isnan(values)][0])
+        first_gap = describe_time(first_midnight + MINUTE * minutes[np.isnan(values)][0])
         if horizon.fold:
             first_gap = first_gap.partition(" ")[2]
         raise InputError(f"no band covers {first_gap}: add one, or give price= for all other times")

@@ -64,7 +64,7 @@ def on_the_sessions_clock(steps: Steps, horizon: Horizon) -> Converted:
         raise InputError("the series has one time only: give a number instead")
 
     if steps.aware and horizon.aware:
-        if horizon.zone or not horizon.offsets:  # the sessions' zone is known, or is UTC
+        if horizon.zone or not horizon.has_offsets:  # the sessions' zone is known, or is UTC
             return Converted(replace(steps, clock=local_clock(steps.start, horizon.zone)), "")
     elif steps.aware:
         has_a_local_clock = steps.zone or (steps.clock != steps.start).any()
@@ -73,7 +73,7 @@ def on_the_sessions_clock(steps: Steps, horizon: Horizon) -> Converted:
                 replace(steps, start=steps.clock, aware=False),
                 " The sessions name no zone, and are taken to be on this series' clock.",
             )
-    elif horizon.offsets or not horizon.aware:  # both are written on the local clock
+    elif horizon.has_offsets or not horizon.aware:  # both are written on the local clock
         return Converted(steps, "")
 
     of_the_series = "have offsets from UTC or are in UTC" if steps.aware else "have no zone"

@@ -52,7 +52,7 @@ class Days(NamedTuple):
         """Whether each clock time falls on a chosen weekday."""
         return np.isin((clock // DAY + _WEEKDAY_OF_DAY_ZERO) % 7, self.weekdays)
 
-    def hold(self, clock: Array) -> Array:
+    def contains(self, clock: Array) -> Array:
         """Whether each clock time lies in the chosen days."""
         return (clock >= self.start) & (clock < self.end) & self.on_weekday(clock)
 
@@ -73,6 +73,8 @@ class SlotPieces(NamedTuple):
 class Horizon(NamedTuple):
     """The slots of a study, and what is known of the sessions' clock.
 
+    Pickles hold these fields, and those of `Days`, by position. So their order is fixed.
+
     Attributes
     ----------
     fold : bool
@@ -86,7 +88,7 @@ class Horizon(NamedTuple):
         The sessions' time zone, if it is known.
     aware : bool
         Whether the sessions' times are true instants, and not just times on some clock.
-    offsets : bool
+    has_offsets : bool
         Whether the sessions' local clock differs from UTC. Sessions that are `aware`, but have
         neither a zone nor offsets, are in UTC.
     whole_stays : bool
@@ -98,13 +100,21 @@ class Horizon(NamedTuple):
     edges: Array
     zone: dt.tzinfo | None = None
     aware: bool = False
-    offsets: bool = False
+    has_offsets: bool = False
     whole_stays: bool = False
 
     def to_plain(self) -> PlainHorizon:
         """Returns its fields as nested tuples, in which a `Placement` keeps and pickles them."""
         days = (self.days.start, self.days.end, self.days.weekdays)
-        return (self.fold, days, self.edges, self.zone, self.aware, self.offsets, self.whole_stays)
+        return (
+            self.fold,
+            days,
+            self.edges,
+            self.zone,
+            self.aware,
+            self.has_offsets,
+            self.whole_stays,
+        )
 
     @classmethod
     def from_plain(cls, plain: PlainHorizon) -> Self:
@@ -250,34 +260,34 @@ def _parse_clock_time(option: str, bound: dt.date | str) -> float:
 
 def make_horizon(
     stays: Stays,
-    minutes: float,
+    slot_minutes: float,
     fold: bool,
     start: Bound,
     end: Bound,
     weekdays: WeekdayChoice,
-    whole: bool,
+    whole_stays: bool,
 ) -> Horizon:
     """Makes the slots for these stays.
 
     Parameters
     ----------
     stays : Stays
-    minutes : float
+    slot_minutes : float
         The length of a slot.
     fold : bool
         True for one folded day, and False for a dated span.
     start, end, weekdays
         The days whose sessions are taken. A dated span with no start or no end reaches as far as
         the stays do, in whole days.
-    whole : bool
+    whole_stays : bool
         Whether a dated span is lengthened until the stays that arrive in it have ended.
     """
-    slot_seconds = MINUTE * positive("slot_minutes", minutes)
+    slot_seconds = MINUTE * positive("slot_minutes", slot_minutes)
     has_offsets = bool((stays.arrival != stays.local_arrival).any())
     days = Days(parse_start("start", start), parse_end("end", end), parse_weekdays(weekdays))
     if days.start >= days.end:
         raise InputError(f"end is {quoted(end)}, which is not after start, {quoted(start)}")
-    if whole and fold:
+    if whole_stays and fold:
         raise InputError("whole_stays=True lengthens a dated span: give dated=True, or fold=False")
 
     if fold:
@@ -289,9 +299,10 @@ def make_horizon(
             days = days._replace(start=_first_midnight(stays, days))
         end_clock = _last_midnight(stays, days) if end is None else days.end
         first_edge, last_edge = to_instants(np.array([days.start, end_clock]), stays.zone).earlier
-        if whole:
-            last_edge = stays.departure[days.hold(stays.local_arrival)].max(initial=last_edge)
-        if whole or start is None or end is None:  # the user did not fix the length, so round it up
+        if whole_stays:
+            last_edge = stays.departure[days.contains(stays.local_arrival)].max(initial=last_edge)
+        if whole_stays or start is None or end is None:
+            # The user did not fix the length, so it is rounded up to whole slots.
             n_whole_slots = np.ceil((last_edge - first_edge) / slot_seconds - _SLOT_ROUNDING)
             last_edge = first_edge + slot_seconds * n_whole_slots
 
@@ -299,12 +310,12 @@ def make_horizon(
     n_slots = round(length / slot_seconds)
     if abs(n_slots * slot_seconds - length) > _SECONDS_ROUNDING:
         raise InputError(
-            f"slot_minutes={minutes:g} does not divide the horizon's {length / MINUTE:g} minutes: "
-            "use, say, 15 or 60"
+            f"slot_minutes={slot_minutes:g} does not divide the horizon's {length / MINUTE:g} "
+            "minutes: use, say, 15 or 60"
         )
     Game.check_size(n_slots)
     edges = first_edge + slot_seconds * np.arange(n_slots + 1)
-    return Horizon(fold, days, edges, stays.zone, stays.aware, has_offsets, bool(whole))
+    return Horizon(fold, days, edges, stays.zone, stays.aware, has_offsets, bool(whole_stays))
 
 
 def _first_midnight(stays: Stays, days: Days) -> float:

@@ -22,19 +22,21 @@ class _MeanWithCaveat(NamedTuple):
     caveat: str
 
 
-def mean_day(steps: Steps, horizon: Horizon, days: Days, lags: Array | None) -> MeanDay:
+def mean_day(
+    steps: Steps, horizon: Horizon, days: Days, plugged_in_by_day: Array | None
+) -> MeanDay:
     """Averages each slot over the days on which the vehicles in it are plugged in.
 
     Those are the chosen `days`. But if only some weekdays are chosen, a Friday's stay runs on into
-    Saturday morning, whose values then count too. `lags` says by how much: it is (7, T), and row k
-    holds the seconds that vehicles are plugged in on the kth day after their arrival.
+    Saturday morning, whose values then count too. `plugged_in_by_day` says by how much: it is
+    (7, T), and row k holds the seconds that vehicles are plugged in on the kth day after arrival.
     """
     first_day = steps.clock.min() // DAY
     midnights = DAY * np.arange(first_day, (steps.clock + steps.length).max() / DAY)
     slot_seconds = HOUR * horizon.slot_hours
     slot_starts = midnights[:, None] + horizon.clock  # (days, T), as are the next three
     by_day = steps.integrate_on_clock(slot_starts, slot_starts + slot_seconds)
-    is_chosen = days.hold(slot_starts)
+    is_chosen = days.contains(slot_starts)
     chosen_seconds = np.where(is_chosen, by_day.covered, 0.0)
 
     covered = chosen_seconds.sum(axis=0)
@@ -43,8 +45,10 @@ def mean_day(steps: Steps, horizon: Horizon, days: Days, lags: Array | None) -> 
     mean = np.where(is_chosen, by_day.area, 0.0).sum(axis=0) / covered
 
     caveat = ""
-    if len(days.weekdays) < 7 and lags is not None and lags[1:].any():
-        mean, caveat = _with_following_days(mean, by_day, slot_starts, slot_seconds, days, lags)
+    if len(days.weekdays) < 7 and plugged_in_by_day is not None and plugged_in_by_day[1:].any():
+        mean, caveat = _with_following_days(
+            mean, by_day, slot_starts, slot_seconds, days, plugged_in_by_day
+        )
     caveat += _describe_spread(mean, by_day, chosen_seconds, midnights)
     return MeanDay(Integrals(mean * covered, covered), caveat)
 
@@ -55,12 +59,12 @@ def _with_following_days(
     slot_starts: Array,
     slot_seconds: float,
     days: Days,
-    lags: Array,
+    plugged_in_by_day: Array,
 ) -> _MeanWithCaveat:
-    """Mixes into the mean of the chosen days those of the days that follow them, by `lags`."""
+    """Mixes into the mean of the chosen days those of the days that follow them."""
     # (lags, days, T): whether the day so many days earlier is a chosen one.
     follows_a_chosen_day = np.array(
-        [days.hold(slot_starts - lag * DAY) for lag in range(len(lags))]
+        [days.contains(slot_starts - lag * DAY) for lag in range(len(plugged_in_by_day))]
     )
 
     # On the following days each weekday counts alike, however often the series holds it.
@@ -75,12 +79,12 @@ def _with_following_days(
     mean_by_lag = np.where(
         seconds_by_lag > 0, area_by_lag / seconds_by_lag.clip(_LEAST_SECONDS), chosen_mean
     )
-    plugged_in = lags.sum(axis=0)
-    mixed_mean = (lags * mean_by_lag).sum(axis=0) / plugged_in.clip(_LEAST_SECONDS)
+    plugged_in = plugged_in_by_day.sum(axis=0)
+    mixed_mean = (plugged_in_by_day * mean_by_lag).sum(axis=0) / plugged_in.clip(_LEAST_SECONDS)
 
     names = ", ".join(days.days_after())
     caveat = f" Stays run on into {names}, whose values count by the share of vehicles then."
-    if ((seconds_by_lag == 0) & (lags > 0)).any():
+    if ((seconds_by_lag == 0) & (plugged_in_by_day > 0)).any():
         caveat += " Where the series lacks such days, the chosen days stand in for them."
     return _MeanWithCaveat(np.where(plugged_in > 0, mixed_mean, chosen_mean), caveat)
 

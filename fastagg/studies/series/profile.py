@@ -26,7 +26,7 @@ _STACK_LEVEL_OF_THE_USER = 4  # who calls `Placement.prices`, which calls `_prof
 
 class Profile(NamedTuple):
     values: Array  # (T,) in money per kWh, or in kW
-    how: str  # the unit, the days and the columns that were taken
+    description: str  # of the unit, the days and the columns that were taken
     caveat: str  # sentences with a space before each, and with "{unit}" after each amount
 
 
@@ -44,7 +44,7 @@ def read_profile(
     source: TableSource,
     horizon: Horizon,
     kind: str,
-    lags: Array | None = None,
+    plugged_in_by_day: Array | None = None,
     may_guess: bool = False,
     **options: Any,
 ) -> Profile:
@@ -57,7 +57,7 @@ def read_profile(
     kind : str
         "price" gives money per kWh, and any other word gives kW. "base" is a site's own load, and
         "solar" is what its panels produce.
-    lags : (7, T) ndarray, optional
+    plugged_in_by_day : (7, T) ndarray, optional
         For a folded day: the seconds that vehicles are plugged in, by the days since their arrival.
     may_guess : bool
         Whether to take the first of several columns that fit, with a warning, and not to refuse.
@@ -91,14 +91,14 @@ def read_profile(
         year = profile_options.series_year
         if year:
             year = whole("series_year", year)
-        resampled = resample(series.steps, horizon, days, lags, year)
+        resampled = resample(series.steps, horizon, days, plugged_in_by_day, year)
 
     clock_note = series.clock_note
     if horizon.zone and not series_options.timezone:
         clock_note = f" Times with no zone of their own are in the sessions', {horizon.zone}."
     reading_notes = " ".join(series.steps.notes)
-    how = f"{series.unit_note}, {resampled.source_note}.{clock_note} {reading_notes}"
-    return Profile(resampled.values, how, resampled.caveat)
+    description = f"{series.unit_note}, {resampled.source_note}.{clock_note} {reading_notes}"
+    return Profile(resampled.values, description, resampled.caveat)
 
 
 def _days_of_the_series(horizon: Horizon, options: _ProfileOptions) -> Days:

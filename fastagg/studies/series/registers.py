@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..checks import Array
-from ..files.zones import HOUR, clocks_may_change, describe
+from ..files.zones import HOUR, clocks_may_change, describe_time
 from .steps import Steps, is_repeat
 
 _REGISTER_WORDS = re.compile(
@@ -165,16 +165,18 @@ def to_energies(register: Steps) -> Steps:
 
     notes = list(register.notes)
     if is_broken.any():
+        first_break = describe_time(start_clock[is_broken][0])
         notes.append(
             f"The count of {register.name!r} breaks in {is_broken.sum():,} intervals, first at "
-            f"{describe(start_clock[is_broken][0])}, as when a meter is exchanged or reset. There "
+            f"{first_break}, as when a meter is exchanged or reset. There "
             "it is taken to start from zero if that fits, and else the power beside it stands in."
         )
     is_gap = seconds > max(_GAP_FACTOR * np.median(seconds), _SHORTEST_GAP)
     if is_gap.any():
+        first_gap = describe_time(start_clock[is_gap][0])
         notes.append(
             f"Readings are missing for up to {seconds.max() / HOUR:,.0f} h, first from "
-            f"{describe(start_clock[is_gap][0])}; the energy between two readings is spread evenly."
+            f"{first_gap}; the energy between two readings is spread evenly."
         )
     return replace(
         register,

@@ -7,7 +7,7 @@ import numpy as np
 from fastagg import InputError
 
 from ..checks import Array
-from ..files.zones import DAY, HOUR, describe, describe_date, to_index, to_instants
+from ..files.zones import DAY, HOUR, describe_date, describe_time, to_index, to_instants
 from .horizon import Days, Horizon, SlotPieces
 from .mean_day import mean_day
 from .steps import MISSING_SECONDS_ALLOWED, Integrals, Steps, integrate
@@ -33,7 +33,7 @@ class _SlotIntegrals(NamedTuple):
 
 
 def resample(
-    steps: Steps, horizon: Horizon, days: Days, lags: Array | None, year: int | None
+    steps: Steps, horizon: Horizon, days: Days, plugged_in_by_day: Array | None, year: int | None
 ) -> Resampled:
     """Returns the series' mean in each slot, or raises `InputError` if it does not cover one.
 
@@ -44,34 +44,37 @@ def resample(
     horizon : Horizon
     days : Days
         The days of the series to use. They are the horizon's, unless the user has chosen others.
-    lags : (7, T) ndarray or None
+    plugged_in_by_day : (7, T) ndarray or None
         For a folded day: the seconds that vehicles are plugged in, by the days since their arrival.
     year : int or None
         For a dated span: the year to take the values from. Another year is also taken unasked, if
         the series lies wholly outside the span.
     """
     steps = steps.without_repeats()
-    integrals, source_note, caveat = _integrate_over_slots(steps, horizon, days, lags, year)
+    integrals, source_note, caveat = _integrate_over_slots(
+        steps, horizon, days, plugged_in_by_day, year
+    )
     is_missing = integrals.covered < HOUR * horizon.slot_hours - MISSING_SECONDS_ALLOWED
     if is_missing.any():
         first_missing = horizon.labels()[int(np.argmax(is_missing))]
+        series_start = describe_time(steps.clock.min())
+        series_end = describe_time((steps.clock + steps.length).max())
         raise InputError(
             f"it has no value for the slot at {first_missing} on the chosen days. It runs from "
-            f"{describe(steps.clock.min())} to {describe((steps.clock + steps.length).max())}: "
-            "fill any gap, choose its days with series_start= and series_end= or series_year=, or "
-            "across a clock change give timezone="
+            f"{series_start} to {series_end}: fill any gap, choose its days with series_start= and "
+            "series_end= or series_year=, or across a clock change give timezone="
         )
     return Resampled(integrals.area / integrals.covered, source_note, caveat)
 
 
 def _integrate_over_slots(
-    steps: Steps, horizon: Horizon, days: Days, lags: Array | None, year: int | None
+    steps: Steps, horizon: Horizon, days: Days, plugged_in_by_day: Array | None, year: int | None
 ) -> _SlotIntegrals:
     """Chooses which times of the series stand for each slot, and integrates over them."""
     if steps.is_daily_profile:
         return _SlotIntegrals(_repeated_daily(steps, horizon), "as one day's profile")
     if horizon.fold:
-        folded = mean_day(steps, horizon, days, lags)
+        folded = mean_day(steps, horizon, days, plugged_in_by_day)
         note = "as its mean day" if days == Days() else "as its mean day over the chosen days"
         return _SlotIntegrals(folded.integrals, note, folded.caveat)
     if days == horizon.days:
@@ -112,7 +115,7 @@ def _from_the_start_on(steps: Steps, horizon: Horizon, series_start: float) -> _
             caveat = " From series_start= on, its weekdays are not the sessions'."
     slot_ends = slot_starts + HOUR * horizon.slot_hours
     integrals = integrate(steps.start, steps.length, steps.values, slot_starts, slot_ends)
-    return _SlotIntegrals(integrals, f"from {describe(series_start)} on", caveat)
+    return _SlotIntegrals(integrals, f"from {describe_time(series_start)} on", caveat)
 
 
 def _from_another_year(steps: Steps, horizon: Horizon, year: int | None) -> _SlotIntegrals | None:

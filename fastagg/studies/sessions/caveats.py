@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..files.zones import DAY, describe
+from ..files.zones import DAY, describe_date, describe_time
 from ..series.horizon import Horizon
 from ..settings import Settings
 from .account import Account
@@ -30,17 +30,13 @@ def _stacked_days(footprint: Footprint, horizon: Horizon, is_scaled: bool) -> li
         return []
     peak_kw, peak_time = footprint.peak(horizon)
     scaled = " and scaled to a what-if fleet" if is_scaled else ""
+    dates = f"{describe_date(first_midnight)} to {describe_date(last_midnight)}"
     return [
-        f"The sessions of {n_days:,} days, {_date(first_midnight)} to {_date(last_midnight)}, "
+        f"The sessions of {n_days:,} days, {dates}, "
         f"{STACKED_DAYS}{scaled}, so the loads below are not the site's. On their "
         f"true dates, plug-and-charge peaks at {round(peak_kw, 2):,g} kW, on "
-        f"{describe(peak_time)}. dated=True studies those dates."
+        f"{describe_time(peak_time)}. dated=True studies those dates."
     ]
-
-
-def _date(clock: float) -> str:
-    date, _time = describe(clock).split()
-    return date
 
 
 def _cut_stays(account: Account, footprint: Footprint) -> list[str]:

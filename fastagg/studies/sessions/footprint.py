@@ -33,7 +33,7 @@ class Footprint(NamedTuple):
     changes : Series
         By how many kW the mean load under plug-and-charge rises from one slot to the next. The
         index counts slots from 1970.
-    lags : (7, T) ndarray
+    plugged_in_by_day : (7, T) ndarray
         The seconds that vehicles are plugged in during each slot of a folded day. Row k is for the
         kth day after that of their arrival. It has no rows if the horizon is dated.
     days : ndarray
@@ -43,7 +43,7 @@ class Footprint(NamedTuple):
     """
 
     changes: pd.Series
-    lags: Array
+    plugged_in_by_day: Array
     days: Array
     overlapping_kwh: float
 
@@ -78,7 +78,7 @@ class Footprint(NamedTuple):
         """Adds up the footprints of several files."""
         return cls(
             changes=pd.concat([part.changes for part in parts]).groupby(level=0).sum(),
-            lags=np.sum([part.lags for part in parts], axis=0),
+            plugged_in_by_day=np.sum([part.plugged_in_by_day for part in parts], axis=0),
             days=np.unique(np.concatenate([part.days for part in parts])),
             overlapping_kwh=sum(part.overlapping_kwh for part in parts),
         )

@@ -38,15 +38,14 @@ def load_sessions(source: object, settings: Settings) -> Sessions:
 
 def horizon_of(sessions: Sessions, settings: Settings) -> Horizon:
     """The slots that the study would have if these were all its sessions."""
-    fold = not settings.dated
     return make_horizon(
         stays_of(sessions),
-        settings.slot_minutes,
-        fold,
-        settings.start,
-        settings.end,
-        settings.weekdays,
-        settings.whole_stays,
+        slot_minutes=settings.slot_minutes,
+        fold=not settings.dated,
+        start=settings.start,
+        end=settings.end,
+        weekdays=settings.weekdays,
+        whole_stays=settings.whole_stays,
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..checks import Array
 from ..settings import Settings
-from .phases import RULES, UNKNOWN, assign, parse_fuse
+from .phases import PHASE_RULES, UNKNOWN_PHASE, assign_phases, parse_fuse
 from .pool import VehicleColumns
 
 _DEFAULT_RULE = "rotating"
@@ -13,12 +13,12 @@ _BY_POWER = "power"  # another name for the default rule
 
 def phase_column(settings: Settings) -> str | None:
     """The column that has each session's phase, if `phase` names one and not a rule."""
-    return None if settings.phase in (*RULES, _BY_POWER) else settings.phase
+    return None if settings.phase in (*PHASE_RULES, _BY_POWER) else settings.phase
 
 
 def phase_rule(settings: Settings) -> str | None:
     """The rule for chargers whose phase the file does not give; None if phases do not count."""
-    if settings.phase in RULES:
+    if settings.phase in PHASE_RULES:
         return settings.phase
     if settings.phase:
         return _DEFAULT_RULE
@@ -36,5 +36,5 @@ def phases_of_drawn_vehicles(
     rule = phase_rule(settings)
     if rule is None or phase_column(settings) is not None:
         return vehicles.phase
-    unknown = np.full(len(vehicles), UNKNOWN)
-    return assign(unknown, vehicles.max_power, np.arange(len(vehicles)), rule, seed)
+    unknown = np.full(len(vehicles), UNKNOWN_PHASE)
+    return assign_phases(unknown, vehicles.max_power, np.arange(len(vehicles)), rule, seed)

@@ -15,14 +15,14 @@ from ..files.sheet import ColumnChoice, Sheet
 from ..files.text import quoted
 
 #: How single-phase chargers get a phase: in turn, or by lot. The first rule is the default.
-RULES = "rotating", "random"
+PHASE_RULES = "rotating", "random"
 SINGLE_PHASE_KW = 8.0  # 32 A at 250 V: a charger above that draws on three phases
 #: A charger's phase is 1, 2 or 3, or one of these.
 ALL_PHASES = 0
-UNKNOWN = -1
+UNKNOWN_PHASE = -1
 
 _PHASE_BY_LABEL = {
-    "": UNKNOWN,
+    "": UNKNOWN_PHASE,
     **dict.fromkeys(("1", "a", "r"), 1),
     **dict.fromkeys(("2", "b", "s"), 2),
     **dict.fromkeys(("3", "c", "t"), 3),
@@ -54,7 +54,7 @@ class Fuse(NamedTuple):
 
 
 def read_phases(sheet: Sheet, choice: ColumnChoice) -> Array:
-    """Reads each row's phase as 1, 2, 3 or `ALL_PHASES`, or `UNKNOWN` if its cell is empty."""
+    """Reads each row's phase as 1, 2, 3 or `ALL_PHASES`. An empty cell is `UNKNOWN_PHASE`."""
     column = sheet.find_column("phase", choice)
     code_of_row, distinct_cells = pd.factorize(as_texts(sheet.cells[column]))
     phase_by_code = []
@@ -67,7 +67,7 @@ def read_phases(sheet: Sheet, choice: ColumnChoice) -> Array:
             )
         phase_by_code.append(_PHASE_BY_LABEL[label])
 
-    holds_only_1_and_3 = set(phase_by_code) <= {1, 3, UNKNOWN}
+    holds_only_1_and_3 = set(phase_by_code) <= {1, 3, UNKNOWN_PHASE}
     if holds_only_1_and_3 and _COUNT_WORDS.search(sheet.words[column]):
         raise InputError(
             f"{quoted(sheet.names[column])} seems to count phases, not to name one: give "
@@ -76,18 +76,18 @@ def read_phases(sheet: Sheet, choice: ColumnChoice) -> Array:
     return np.array(phase_by_code)[code_of_row]
 
 
-def assign(
+def assign_phases(
     known_phases: Array | int, max_power: Array, order: Array, rule: str, seed: int | Sequence[int]
 ) -> Array:
-    """Returns each charger's phase, with those that are `UNKNOWN` filled in.
+    """Returns each charger's phase, with those that are `UNKNOWN_PHASE` filled in.
 
     A charger above `SINGLE_PHASE_KW` draws on all phases. Under the rule "rotating" the others take
     phases 1, 2 and 3 in turn, in the `order` given. Under "random" each draws one by lot.
     """
-    one_of("phase", rule, RULES)
-    is_three_phase = (known_phases == UNKNOWN) & (max_power > SINGLE_PHASE_KW)
+    one_of("phase", rule, PHASE_RULES)
+    is_three_phase = (known_phases == UNKNOWN_PHASE) & (max_power > SINGLE_PHASE_KW)
     phases = np.where(is_three_phase, ALL_PHASES, known_phases)
-    single_phase_chargers = order[phases[order] == UNKNOWN]
+    single_phase_chargers = order[phases[order] == UNKNOWN_PHASE]
 
     generator = np.random.default_rng([_RANDOM_STREAM, *np.ravel(seed)])
     if rule == "random":

@@ -14,12 +14,12 @@ from fastagg import Fleet, Grid, InputError
 
 from ..checks import Array, positive
 from ..files.sheet import ColumnChoice, TableSource
-from ..files.zones import DAY, HOUR, describe
+from ..files.zones import DAY, HOUR, describe_time
 from ..series.bands import band_values
 from ..series.horizon import Horizon, PlainHorizon
 from ..series.profile import read_profile
 from ..series.read import SeriesWarning
-from .phases import RULES, UNKNOWN, assign
+from .phases import PHASE_RULES, UNKNOWN_PHASE, assign_phases
 from .stays import Stays
 
 # Moving an hour of charging at 7.4 kW to another hour then costs a driver 2 * 0.002 * 7.4^2 = 0.22,
@@ -174,7 +174,7 @@ class Placement:
         profile = read_profile(source, self._horizon, kind, may_guess=True, **options)
         caveat = profile.caveat.format(unit="").strip()
         series = pd.Series(profile.values, self.index)
-        series.attrs["notes"] = (profile.how, caveat) if caveat else (profile.how,)
+        series.attrs["notes"] = (profile.description, caveat) if caveat else (profile.description,)
         # On a folded day the caveat only describes the averaging, which is what was asked for.
         if caveat and not self._horizon.fold:
             warnings.warn(caveat, SeriesWarning, stacklevel=3)
@@ -227,10 +227,11 @@ def place(
     parts = _parts_inside(stays, energy, power_limit, horizon)
     is_chosen = parts.is_chosen
     if not is_chosen.any():
+        first_arrival = describe_time(stays.local_arrival.min())
+        last_arrival = describe_time(stays.local_arrival.max())
         raise NoSessions(
-            "no session lies in the chosen days; arrivals run from "
-            f"{describe(stays.local_arrival.min())} to {describe(stays.local_arrival.max())}. "
-            "Change start=, end= or weekdays="
+            f"no session lies in the chosen days; arrivals run from {first_arrival} to "
+            f"{last_arrival}. Change start=, end= or weekdays="
         )
 
     arrival = parts.start / HOUR
@@ -242,9 +243,9 @@ def place(
     nodes = None if grid is None else _nodes(table[is_chosen], grid, seed)
     phases = None
     if phase or "phase" in table:
-        known_phases = table.phase.to_numpy()[is_chosen] if "phase" in table else UNKNOWN
+        known_phases = table.phase.to_numpy()[is_chosen] if "phase" in table else UNKNOWN_PHASE
         order = _rotation_order(arrival[is_chosen], nodes)
-        phases = assign(known_phases, max_power, order, phase or RULES[0], seed)
+        phases = assign_phases(known_phases, max_power, order, phase or PHASE_RULES[0], seed)
     fleet = Fleet(
         arrival=arrival[is_chosen],
         departure=departure[is_chosen],
@@ -286,7 +287,7 @@ def _parts_inside(
     length = stays.departure - stays.arrival
     start = stays.local_arrival % DAY if horizon.fold else stays.arrival - horizon.edges[0]
     if horizon.fold or horizon.whole_stays:
-        return _PartsInside(horizon.days.hold(stays.local_arrival), start, length, energy)
+        return _PartsInside(horizon.days.contains(stays.local_arrival), start, length, energy)
 
     span = horizon.edges[-1] - horizon.edges[0]
     start_inside = start.clip(0)

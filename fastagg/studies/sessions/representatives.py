@@ -105,16 +105,14 @@ def _horizon_of_the_settings(settings: Settings) -> Horizon:
     # A horizon takes its time zone from the stays, so one empty stay carries that.
     instant = np.zeros(1)
     stays = Stays(instant, instant, instant, aware=zone is not None, zone=zone)
-    fold = not settings.dated
-    whole_stays = False  # the file's own departures lengthen the horizon afterwards
     return make_horizon(
         stays,
-        settings.slot_minutes,
-        fold,
-        settings.start,
-        settings.end,
-        settings.weekdays,
-        whole_stays,
+        slot_minutes=settings.slot_minutes,
+        fold=not settings.dated,
+        start=settings.start,
+        end=settings.end,
+        weekdays=settings.weekdays,
+        whole_stays=False,  # the file's own departures lengthen the horizon afterwards
     )
 
 
