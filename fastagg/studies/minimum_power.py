@@ -6,12 +6,11 @@ from fastagg import ConvergenceError, Dispatch, Equilibrium, Fleet, Players, dis
 
 from .checks import Array
 from .outcomes import game_of
-from .sessions.phases import SINGLE_PHASE_KW
+from .sessions.phases import ALL_PHASES, SINGLE_PHASE_KW
 from .sessions.players import local_sets
 from .settings import Settings
 
 _KW_PER_AMPERE = 0.23  # on one phase of 230 V
-_ALL_PHASES = 0  # the `phase` of a player that draws on all three
 
 
 def with_minimum_power(settings: Settings, equilibrium: Equilibrium) -> Dispatch | None:
@@ -37,7 +36,7 @@ def with_minimum_power(settings: Settings, equilibrium: Equilibrium) -> Dispatch
 def _draws_on_three_phases(players: Fleet | Players) -> Array:
     """(N,) judged by each row's phase, or else by its power. Batteries and averages all do."""
     if players.phase is not None:
-        return players.phase == _ALL_PHASES
+        return players.phase == ALL_PHASES
     if isinstance(players, Fleet):
         return players.max_power > SINGLE_PHASE_KW
     return np.ones(len(players), bool)

@@ -9,13 +9,12 @@ from pathlib import Path
 
 from fastagg import InputError
 
-from .files.text import decode, naming_the_file, read_bytes
+from .files.text import NO_BREAK_SPACE, decode, naming_the_file, read_bytes
 from .in_memory import InMemory, can_replace_a_file  # stored studies name `InMemory` here
 from .parsing import parse_value
 from .settings import KEYS, Settings
 
 FORMAT_VERSION = 1
-_NO_BREAK_SPACE = "\u00a0"  # it comes with text that is copied from a web page
 
 
 def settings_from(source: object, changes: Mapping[str, object]) -> Settings:
@@ -76,7 +75,7 @@ def _read_study_file(path: Path) -> dict[str, object]:
 
 def _read_toml(path: Path) -> dict[str, object]:
     text, _encoding = decode(read_bytes(path))
-    text = re.sub("\r\n?", "\n", text).replace(_NO_BREAK_SPACE, " ")
+    text = re.sub("\r\n?", "\n", text).replace(NO_BREAK_SPACE, " ")
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

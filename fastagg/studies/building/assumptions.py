@@ -2,6 +2,7 @@
 
 from fastagg import Grid
 
+from ..grids.net import WITH_PHASES
 from ..notes import Notes, per_unit
 from ..series.horizon import Horizon
 from ..sessions.phase_rules import phase_column, phase_rule
@@ -24,7 +25,7 @@ def general_assumptions(settings: Settings, vehicles: Vehicles) -> list[str]:
 
 
 def _about_the_horizon(settings: Settings, horizon: Horizon) -> str:
-    slots = f"{len(horizon.clock):,} slots of {settings.slot_minutes:g} minutes"
+    slots = f"{horizon.n_slots:,} slots of {settings.slot_minutes:g} minutes"
     if horizon.fold:
         return f"Each session{_chosen_days(settings)} is one vehicle on one cyclic day of {slots}."
     (start,) = horizon.labels([0])
@@ -84,7 +85,7 @@ def _about_the_grid(settings: Settings, grid: Grid) -> list[str]:
 
     reader_notes = list(grid.notes)
     if not settings.phase:
-        reader_notes = [note for note in reader_notes if not note.startswith("With phases")]
+        reader_notes = [note for note in reader_notes if not note.startswith(WITH_PHASES)]
 
     if settings.node is not None:
         placement = "at the buses that the sessions name"

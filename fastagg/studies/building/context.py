@@ -46,7 +46,7 @@ class BuildContext:
 
     @property
     def n_slots(self) -> int:
-        return len(self.horizon.edges) - 1
+        return self.horizon.n_slots
 
     def per(self, unit: str) -> str:
         """What follows the number of a price, such as " EUR per kWh"."""

@@ -5,6 +5,7 @@ import numpy as np
 from fastagg import InputError
 
 from ..checks import Array, positive
+from ..files.zones import HOUR
 from ..series.bands import band_values
 from .context import BuildContext
 from .prices import split_prices
@@ -21,7 +22,7 @@ def solar_power(context: BuildContext, base_load: Array) -> Array:
     """(T,) the panels' production in kW, or zeros. Notes its size, and any doubt about it."""
     settings = context.settings
     if settings.solar is None:
-        return 0 * base_load
+        return np.zeros(context.n_slots)
     solar = context.read_series(settings.solar, "solar")
     if solar.sum() < 0:  # some files count production as a negative load
         solar = -solar
@@ -43,7 +44,7 @@ def solar_power(context: BuildContext, base_load: Array) -> Array:
 
 
 def _note_doubts(context: BuildContext, solar: Array, base_load: Array) -> None:
-    hour = context.horizon.clock / 3600 % 24
+    hour = context.horizon.clock / HOUR % 24
     by_night = solar[(hour >= _NIGHT_BEGINS) | (hour < _NIGHT_ENDS)].sum()
     if by_night > _MOST_BY_NIGHT * solar.sum():
         context.notes.warn_first(

@@ -94,7 +94,7 @@ def _with_discharging(
 
 def _battery(settings: Settings, size_kwh: float, horizon: Horizon, grid: Grid | None) -> Storage:
     """A battery that starts and ends half full. Its levels count from that start."""
-    power = np.full(len(horizon.clock), _battery_kw(settings, size_kwh))
+    power = np.full(horizon.n_slots, _battery_kw(settings, size_kwh))
     efficiency = efficiencies(settings)
     return Storage(
         energy=0,

@@ -16,6 +16,7 @@ from fastagg import Export, Game, InfeasibleError, InputError, Rate, Tariff, rea
 from ..checks import Array
 from ..in_memory import Source, unwrapped
 from ..outcomes import Charge, tariff_of, times_of
+from ..rates.record import NOT_IN_THE_BILL
 from .charges import energy_tiers, peak_charges
 from .context import BuildContext
 from .solar import export_price
@@ -135,7 +136,7 @@ def _read_rate(context: BuildContext, source: Source) -> Rate:
     )
     for note in rate.notes:
         context.notes.assume(f"Rate: {note}")
-        if note.startswith("Not in"):  # it lists the rules of the rate that are not in the bill
+        if note.startswith(NOT_IN_THE_BILL):
             context.notes.warn(f"Rate: {note}")
     return rate
 

@@ -15,6 +15,9 @@ from fastagg import InputError
 
 from . import limits
 
+#: It comes with text that is copied from a web page, and neither TOML nor JSON takes it as a space.
+NO_BREAK_SPACE = "\u00a0"
+
 _GZIP_SIGNATURE = b"\x1f\x8b"
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.

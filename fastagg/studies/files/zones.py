@@ -22,6 +22,8 @@ MINUTE = 60.0
 HOUR = 3600.0
 DAY = 86400.0
 
+MINUTES_PER_DAY = 1440
+
 #: The pattern of a zone that is named after a place, such as America/Argentina/Salta.
 PLACE_NAME = r"[A-Z]\w+/[\w/+-]+"
 
@@ -47,6 +49,7 @@ _COMMON_PLACES = (
 _LEAST_FITTING_SHARE = 0.98
 _ROWS_THAT_SHOW_A_ZONE = 2000
 
+_WEEKDAY_OF_DAY_ZERO = 3  # 1970-01-01 was a Thursday
 _SUNDAY = 6
 _MONTHS_OF_CLOCK_CHANGES = (3, 4, 9, 10, 11)
 
@@ -139,6 +142,11 @@ def to_instants(clock: Array, zone: dt.tzinfo | None) -> Instants:
 def local_clock(instants: Array, zone: dt.tzinfo | None) -> Array:
     """Returns what a zone's clocks show at these instants. With no zone, nothing changes."""
     return to_seconds(to_index(instants, zone).tz_localize(None))
+
+
+def weekday_of(days: Array) -> Array:
+    """Returns the weekday, from 0 for Monday, of days that are counted from 1970."""
+    return (days + _WEEKDAY_OF_DAY_ZERO) % 7
 
 
 def clocks_may_change(clock: Array) -> Array:

@@ -25,6 +25,9 @@ from .nodes import NO_NODE, NO_PARENT, Nodes
 from .switching import apply_switches
 from .tree import LoopError, find_tree, sources_of
 
+#: How the note on the zero sequence begins, which a study with no phases leaves out.
+WITH_PHASES = "With phases"
+
 _MODELLED_KINDS = {"bus", "line", "trafo", "switch", "ext_grid", "shunt"}.union(
     CONSUMER_AND_PRODUCER_KINDS
 )
@@ -203,4 +206,4 @@ def _note_on_phases(links: Branches) -> str:
         assumptions.append(
             f"transformers with no usable zero sequence are Dyn, with vk ({n_transformers:,} here)"
         )
-    return f"With phases, {'; '.join(assumptions)}."
+    return f"{WITH_PHASES}, {'; '.join(assumptions)}."

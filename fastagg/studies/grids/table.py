@@ -8,7 +8,7 @@ import numpy as np
 from fastagg import Grid, InputError
 
 from ..checks import Array
-from ..files.cells import MISSING, as_text
+from ..files.cells import MISSING, as_texts
 from ..files.sheet import Sheet, TableSource
 from ..files.sources import open_sheet
 from ..files.text import names_a_total, quoted
@@ -116,7 +116,7 @@ def _find_columns(sheet: Sheet) -> dict[str, int]:
 
 
 def _texts(sheet: Sheet, column: int) -> list[str]:
-    return [as_text(cell) for cell in sheet.cells[column].astype(object)]
+    return as_texts(sheet.cells[column]).tolist()
 
 
 def _parent_rows(sheet: Sheet, names: _NodeNames) -> list[int]:

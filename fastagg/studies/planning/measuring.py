@@ -9,6 +9,7 @@ from ..building.context import BuildContext
 from ..building.setup import MeasuredFit, Setup
 from ..in_memory import Source
 from ..notes import Notes
+from ..series.resample import ALIGNED_BY_WEEKDAY
 
 
 class _Drivers(NamedTuple):
@@ -29,7 +30,7 @@ def fit_drivers(setup: Setup, measured: Source) -> MeasuredFit:
     notes = Notes()
     context = BuildContext(on_true_dates, setup.horizon, notes, plugged_in_by_day=None)
     measured_load = context.read_series(measured, "measured")
-    if any("aligned by weekday" in sentence for sentence in notes.caveats + notes.assumptions):
+    if any(ALIGNED_BY_WEEKDAY in sentence for sentence in notes.caveats + notes.assumptions):
         raise InputError(
             "measured= is from other dates than the sessions: choose its days with start= and end="
         )

@@ -14,7 +14,7 @@ from ..checks import Array
 from ..files.zones import DAY
 from ..outcomes import Outcome, game_of
 from ..sessions.phase_rules import phases_of_drawn_vehicles
-from ..sessions.pool import VehicleColumns
+from ..sessions.pool import VehicleColumns, draw_rows_evenly
 from ..sessions.responsiveness import effective_departures
 from ..sessions.vehicles import is_drawn_by_lot
 from .limits import Limits
@@ -116,7 +116,7 @@ class Sampler:
         if not size:
             return vehicles
         if is_drawn_by_lot(self.settings, self._game.grid):
-            rows = np.resize(random.permutation(len(vehicles)), int(size))
+            rows = draw_rows_evenly(random, len(vehicles), int(size))
             return replace(vehicles.take(rows), count=np.ones(len(rows)))
         if self._horizon.fold:
             return replace(vehicles, count=np.full(len(vehicles), size / len(vehicles)))

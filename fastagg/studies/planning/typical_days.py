@@ -16,7 +16,7 @@ from fastagg import Equilibrium, Game, InfeasibleError, InputError, solve, uncon
 from .. import random_streams
 from ..building.setup import Setup
 from ..checks import Array
-from ..files.zones import DAY, describe_time
+from ..files.zones import DAY, HOUR, describe_time
 from ..outcomes import added_price, dearest_peak_slot, game_of, tariff_of
 from ..series.horizon import Horizon
 from ..sessions.players import local_fleets
@@ -95,7 +95,7 @@ class _Days:
 
     @classmethod
     def of(cls, horizon: Horizon, vehicles: VehicleColumns, slot_hours: float) -> Self:
-        cut_seconds = 3600 * _quietest_hour(horizon, vehicles, slot_hours)
+        cut_seconds = HOUR * _quietest_hour(horizon, vehicles, slot_hours)
         # Where the clock is put back, a day must not begin twice.
         day_since_1970 = np.maximum.accumulate((horizon.clock - cut_seconds) // DAY)
         of_slot, days = pd.factorize(day_since_1970)
@@ -111,12 +111,12 @@ class _Days:
 
 
 def _hour_of_day(horizon: Horizon) -> Array:
-    return (horizon.clock // 3600 % 24).astype(int)
+    return (horizon.clock // HOUR % 24).astype(int)
 
 
 def _quietest_hour(horizon: Horizon, vehicles: VehicleColumns, slot_hours: float) -> int:
     """The hour of the day at which the fewest vehicles are plugged in, on average."""
-    n_slots = len(horizon.clock)
+    n_slots = horizon.n_slots
 
     def count_by_slot(hours: Array) -> Array:
         return np.bincount((hours / slot_hours).astype(int), minlength=n_slots)[:n_slots]

@@ -10,12 +10,11 @@ from fastagg import Design, InfeasibleError, InputError, design_tariff, solve
 
 from ..building.setup import Setup
 from ..checks import Array
-from ..files.zones import DAY
+from ..files.zones import DAY, MINUTE, MINUTES_PER_DAY
 from ..series.bands import band_values, split_bands
 from .answer import Answer
 
 _TIME_OF_DAY = re.compile(r"(?P<hour>[01]?\d|2[0-4])(?::(?P<minute>[0-5]\d)(?::00)?)?")
-_MINUTES_PER_DAY = 1440
 _NO_GAP = 1e-6  # two loadings that are this near differ only by the solver's tolerance
 
 
@@ -117,7 +116,7 @@ def _periods_from_times(setup: Setup, texts: list[str]) -> _Periods:
     """A period from each time of day to the next. The last one runs on through midnight."""
     times = re.split(r"[,; ]+", ",".join(texts).strip(",; "))
     starts = sorted({_minute_of_day(time) for time in times})
-    slot_starts = setup.horizon.clock % DAY / 60
+    slot_starts = setup.horizon.clock % DAY / MINUTE
     latest_start = np.searchsorted(starts, slot_starts, side="right") - 1
     names = [f"{start // 60:02}:{start % 60:02}" for start in starts]
     return _Periods(names, latest_start % len(starts), are_bands=False)
@@ -130,7 +129,7 @@ def _minute_of_day(text: str) -> int:
             f"periods= holds {text!r:.30}: give the times at which periods begin, like "
             "'06:00,16:00,22:00', or bands like 'nov-mar mon-fri 16:00-21:00'"
         )
-    return (60 * int(time["hour"]) + int(time["minute"] or 0)) % _MINUTES_PER_DAY
+    return (60 * int(time["hour"]) + int(time["minute"] or 0)) % MINUTES_PER_DAY
 
 
 def _gap_to_node_prices(setup: Setup, design: Design) -> GapToNodePrices:

@@ -7,12 +7,11 @@ from pathlib import Path
 
 from fastagg import InputError
 
-from ..files.text import decode, naming_the_file, read_bytes
+from ..files.text import NO_BREAK_SPACE, decode, naming_the_file, read_bytes
 from .rate import Rate
 
 _REMEDY = "give a record of the US Utility Rate Database, as JSON from openei.org"
 _RECORDS_IN_A_MESSAGE = 5
-_NO_BREAK_SPACE = "\u00a0"  # which comes with JSON that is copied from a web page
 
 
 def read_rate(
@@ -56,7 +55,7 @@ def read_rate(
     with naming_the_file(path):
         text = decode(read_bytes(path)).text
         try:
-            document = json.loads(text.replace(_NO_BREAK_SPACE, " "))
+            document = json.loads(text.replace(NO_BREAK_SPACE, " "))
         except (json.JSONDecodeError, RecursionError) as error:
             raise InputError(f"it is not JSON ({error}): {_REMEDY}") from None
         return Rate(_chosen_record(document, label))

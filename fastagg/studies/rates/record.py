@@ -11,6 +11,9 @@ from fastagg import InputError
 
 from ..checks import Array
 
+#: How a note begins if it names a rule that the bill lacks. A study makes a caveat of such a note.
+NOT_IN_THE_BILL = "Not in the bill:"
+
 # The bulk download, and older versions of the database's interface, have other keys.
 _LONG_BY_SHORT_ENDING = {"strux": "structure", "sched": "schedule"}
 _KEY_BY_ALIAS = {
@@ -143,7 +146,7 @@ class Record:
         for key in unused_keys:
             if key not in text_keys:
                 reason = _WHY_UNBILLED.get(key, "fastagg does not know it")
-                notes.append(f"Not in the bill: {key}, since {reason}.")
+                notes.append(f"{NOT_IN_THE_BILL} {key}, since {reason}.")
         for key in text_keys:
             notes.append(f"Its {key} is text, and not in the bill: {_excerpt(self._fields[key])}")
         return notes

@@ -12,7 +12,7 @@ import numpy as np
 from fastagg import InputError
 
 from ..checks import Array
-from .record import Record
+from .record import NOT_IN_THE_BILL, Record
 
 _KW_BY_UNIT = {"kw": 1.0, "kva": 1.0, "hp": 0.7457}
 _KNOWN_TIER_KEYS = {"rate", "adj", "max", "unit", "sell"}
@@ -157,7 +157,7 @@ def _read_tier(
 
     unknown_keys = set(tier) - _KNOWN_TIER_KEYS
     if unknown_keys:
-        record.assumptions.append(f"Not in the bill: {min(unknown_keys)}, in a tier, is unknown.")
+        record.assumptions.append(f"{NOT_IN_THE_BILL} {min(unknown_keys)}, in a tier, is unknown.")
     return _Tier(
         price=price,
         end=end,

@@ -17,7 +17,7 @@ from fastagg import InputError
 
 from ..checks import Array
 from ..files.text import plain, quoted
-from ..files.zones import DAY, HOUR, MINUTE, describe_time, to_index
+from ..files.zones import DAY, HOUR, MINUTE, MINUTES_PER_DAY, describe_time, to_index
 from .horizon import WEEKDAY_GROUPS, WEEKDAYS, Horizon, SlotPieces, cyclic_range
 
 _BAND = re.compile(
@@ -44,7 +44,6 @@ _SUNDAY = 6
 _HOLIDAY = 7
 _N_DAY_TYPES = 8
 _DAY_TYPE_LABELS = (*WEEKDAYS, "hol")
-_MINUTES_PER_DAY = 1440
 _NO_BAND = -1
 
 _LEAST_OVERLAP = 1e-6  # minutes: a slot that reaches less far into a minute does so by rounding
@@ -179,8 +178,8 @@ def _parse_band(text: str) -> _Band:
     end = _minute_of_day(match["end_hour"], match["end_minute"])
     if start is None or end is None:
         raise _invalid_band_error(text)
-    n_minutes = (end - start) % _MINUTES_PER_DAY or _MINUTES_PER_DAY  # equal ends mean all day
-    minutes = (start + np.arange(n_minutes)) % _MINUTES_PER_DAY
+    n_minutes = (end - start) % MINUTES_PER_DAY or MINUTES_PER_DAY  # equal ends mean all day
+    minutes = (start + np.arange(n_minutes)) % MINUTES_PER_DAY
 
     months: list[int] = []
     day_types: list[int] = []
@@ -211,7 +210,7 @@ def _minute_of_day(hour_text: str | None, minute_text: str | None) -> int | None
     """Returns the minutes from midnight, up to 24:00, or None if there is no such time."""
     minute = int(minute_text or 0)
     since_midnight = 60 * int(hour_text or 0) + minute
-    return since_midnight if minute < 60 and since_midnight <= _MINUTES_PER_DAY else None
+    return since_midnight if minute < 60 and since_midnight <= MINUTES_PER_DAY else None
 
 
 def _named_day_types(word: str) -> list[int]:
@@ -242,7 +241,7 @@ def _value_table(bands: list[_Band]) -> Array:
     The bands are painted from the widest to the narrowest, and those for holidays last.
     """
     ordered = sorted(bands, key=lambda band: (band.names_holidays, -band.days[:, :_HOLIDAY].sum()))
-    band_numbers = np.full((12, _N_DAY_TYPES, _MINUTES_PER_DAY), _NO_BAND)
+    band_numbers = np.full((12, _N_DAY_TYPES, MINUTES_PER_DAY), _NO_BAND)
     for number, band in enumerate(ordered):
         months, day_types = band.days.nonzero()
         region = (months[:, None], day_types[:, None], band.minutes)

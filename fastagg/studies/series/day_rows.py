@@ -14,6 +14,7 @@ from ..files.cells import as_text, as_texts
 from ..files.sheet import Kind, Sheet
 from ..files.text import plain
 from ..files.units import watt_unit
+from ..files.zones import MINUTES_PER_DAY
 
 _TIME_IN_A_NAME = re.compile(
     r"(?<![\d:.])(?P<hour>\d\d?)[:h.](?P<minute>\d\d)(?::00)? ?(?P<half>[ap]m)?"
@@ -25,7 +26,6 @@ _PERIOD_NAME = re.compile(
     r"(?: ?\(.*\))?"  # a unit after it
 )
 _FEWEST_INTERVALS = 23  # the hours of the shortest day
-_MINUTES_PER_DAY = 1440
 # A header of times looks like data, and so may have been missed. It is sought in so many rows.
 _TOP_ROWS = 5
 
@@ -61,15 +61,15 @@ def _columns_of_times(names: list[str]) -> _IntervalColumns | None:
     distinct_minutes = set(minute_by_column.values())
     if len(distinct_minutes) < _FEWEST_INTERVALS:
         return None
-    length = _MINUTES_PER_DAY // len(distinct_minutes)
-    if distinct_minutes != set(range(0, _MINUTES_PER_DAY, length)):
+    length = MINUTES_PER_DAY // len(distinct_minutes)
+    if distinct_minutes != set(range(0, MINUTES_PER_DAY, length)):
         return None
 
     first_minute = next(iter(minute_by_column.values()))
     names_are_ends = first_minute == length  # as in 00:30, 01:00, ..., 24:00
     label_by_column = {}
     for column, minute in minute_by_column.items():
-        start = (minute - length) % _MINUTES_PER_DAY if names_are_ends else minute
+        start = (minute - length) % MINUTES_PER_DAY if names_are_ends else minute
         label_by_column[column] = f"{start // 60:02}:{start % 60:02}"
     return _IntervalColumns("Time", label_by_column)
 
@@ -85,7 +85,7 @@ def _minute_in_name(name: str) -> int | None:
         hour = hour % 12
     elif match["half"] == "pm":
         hour = hour % 12 + 12
-    return (60 * hour + int(match["minute"])) % _MINUTES_PER_DAY
+    return (60 * hour + int(match["minute"])) % MINUTES_PER_DAY
 
 
 def _columns_of_periods(names: list[str]) -> _IntervalColumns | None:

@@ -17,7 +17,7 @@ from fastagg import Game, InputError
 
 from ..checks import PERIODS, Array, one_of, positive
 from ..files.text import quoted
-from ..files.zones import DAY, HOUR, MINUTE, local_clock, to_index, to_instants
+from ..files.zones import DAY, HOUR, MINUTE, local_clock, to_index, to_instants, weekday_of
 from ..sessions.stays import Stays
 
 #: How a user gives the start or the end of some days: as a date, a time, or either in ISO form.
@@ -33,7 +33,6 @@ WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAY_GROUPS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
 
 _ALL_WEEKDAYS = tuple(range(7))
-_WEEKDAY_OF_DAY_ZERO = 3  # 1970-01-01 was a Thursday
 _ALL_SLOT_STARTS = slice(-1)  # all edges but the last
 
 # Allowances for the rounding of doubles.
@@ -50,7 +49,7 @@ class Days(NamedTuple):
 
     def on_weekday(self, clock: Array) -> Array:
         """Whether each clock time falls on a chosen weekday."""
-        return np.isin((clock // DAY + _WEEKDAY_OF_DAY_ZERO) % 7, self.weekdays)
+        return np.isin(weekday_of(clock // DAY), self.weekdays)
 
     def contains(self, clock: Array) -> Array:
         """Whether each clock time lies in the chosen days."""

@@ -12,6 +12,9 @@ from .horizon import Days, Horizon, SlotPieces
 from .mean_day import mean_day
 from .steps import MISSING_SECONDS_ALLOWED, Integrals, Steps, integrate
 
+#: Words by which the caveat on values of another year is known.
+ALIGNED_BY_WEEKDAY = "aligned by weekday"
+
 _WEEK = 7 * DAY
 _DAYS_PER_YEAR = 365.2425
 # How far apart in the year a day and its stand-in may be: a week, and a day for leap years.
@@ -145,8 +148,8 @@ def _from_another_year(steps: Steps, horizon: Horizon, year: int | None) -> _Slo
 
     years = " and ".join(map(str, np.unique(to_index(stand_ins).year)))
     caveat = (
-        f" These are from {years}, aligned by weekday: each day takes the nearest date with its "
-        f"weekday, so {describe_date(pieces.clock[0])} has the values of "
+        f" These are from {years}, {ALIGNED_BY_WEEKDAY}: each day takes the nearest date with "
+        f"its weekday, so {describe_date(pieces.clock[0])} has the values of "
         f"{describe_date(stand_ins[0])}. Holidays and weather do not match."
     )
     by_piece = steps.integrate_on_clock(stand_ins, stand_ins + pieces.seconds)

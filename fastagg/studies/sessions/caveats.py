@@ -7,6 +7,7 @@ from ..series.horizon import Horizon
 from ..settings import Settings
 from .account import Account
 from .footprint import Footprint
+from .placement import PART_OUTSIDE_THE_SPAN
 
 #: Words by which the caveat about a folded day is known.
 STACKED_DAYS = "are stacked into one day"
@@ -40,7 +41,7 @@ def _stacked_days(footprint: Footprint, horizon: Horizon, is_scaled: bool) -> li
 
 
 def _cut_stays(account: Account, footprint: Footprint) -> list[str]:
-    cut = account.rows[account.rows.reason == "part outside the span"]
+    cut = account.rows[account.rows.reason == PART_OUTSIDE_THE_SPAN]
     if cut.empty:
         return []
     lost_kwh = cut.energy_kwh.sum()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fastagg import Fleet, Grid, InputError
 
-from ..files.zones import DAY
+from ..files.zones import DAY, HOUR
 from ..in_memory import unwrapped
 from ..keys import Topic
 from ..series.horizon import Horizon, make_horizon
@@ -15,7 +15,7 @@ from ..settings import Settings, keys_of
 from .account import ADJUSTED, DROPPED, LEFT_OUT, ROW_COLUMNS, Account
 from .footprint import Footprint
 from .phase_rules import phase_column, phase_rule
-from .placement import NoSessions, place
+from .placement import OUTSIDE_THE_DAYS, NoSessions, place
 from .read import Sessions, read_sessions, stays_of
 
 _ALMOST_ONE = 0.999  # a range that ends this share of a slot after the last edge includes that edge
@@ -56,7 +56,7 @@ def common_horizon(horizons: list[Horizon]) -> Horizon:
         raise InputError("the files' times are in different zones: give the one timezone=")
     earliest = min(horizons, key=lambda horizon: horizon.edges[0])
     end = max(horizon.edges[-1] for horizon in horizons)
-    slot_seconds = 3600 * earliest.slot_hours
+    slot_seconds = HOUR * earliest.slot_hours
     edges = np.arange(earliest.edges[0], end + _ALMOST_ONE * slot_seconds, slot_seconds)
     return earliest._replace(edges=edges)
 
@@ -101,7 +101,7 @@ def place_file(
 
 
 def _account_of_an_unused_file(sessions: Sessions) -> Account:
-    left_out = sessions.table.reset_index().assign(reason="outside the chosen days")
+    left_out = sessions.table.reset_index().assign(reason=OUTSIDE_THE_DAYS)
     return Account(
         notes=sessions.notes,
         usable_rows=len(sessions.table),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fastagg import Grid, InputError
 
+from .. import random_streams
 from ..checks import Array, one_of
 from ..files.cells import as_texts
 from ..files.sheet import ColumnChoice, Sheet
@@ -36,8 +37,6 @@ _AROUND_THE_LABEL = re.compile(
     r"|(?<=\d)\W*n$"  # the neutral in L1-N
 )
 _COUNT_WORDS = re.compile(r"\b(phases|phasen|fasen|faser|number|count|anzahl|n)\b")
-
-_RANDOM_STREAM = 3  # joined to the seed, so that phases are independent of a study's other lots
 
 _DECIMAL = r"\d+(?:[.,]\d+)?"
 _FUSE = re.compile(
@@ -89,7 +88,7 @@ def assign_phases(
     phases = np.where(is_three_phase, ALL_PHASES, known_phases)
     single_phase_chargers = order[phases[order] == UNKNOWN_PHASE]
 
-    generator = np.random.default_rng([_RANDOM_STREAM, *np.ravel(seed)])
+    generator = np.random.default_rng([random_streams.PHASES, *np.ravel(seed)])
     if rule == "random":
         turns = generator.integers(3, size=len(single_phase_chargers))
     else:

@@ -26,6 +26,10 @@ from .stays import Stays
 # or 0.03 for each kWh moved.
 DEFAULT_WEIGHT = 0.002
 
+#: The reasons for which a session, or a part of one, is left out.
+OUTSIDE_THE_DAYS = "outside the chosen days"
+PART_OUTSIDE_THE_SPAN = "part outside the span"
+
 # Smaller changes than these are only rounding, and are not reported.
 _LEAST_CUT_SECONDS = 1e-3
 _LEAST_RAISED_SHARE = 1e-9
@@ -272,8 +276,8 @@ def place(
     )
     left_out = _list_changes(
         lines,
-        _Change("outside the chosen days", ~is_chosen, energy),
-        _Change("part outside the span", is_cut & (parts.energy < energy), energy - parts.energy),
+        _Change(OUTSIDE_THE_DAYS, ~is_chosen, energy),
+        _Change(PART_OUTSIDE_THE_SPAN, is_cut & (parts.energy < energy), energy - parts.energy),
     )
     return Placement(
         fleet, lines[is_chosen], horizon.labels(), adjusted, left_out, horizon.to_plain()

@@ -9,10 +9,10 @@ import numpy as np
 from fastagg import Fleet
 
 from ..checks import Array
+from ..files.zones import weekday_of
 
 # A day's stand-in is at most so many days away from it, which keeps seasons and growth.
 _NEARBY_DAYS = 14
-_WEEKDAY_OF_DAY_ZERO = 3  # 1 January 1970 was a Thursday, and Monday is 0
 _WORKING_DAYS = 5
 
 
@@ -130,6 +130,11 @@ class Pool:
         return _RowsOfDays(by_day[starts.repeat(counts) + position_in_day], counts)
 
 
+def draw_rows_evenly(random: np.random.Generator, n_rows: int, n_drawn: int) -> Array:
+    """Draws row numbers in a random order, in which no row repeats until all have been used."""
+    return np.resize(random.permutation(n_rows), n_drawn)
+
+
 def _draw_similar_days(random: np.random.Generator, days: Array) -> Array:
     """For each day of a span, a nearby day of that span that is likewise a working day or not."""
     candidates = days[:, None] + np.arange(-_NEARBY_DAYS, _NEARBY_DAYS + 1)
@@ -141,4 +146,4 @@ def _draw_similar_days(random: np.random.Generator, days: Array) -> Array:
 
 
 def _is_working_day(days: Array) -> Array:
-    return (days + _WEEKDAY_OF_DAY_ZERO) % 7 < _WORKING_DAYS
+    return weekday_of(days) < _WORKING_DAYS

@@ -17,7 +17,7 @@ from fastagg import Fleet, InputError, Players
 from ..checks import positive
 from ..files.sources import open_sheet
 from ..files.text import decode
-from ..files.zones import zone_named
+from ..files.zones import HOUR, zone_named
 from ..in_memory import Source, unwrapped
 from ..series.horizon import Horizon, make_horizon
 from ..settings import KEYS, Settings
@@ -66,14 +66,14 @@ def read_representatives(source: Source, settings: Settings) -> Representatives:
     weight = table.weight if settings.weight == KEYS["weight"].default else settings.weight
     table = table.assign(count=count, weight=weight)
 
-    n_slots = _by_slot(table, "lower").shape[1] or len(horizon.clock)
+    n_slots = _by_slot(table, "lower").shape[1] or horizon.n_slots
     if settings.dated and settings.whole_stays:
         last_departure = np.max(table.get("departure_h", 0))
         n_slots = max(n_slots, int(np.ceil(last_departure / horizon.slot_hours - _ROUNDING)))
-        edges = horizon.edges[0] + 3600 * horizon.slot_hours * np.arange(n_slots + 1)
+        edges = horizon.edges[0] + HOUR * horizon.slot_hours * np.arange(n_slots + 1)
         horizon = horizon._replace(edges=edges)
     last_arrival = np.max(table.get("arrival_h", 0))
-    if n_slots != len(horizon.clock) or last_arrival >= n_slots * horizon.slot_hours:
+    if n_slots != horizon.n_slots or last_arrival >= n_slots * horizon.slot_hours:
         raise InputError(f"{source.name} holds representatives of another horizon: {_REMEDY}")
 
     players = _as_fleet(table, horizon) if "arrival_h" in table else _as_averages(table, horizon)
@@ -131,7 +131,7 @@ def _as_fleet(table: pd.DataFrame, horizon: Horizon) -> Fleet:
         energy=table.energy_kwh,
         max_power=np.fmax(table.get("max_kw"), needed_kw),
         weight=table.weight,
-        n_slots=len(horizon.clock),
+        n_slots=horizon.n_slots,
         slot_hours=horizon.slot_hours,
         count=table["count"],
         fold=horizon.fold,

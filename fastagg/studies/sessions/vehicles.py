@@ -28,7 +28,7 @@ from .loading import PlacedFile, common_horizon, horizon_of, load_sessions, plac
 from .phase_rules import phases_of_drawn_vehicles
 from .phases import fuse_grid
 from .players import AnyPlayers, with_shortfall_price
-from .pool import Pool
+from .pool import Pool, draw_rows_evenly
 from .read import Sessions
 from .representatives import holds_representatives, read_representatives
 
@@ -168,7 +168,7 @@ def _draw_fleet(all_sessions: _Fleets, grid: Grid, settings: Settings) -> _Fleet
     pool = all_sessions.gather_pool()
     n_vehicles = whole("vehicles", settings.vehicles)
     random = np.random.default_rng([settings.seed, random_streams.VEHICLES_ON_A_GRID])
-    rows = np.resize(random.permutation(len(pool.lines)), n_vehicles)
+    rows = draw_rows_evenly(random, len(pool.lines), n_vehicles)
     vehicles = pool.vehicles.take(rows)
     vehicles = replace(
         vehicles,
