@@ -10,11 +10,21 @@ from ..in_memory import Source, unwrapped
 from ..messages import with_series_prefix
 from ..notes import Notes, per_unit
 from ..series.horizon import Horizon
+from ..series.options import SeriesKind
 from ..series.profile import read_profile
 from ..settings import SeriesReading, Settings
 
 #: What a series is for. It is also the prefix of the keys that say how its file is read.
 Role = Literal["price", "export", "base", "solar", "capacity", "measured"]
+
+_KIND_BY_ROLE: dict[Role, SeriesKind] = {
+    "price": "price",
+    "export": "price",
+    "base": "base",
+    "solar": "solar",
+    "capacity": "load",
+    "measured": "load",
+}
 
 
 class _SeriesOptions(NamedTuple):
@@ -56,12 +66,12 @@ class BuildContext:
         """(T,) a file's prices per kWh, or its power in kW. Notes how the file was read."""
         settings = self.settings
         options = _options_of(settings, role)
-        is_price = role in ("price", "export")
+        kind = _KIND_BY_ROLE[role]
         try:
-            values, description, caveat = read_profile(
+            profile = read_profile(
                 unwrapped(source),
                 self.horizon,
-                "price" if is_price else role,
+                kind,
                 self.plugged_in_by_day,
                 column=options.column,
                 unit=options.unit,
@@ -74,15 +84,14 @@ class BuildContext:
         except InputError as error:
             raise InputError(with_series_prefix(str(error), role)) from None
 
-        self.notes.assume(
-            f"{options.title}: {source.name}, {with_series_prefix(description, role)}"
-        )
+        description = with_series_prefix(profile.description, role)
+        self.notes.assume(f"{options.title}: {source.name}, {description}")
+        caveat = profile.caveat(unit=self.per("kWh") if kind == "price" else " kW")
         if caveat:
-            caveat = caveat.format(unit=self.per("kWh") if is_price else " kW")
             if options.scaled_to_peak is not None and self.horizon.fold:
-                caveat = f" Before scaling:{caveat}"  # it quotes kW as the file has them
-            self.notes.warn(f"{options.title}:{caveat}")
-        return values
+                caveat = f"Before scaling: {caveat}"  # it quotes kW as the file has them
+            self.notes.warn(f"{options.title}: {caveat}")
+        return profile.values
 
 
 def _options_of(settings: Settings, role: Role) -> _SeriesOptions:

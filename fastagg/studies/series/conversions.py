@@ -26,7 +26,7 @@ class ReadySeries(NamedTuple):
 
     steps: Steps
     unit_note: str  # a phrase such as "per MWh" or "in kW"
-    clock_note: str  # a sentence with a space before it, or ""
+    clock_note: str  # a sentence, or "" if nothing was assumed
 
 
 def in_money_per_kwh(steps: Steps, unit_name: str | None) -> Converted:
@@ -55,26 +55,30 @@ def in_kilowatts(steps: Steps, unit_name: str | None, file_unit: Unit | None) ->
 def on_the_sessions_clock(steps: Steps, horizon: Horizon) -> Converted:
     """Returns the series with `clock` as the sessions have it.
 
-    Raises `InputError` if the series has overlaps or only one time, or if only one of the two
-    sides is tied to true time and the local clock of the other is unknown.
+    If the sessions have a zone, the series is `aware`, since its times were read in that zone.
+    Raises `InputError` if the series has overlaps or only one time, or if the two clocks cannot be
+    related.
     """
     if steps.conflict:
         raise InputError(steps.conflict)
     if np.isnan(steps.length).any():
         raise InputError("the series has one time only: give a number instead")
 
-    if steps.aware and horizon.aware:
-        if horizon.zone or not horizon.has_offsets:  # the sessions' zone is known, or is UTC
-            return Converted(replace(steps, clock=local_clock(steps.start, horizon.zone)), "")
-    elif steps.aware:
-        has_a_local_clock = steps.zone or (steps.clock != steps.start).any()
-        if has_a_local_clock:
-            return Converted(
-                replace(steps, start=steps.clock, aware=False),
-                " The sessions name no zone, and are taken to be on this series' clock.",
-            )
-    elif horizon.has_offsets or not horizon.aware:  # both are written on the local clock
-        return Converted(steps, "")
+    sessions_have_a_local_clock = horizon.has_offsets or not horizon.aware
+    if not steps.aware and sessions_have_a_local_clock:
+        return Converted(steps, "")  # both are written on that clock
+
+    # Offsets of no known zone do not tell the sessions' clock at any other instant.
+    sessions_zone_is_known = horizon.aware and (horizon.zone is not None or not horizon.has_offsets)
+    if steps.aware and sessions_zone_is_known:  # which may be UTC
+        return Converted(replace(steps, clock=local_clock(steps.start, horizon.zone)), "")
+
+    series_has_a_local_clock = steps.zone is not None or (steps.clock != steps.start).any()
+    if steps.aware and not horizon.aware and series_has_a_local_clock:
+        return Converted(
+            replace(steps, start=steps.clock, aware=False),
+            "The sessions name no zone, and are taken to be on this series' clock.",
+        )
 
     of_the_series = "have offsets from UTC or are in UTC" if steps.aware else "have no zone"
     of_the_sessions = "are in UTC" if horizon.aware else "have no zone"

@@ -82,14 +82,16 @@ def stated_lengths(
     end_clock = _exclusive_ends(start_clock, end_clock)
     length = end_clock - start_clock - offset_change
     if zone is not None:
+        # A start in autumn's repeated hour keeps its written length, for its end is ambiguous too.
         possible_starts = to_instants(start_clock, zone)
         is_unambiguous = possible_starts.earlier == possible_starts.later
         length = np.where(is_unambiguous, to_instants(end_clock, zone).earlier - start, length)
 
-    # Written on a clock that changes, an interval may look an hour too short or too long.
     may_change = clocks_may_change(start_clock)
+    # In autumn, a quarter of an hour may be written as "02:45 - 02:00", an hour too short.
     length = np.where(may_change & (length <= 0), length + HOUR, length)
     if zone is None:
+        # In spring it may be written as "01:45 - 03:00". A zone has already mended that.
         is_an_hour_longer = length - HOUR == np.roll(length, 1)  # than the row before
         length = np.where(may_change & is_an_hour_longer, length - HOUR, length)
     return length

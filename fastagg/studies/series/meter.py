@@ -28,7 +28,7 @@ from .conversions import ReadySeries, in_kilowatts, on_the_sessions_clock
 from .from_sheet import TimedSheet, read_steps, value_columns
 from .horizon import Horizon
 from .netting import net_load
-from .options import SeriesOptions
+from .options import LoadKind, SeriesOptions
 from .steps import Steps
 
 _NOTHING_USED_WORDS = re.compile(
@@ -55,7 +55,7 @@ def read_meter(
     options: SeriesOptions,
     horizon: Horizon,
     *,
-    kind: str,
+    kind: LoadKind,
     unit_name: str | None,
     is_register: bool | None,
 ) -> ReadySeries:
@@ -66,10 +66,9 @@ def read_meter(
     rows : TimedSheet
     options : SeriesOptions
     horizon : Horizon
-    kind : str
-        "base" is a site's own load, in which even a lone channel of export or production counts as
-        negative, unless the user names its column. "solar" takes only the channels of production.
-        Under any other word, a lone channel is taken as it is written.
+    kind : {"base", "solar", "load"}
+        A site's own load counts even a lone channel of export as negative. Solar power takes only
+        the channels of production. For any other load, a lone channel is taken as it is written.
     unit_name : str or None
         The unit, if the user gives it.
     is_register : bool or None

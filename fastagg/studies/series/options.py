@@ -6,6 +6,16 @@ from fastagg import InputError
 
 from ..files.sheet import ColumnChoice, TimeChoice
 
+#: What a load is. All three are in kW, and differ in which channels of a meter they take.
+#:
+#: - "base" is a site's own load. Even a lone channel of export or production counts as negative,
+#:   unless the user names its column.
+#: - "solar" takes only the channels of production.
+#: - "load" is any other power, such as a capacity. A lone channel is taken as it is written.
+LoadKind = Literal["base", "solar", "load"]
+#: What a series is: a price per kWh, or a load.
+SeriesKind = Literal["price"] | LoadKind
+
 
 class SeriesOptions(NamedTuple):
     """The keywords of `read_series` that apply once its file is open. None leaves one open."""

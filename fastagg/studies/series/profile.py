@@ -14,7 +14,7 @@ from .conversions import ReadySeries, in_money_per_kwh, on_the_sessions_clock
 from .from_sheet import TimedSheet, read_steps, timed_rows, value_columns
 from .horizon import Bound, Days, Horizon, parse_end, parse_start
 from .meter import read_meter
-from .options import SeriesOptions, SeveralSeries
+from .options import SeriesKind, SeriesOptions, SeveralSeries
 from .read import SeriesWarning
 from .resample import resample
 
@@ -27,7 +27,11 @@ _STACK_LEVEL_OF_THE_USER = 4  # who calls `Placement.prices`, which calls `_prof
 class Profile(NamedTuple):
     values: Array  # (T,) in money per kWh, or in kW
     description: str  # of the unit, the days and the columns that were taken
-    caveat: str  # sentences with a space before each, and with "{unit}" after each amount
+    caveats: list[str]  # "{unit}" follows each amount
+
+    def caveat(self, unit: str) -> str:
+        """All caveats as one text, with a unit such as " kW" after each amount. It may be empty."""
+        return " ".join(self.caveats).format(unit=unit)
 
 
 class _ProfileOptions(NamedTuple):
@@ -43,7 +47,7 @@ class _ProfileOptions(NamedTuple):
 def read_profile(
     source: TableSource,
     horizon: Horizon,
-    kind: str,
+    kind: SeriesKind,
     plugged_in_by_day: Array | None = None,
     may_guess: bool = False,
     **options: Any,
@@ -54,9 +58,9 @@ def read_profile(
     ----------
     source : path or DataFrame
     horizon : Horizon
-    kind : str
-        "price" gives money per kWh, and any other word gives kW. "base" is a site's own load, and
-        "solar" is what its panels produce.
+    kind : {"price", "base", "solar", "load"}
+        "price" gives money per kWh, and the others give kW. "base" is a site's own load, "solar" is
+        what its panels produce, and "load" is any other power.
     plugged_in_by_day : (7, T) ndarray, optional
         For a folded day: the seconds that vehicles are plugged in, by the days since their arrival.
     may_guess : bool
@@ -95,10 +99,10 @@ def read_profile(
 
     clock_note = series.clock_note
     if horizon.zone and not series_options.timezone:
-        clock_note = f" Times with no zone of their own are in the sessions', {horizon.zone}."
-    reading_notes = " ".join(series.steps.notes)
-    description = f"{series.unit_note}, {resampled.source_note}.{clock_note} {reading_notes}"
-    return Profile(resampled.values, description, resampled.caveat)
+        clock_note = f"Times with no zone of their own are in the sessions', {horizon.zone}."
+    sentences = [f"{series.unit_note}, {resampled.source_note}.", clock_note, *series.steps.notes]
+    description = " ".join(sentence for sentence in sentences if sentence)
+    return Profile(resampled.values, description, resampled.caveats)
 
 
 def _days_of_the_series(horizon: Horizon, options: _ProfileOptions) -> Days:
@@ -119,7 +123,7 @@ def _days_of_the_series(horizon: Horizon, options: _ProfileOptions) -> Days:
 
 
 def _read_kind(
-    kind: str,
+    kind: SeriesKind,
     rows: TimedSheet,
     horizon: Horizon,
     series_options: SeriesOptions,

@@ -21,6 +21,11 @@ _REGISTER_WORDS = re.compile(
     r"\b[12] 8 \d\b"  # the OBIS codes 1.8.0 and 2.8.0
 )
 
+# At an exchange both meters may be read at one time. That may happen so often, and in this share of
+# the readings more.
+_SIMULTANEOUS_READINGS = 2
+_SIMULTANEOUS_SHARE = 0.01
+
 # The signs of a register.
 _MOST_FALLS_PER_RISE = 0.1  # it falls only at resets and exchanges, and by rounding
 _HIGH_START_IN_RISES = 30  # a first value above so many usual rises was counted before the file
@@ -70,9 +75,8 @@ def _true_order(time: Array, clock: Array, counts: Array, aware: bool) -> Array:
     """Sorts readings by time. With no zone, only their counts can order autumn's repeated hour."""
     if aware:
         return np.argsort(time, kind="stable")
-    is_in_repeated_hour = pd.Series(time).duplicated(keep=False).to_numpy() & clocks_may_change(
-        clock
-    )
+    shares_its_time = pd.Series(time).duplicated(keep=False).to_numpy()
+    is_in_repeated_hour = shares_its_time & clocks_may_change(clock)
     first_key = np.where(is_in_repeated_hour, time // HOUR * HOUR, time)
     second_key = np.where(is_in_repeated_hour, counts, 0.0)
     return np.lexsort((second_key, first_key))
@@ -152,15 +156,15 @@ def to_energies(register: Steps) -> Steps:
         is_put_back = (seconds <= 0) & clocks_may_change(clock[1:])
         seconds = np.where(is_put_back, seconds + HOUR, seconds)
 
-    # At an exchange both meters may be read at one time. That is allowed twice, and in 1 % more.
     is_interval = seconds > 0
-    if not is_interval.any() or (~is_interval).sum() > 2 + 0.01 * len(is_interval):
+    most_simultaneous = _SIMULTANEOUS_READINGS + _SIMULTANEOUS_SHARE * len(is_interval)
+    if not is_interval.any() or (~is_interval).sum() > most_simultaneous:
         conflict = register.conflict or "a register needs two readings or more"
         return replace(register, conflict=conflict)
     seconds = seconds[is_interval]
     start_clock = clock[:-1][is_interval]
     power = np.diff(counts)[is_interval] / seconds
-    is_broken = _count_breaks(power)
+    is_broken = _is_count_broken(power)
     energy = _mended_energy(power, seconds, is_broken, end_counts=counts[1:][is_interval])
 
     notes = list(register.notes)
@@ -189,7 +193,7 @@ def to_energies(register: Steps) -> Steps:
     )
 
 
-def _count_breaks(power: Array) -> Array:
+def _is_count_broken(power: Array) -> Array:
     """Whether the count jumps in each interval, or falls although the meter is not a net meter."""
     sizes = np.abs(power[power != 0])
     highest_usual = 0.0

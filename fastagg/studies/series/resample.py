@@ -24,7 +24,7 @@ _MOST_DAYS_APART = 8
 class Resampled(NamedTuple):
     values: Array  # (T,) the mean in each slot
     source_note: str  # a phrase for what it is the mean of, such as "as its mean day"
-    caveat: str  # sentences with a space before each, and with "{unit}" after each amount
+    caveats: list[str]  # "{unit}" follows each amount, for the caller to fill in
 
 
 class _SlotIntegrals(NamedTuple):
@@ -32,7 +32,7 @@ class _SlotIntegrals(NamedTuple):
 
     integrals: Integrals
     source_note: str
-    caveat: str = ""
+    caveats: list[str]
 
 
 def resample(
@@ -54,7 +54,7 @@ def resample(
         the series lies wholly outside the span.
     """
     steps = steps.without_repeats()
-    integrals, source_note, caveat = _integrate_over_slots(
+    integrals, source_note, caveats = _integrate_over_slots(
         steps, horizon, days, plugged_in_by_day, year
     )
     is_missing = integrals.covered < HOUR * horizon.slot_hours - MISSING_SECONDS_ALLOWED
@@ -67,7 +67,7 @@ def resample(
             f"{series_start} to {series_end}: fill any gap, choose its days with series_start= and "
             "series_end= or series_year=, or across a clock change give timezone="
         )
-    return Resampled(integrals.area / integrals.covered, source_note, caveat)
+    return Resampled(integrals.area / integrals.covered, source_note, caveats)
 
 
 def _integrate_over_slots(
@@ -75,11 +75,11 @@ def _integrate_over_slots(
 ) -> _SlotIntegrals:
     """Chooses which times of the series stand for each slot, and integrates over them."""
     if steps.is_daily_profile:
-        return _SlotIntegrals(_repeated_daily(steps, horizon), "as one day's profile")
+        return _SlotIntegrals(_repeated_daily(steps, horizon), "as one day's profile", caveats=[])
     if horizon.fold:
         folded = mean_day(steps, horizon, days, plugged_in_by_day)
         note = "as its mean day" if days == Days() else "as its mean day over the chosen days"
-        return _SlotIntegrals(folded.integrals, note, folded.caveat)
+        return _SlotIntegrals(folded.integrals, note, folded.caveats)
     if days == horizon.days:
         borrowed = _from_another_year(steps, horizon, year)
         if borrowed is not None:
@@ -111,14 +111,14 @@ def _from_the_start_on(steps: Steps, horizon: Horizon, series_start: float) -> _
     """Lays the series on a dated span, so that its clock time `series_start` begins the span."""
     shift = series_start - horizon.days.start
     slot_starts = horizon.edges[:-1]
-    caveat = ""
+    caveats = []
     if shift:
         slot_starts = to_instants(horizon.clock + shift, horizon.zone).earlier
         if shift % _WEEK:
-            caveat = " From series_start= on, its weekdays are not the sessions'."
+            caveats.append("From series_start= on, its weekdays are not the sessions'.")
     slot_ends = slot_starts + HOUR * horizon.slot_hours
     integrals = integrate(steps.start, steps.length, steps.values, slot_starts, slot_ends)
-    return _SlotIntegrals(integrals, f"from {describe_time(series_start)} on", caveat)
+    return _SlotIntegrals(integrals, f"from {describe_time(series_start)} on", caveats)
 
 
 def _from_another_year(steps: Steps, horizon: Horizon, year: int | None) -> _SlotIntegrals | None:
@@ -148,12 +148,12 @@ def _from_another_year(steps: Steps, horizon: Horizon, year: int | None) -> _Slo
 
     years = " and ".join(map(str, np.unique(to_index(stand_ins).year)))
     caveat = (
-        f" These are from {years}, {ALIGNED_BY_WEEKDAY}: each day takes the nearest date with "
+        f"These are from {years}, {ALIGNED_BY_WEEKDAY}: each day takes the nearest date with "
         f"its weekday, so {describe_date(pieces.clock[0])} has the values of "
         f"{describe_date(stand_ins[0])}. Holidays and weather do not match."
     )
     by_piece = steps.integrate_on_clock(stand_ins, stand_ins + pieces.seconds)
-    return _SlotIntegrals(_sum_by_slot(by_piece, pieces), "on the same weekdays", caveat)
+    return _SlotIntegrals(_sum_by_slot(by_piece, pieces), "on the same weekdays", [caveat])
 
 
 def align_by_weekday(clock: Array, available_days: Array) -> Array | None:

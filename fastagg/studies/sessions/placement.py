@@ -17,6 +17,7 @@ from ..files.sheet import ColumnChoice, TableSource
 from ..files.zones import DAY, HOUR, describe_time
 from ..series.bands import band_values
 from ..series.horizon import Horizon, PlainHorizon
+from ..series.options import SeriesKind
 from ..series.profile import read_profile
 from ..series.read import SeriesWarning
 from .phases import PHASE_RULES, UNKNOWN_PHASE, assign_phases
@@ -174,9 +175,9 @@ class Placement:
         """
         return self._profile(source, "load", column=column, **options)
 
-    def _profile(self, source: TableSource, kind: str, **options: Any) -> pd.Series:
+    def _profile(self, source: TableSource, kind: SeriesKind, **options: Any) -> pd.Series:
         profile = read_profile(source, self._horizon, kind, may_guess=True, **options)
-        caveat = profile.caveat.format(unit="").strip()
+        caveat = profile.caveat(unit="")
         series = pd.Series(profile.values, self.index)
         series.attrs["notes"] = (profile.description, caveat) if caveat else (profile.description,)
         # On a folded day the caveat only describes the averaging, which is what was asked for.
