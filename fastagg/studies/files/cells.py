@@ -33,7 +33,7 @@ MISSING = {
     "#n/a",
     "n/e",
     "?",
-    "\\n",
+    "\\n",  # databases write \N for null
     "<na>",
 }
 

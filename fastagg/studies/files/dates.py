@@ -123,6 +123,13 @@ class _DateColumns:
         return any(np.isin(stamps.distinct.form, forms).any() for stamps in self.columns)
 
 
+class _Proofs(NamedTuple):
+    """How many dates can be read in only one order."""
+
+    n_day_first: int
+    n_month_first: int
+
+
 class _Penalty(NamedTuple):
     """How badly an order fits. Penalties compare by their first field, and then by the second."""
 
@@ -200,29 +207,35 @@ def _best_order(dates: _DateColumns) -> DateOrder:
 def _candidate_orders(dates: _DateColumns) -> list[DateOrder]:
     """Returns the orders that the numbers above 12 leave possible, the likeliest first."""
     has_ambiguous_forms = dates.has_form(*_AMBIGUOUS_FORMS)
+    # Dotted dates nearly always have the day first, so they say nothing about the other forms.
     deciding_forms = _AMBIGUOUS_FORMS if has_ambiguous_forms else (DateForm.DOTTED,)
-    n_day_first = 0
-    n_month_first = 0
-    for stamps in dates.columns:
-        distinct = stamps.distinct
-        n_rows = np.bincount(distinct.of_row)
-        decides = np.isin(distinct.form, deciding_forms)
-        n_day_first += int(n_rows[decides & (distinct.first > 12) & (distinct.second <= 12)].sum())
-        n_month_first += int(
-            n_rows[decides & (distinct.second > 12) & (distinct.first <= 12)].sum()
-        )
+    n_day_first, n_month_first = _count_proofs(dates.columns, deciding_forms)
 
     # However short the file, one row may be mistyped in each of its columns.
     most_strays = max(_MOST_STRAY_SHARE * (n_day_first + n_month_first), len(dates.columns))
     if min(n_day_first, n_month_first) > most_strays:
+        # The file mixes both orders. Dates that fit either have the day first, or else the month.
         candidates = [DateOrder(dayfirst=None), DateOrder(dayfirst=None, swapped=True)]
     elif n_day_first == n_month_first and has_ambiguous_forms:
         candidates = [DateOrder(dayfirst=True), DateOrder(dayfirst=False)]
-    else:
+    else:  # the majority decides, and dotted dates with no majority have the day first
         candidates = [DateOrder(dayfirst=n_day_first >= n_month_first)]
     if dates.has_form(DateForm.SHORT):
         candidates.append(DateOrder(dayfirst=True, short_year_first=True))
     return candidates
+
+
+def _count_proofs(columns: Sequence[Stamps], forms: Sequence[DateForm]) -> _Proofs:
+    """Counts the dates of these forms in which just one number is above 12, and so is the day."""
+    n_day_first = 0
+    n_month_first = 0
+    for stamps in columns:
+        dates = stamps.distinct
+        n_rows = np.bincount(dates.of_row)
+        has_form = np.isin(dates.form, forms)
+        n_day_first += int(n_rows[has_form & (dates.first > 12) & (dates.second <= 12)].sum())
+        n_month_first += int(n_rows[has_form & (dates.second > 12) & (dates.first <= 12)].sum())
+    return _Proofs(n_day_first, n_month_first)
 
 
 def _penalty(dates: _DateColumns, order: DateOrder) -> _Penalty:

@@ -20,7 +20,7 @@ from .sheet import Sheet
 from .stamps import parse_stamps
 from .units import to_words
 
-_TOP_ROWS = 60  # in which the header is sought
+_TOP_ROWS = 60  # in which the header is sought; `top` holds their cells as a 2-D array of text
 
 # In this file, a *value* is a cell that holds a time or a number.
 _FEWEST_VALUES = 2  # of a row of data: a time and a number
@@ -55,7 +55,7 @@ class RawTable:
 def find_header(table: RawTable, header_pattern: str = "") -> Sheet:
     """Returns the rows of data, named by the header above them if there is one.
 
-    A table that is mostly text has no rows of values to go by. For such a table, `header_pattern`
+    The table of a grid is mostly text, and has no rows of values to go by. For it, `header_pattern`
     is a regular expression that matches the words of one cell of the header.
     """
     is_filled_row = (table.cells != "").to_numpy(bool).any(axis=1)
@@ -72,7 +72,8 @@ def find_header(table: RawTable, header_pattern: str = "") -> Sheet:
     n_values = _count_values(top)
     if n_values.max() < _FEWEST_VALUES:
         # Formulas with no saved value look like empty cells, and would be the true cause.
-        _sheet(table, [], rows, []).refuse_uncalculated(rows.index[:_TOP_ROWS])
+        unnamed_sheet = _sheet(table, names=[], cells=rows, notes=[])
+        unnamed_sheet.refuse_uncalculated(rows.index[:_TOP_ROWS])
         raise InputError(
             "no row holds a time and a number in separate columns. It must be a table with rows of "
             "data; if its columns were not recognised, give separator="
@@ -86,6 +87,7 @@ def find_header(table: RawTable, header_pattern: str = "") -> Sheet:
         return _sheet_without_header(table, rows, n_values, first_data_row)
 
     is_units_row = [all(map(_UNIT_CELL.fullmatch, row)) for row in top[:first_data_row]]
+    # Of equally full rows, the nearest to the data is the header, and the others are titles.
     header_row = _last_argmax(np.where(is_units_row, 0, n_names))
     has_units_row = header_row + 1 < first_data_row and is_units_row[header_row + 1]
     return _sheet_below_header(table, rows, top, header_row, has_units_row)

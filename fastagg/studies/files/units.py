@@ -4,7 +4,6 @@ The patterns here match *tokens*: a name in lower case, with one space between i
 "Price [EUR/MWh]" has the tokens "price ( eur / mwh )".
 """
 
-import math
 import re
 from typing import Literal, NamedTuple
 
@@ -180,7 +179,8 @@ def price_scale(name: str, median: float, highest: float, is_from_user: bool) ->
     """
     tokens = _to_tokens(name)
     unit = _match_unit(tokens)
-    money = _money_factor(tokens, unit, math.inf if is_from_user else median)
+    may_be_hundredths = is_from_user or median > _LEAST_MEDIAN_IN_HUNDREDTHS
+    money = _money_factor(tokens, unit, may_be_hundredths)
 
     if unit and unit["hours"] and not unit["time"]:
         may_be_whole_money = (
@@ -213,11 +213,11 @@ def _scale_per_energy(money: float, count: int, prefix: str) -> PriceScale:
     return PriceScale(money / (_KILO_BY_PREFIX[prefix] * count), description)
 
 
-def _money_factor(tokens: str, unit: re.Match[str] | None, median: float) -> float | None:
+def _money_factor(tokens: str, unit: re.Match[str] | None, may_be_hundredths: bool) -> float | None:
     """Returns 1 for prices in whole money, 0.01 for cents and their like, or None if unknown.
 
-    The word straight before "per kWh" is the best evidence. Any other word of the name is weaker,
-    and must agree with the `median` of the prices.
+    `unit` is the match of `_WATTS` in the tokens, if any. The word straight before "per kWh" is the
+    best evidence. Any other hint at cents is weaker, and counts only if `may_be_hundredths`.
     """
     before_unit = tokens[: unit.start("prefix")] if unit else ""
     numerator = _PER.sub("", before_unit)
@@ -228,21 +228,20 @@ def _money_factor(tokens: str, unit: re.Match[str] | None, median: float) -> flo
         if may_be_per_kwh and _ENDS_IN_CENTS_OF_A_CURRENCY.search(numerator):
             return _HUNDREDTH
         return _WHOLE_MONEY
+    # Cents per MWh are so rare that they need a slash: "ore" and "sen" are also ordinary words.
     if _ENDS_IN_A_HUNDREDTH.search(numerator) and (may_be_per_kwh or has_slash):
         return _HUNDREDTH
     if not may_be_per_kwh:  # markets quote a MWh in whole money
         return _WHOLE_MONEY
 
-    has_the_size_of_hundredths = median > _LEAST_MEDIAN_IN_HUNDREDTHS
-    ends_in_c_or_p = _ENDS_IN_C_OR_P.search(numerator) and not _ENDS_IN_A_LETTER_NAME.search(
-        numerator
-    )
+    letter_is_a_name = bool(_ENDS_IN_A_LETTER_NAME.search(numerator))  # as in "Zone C"
+    ends_in_c_or_p = bool(_ENDS_IN_C_OR_P.search(numerator)) and not letter_is_a_name
     if ends_in_c_or_p and has_slash:
         return _HUNDREDTH
     hints_at_hundredths = (
         ends_in_c_or_p or _C_OR_P_IN_BRACKETS.search(tokens) or _ANY_HUNDREDTH.search(tokens)
     )
-    if hints_at_hundredths and has_the_size_of_hundredths:
+    if hints_at_hundredths and may_be_hundredths:
         return _HUNDREDTH
     if unit and _ANY_CURRENCY.search(tokens):
         return _WHOLE_MONEY

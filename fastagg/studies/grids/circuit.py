@@ -1,7 +1,12 @@
 """Merges the parallel branches between each node and its parent into the one that a `Grid` has.
 
 The sum of parallel two-ports is again a two-port. It can be written as one ratio and one series
-admittance, with a shunt at each end, and those shunts are handed to the nodes.
+admittance, with a shunt at each end, and those shunts are handed to the nodes. With the ratio at
+the upper end, which is the parent's:
+
+    y11 = series / ratio^2 + upper shunt,    y12 = -series / ratio,    y22 = series + lower shunt
+
+A *link* is one of the net's branches between a node and its parent.
 """
 
 from dataclasses import replace
@@ -60,9 +65,8 @@ def merge_links(links: Branches, nodes: Nodes) -> MergedBranches:
     y11 = nodes.sums(node_of_link, links.y11)
     y12 = nodes.sums(node_of_link, links.y12)
     y22 = nodes.sums(node_of_link, links.y22)
-    y12[
-        ~has_parent
-    ] = -1.0  # a root has no branch, and anything but zero keeps its quotients finite
+    # A root has no branch, and anything but zero keeps its quotients finite.
+    y12[~has_parent] = -1.0
 
     # A single link has y12 = -series / ratio. The merged one keeps the sum of each of those two.
     negative_series = nodes.sums(node_of_link, links.y12 * links.ratio)
@@ -70,7 +74,8 @@ def merge_links(links: Branches, nodes: Nodes) -> MergedBranches:
     series = -y12 * ratio
     impedance = np.where(has_parent, 1 / series, 0)
     lower_shunts = np.where(has_parent, y22 - series, 0)
-    upper_shunts = nodes.sums(nodes.parent[has_parent], (y11 + y12 / ratio)[has_parent])
+    upper_shunts = y11 + y12 / ratio  # which is y11 - series / ratio^2
+    shunts_from_children = nodes.sums(nodes.parent[has_parent], upper_shunts[has_parent])
 
     limit = _limits(links, node_of_link, series, ratio)
     clock = np.zeros(len(nodes))
@@ -82,7 +87,7 @@ def merge_links(links: Branches, nodes: Nodes) -> MergedBranches:
         impedance=impedance,
         zero_impedance=_parallel_zero_impedance(links, node_of_link, nodes),
         clock=clock,
-        node_shunts=lower_shunts + upper_shunts,
+        node_shunts=lower_shunts + shunts_from_children,
         gauges=_gauges(links, node_of_link, limit, ratio, impedance),
     )
 

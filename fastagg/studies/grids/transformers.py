@@ -117,9 +117,8 @@ def _high_side_part(transformers: Elements, leakage: Array) -> Array:
 
 def _taps(transformers: Elements) -> _Taps:
     """Combines the transformer's own phase shift with the effects of its tap changers."""
-    has_tap_table = transformers.flags("tap_dependency_table") | transformers.flags(
-        "tap_dependent_impedance"
-    )
+    has_tap_table = transformers.flags("tap_dependency_table")
+    has_tap_table |= transformers.flags("tap_dependent_impedance")
     transformers.refuse(
         has_tap_table & transformers.in_service(),
         "has a tap table, which is not modelled: remove it",
@@ -164,7 +163,8 @@ def _tap_effect(transformers: Elements, changer: str) -> _TapEffect:
 def _zero_sequence(transformers: Elements, leakage: Array, shift: Array) -> _ZeroSequence:
     """Models the zero sequence by the vector group. An unknown one is taken as Dyn.
 
-    `leakage` is the positive-sequence impedance, which stands in if the net gives no other.
+    `leakage` is the positive-sequence impedance, per unit of the transformer, which stands in if
+    the net gives no other. `shift` is the phase shift in degrees.
     """
     groups = np.array(
         [re.sub(r"\d", "", group).lower() for group in transformers.texts("vector_group")], object
@@ -195,7 +195,8 @@ def _zero_sequence(transformers: Elements, leakage: Array, shift: Array) -> _Zer
         np.nan_to_num(zero_leakage - high_leakage + behind_low_winding),
         zero_leakage,
     )
-    # A `Grid` knows by an odd clock that the zero sequence does not reach the high side.
+    # A `Grid` knows by an odd clock that the zero sequence does not reach the high side. So an
+    # even one, such as that of Yyn0, is made odd, although its true shift is then 30 degrees less.
     clock = np.round(shift / 30).astype(int) % 12
     odd_clock = np.where(clock % 2 == 0, clock + 1, clock)
     return _ZeroSequence(impedance, np.where(passes_through, 0, odd_clock), ~is_known | ~is_stated)

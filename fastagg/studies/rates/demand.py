@@ -96,7 +96,8 @@ class DemandRules:
         """Returns the flat charge, and one for each period of use, with any credits apart.
 
         `around` is the (T,) power that is expected, which tiers with falling prices need.
-        `flat_surcharge` is (months, 1), and is added to each price of the flat charge.
+        `flat_surcharge` is (months, 1), and is added to each price of the flat charge. It is what a
+        kW of demand does to the bill for energy, where tiers end at so many kWh for each kW.
         """
         flat_periods = self.flat.schedule[0, months.in_year, 0]  # the same on all days and hours
         charges = [
@@ -151,16 +152,21 @@ class DemandRules:
 def _split_by_sign(
     structure: Structure, period_by_month: Array, n_days: Array, surcharge: Array | float = 0.0
 ) -> list[_SignedPrices]:
-    """Returns the positive prices of some months, and apart the negative ones, if there are any."""
+    """Returns the positive prices of some months, and apart the negative ones, if there are any.
+
+    `period_by_month` and `n_days` have an entry for each of those months, and `surcharge` is added
+    to the prices of each. A structure with one tier gives one price for each month, and no tiers.
+    """
     times_due = np.where(structure.is_daily[period_by_month], n_days[:, None], 1)
     prices = structure.prices[period_by_month] * times_due + surcharge
     ends = np.maximum.accumulate(structure.ends[period_by_month, :-1], axis=1)
+    has_several_tiers = ends.size > 0
     parts = []
     for sign in (1, -1):
         sizes = (sign * prices).clip(0)
         if not sizes.any():
             continue
-        if ends.size:
+        if has_several_tiers:
             parts.append(_SignedPrices(sign, sizes, ends))
         else:
             parts.append(_SignedPrices(sign, sizes[:, 0], tiers=()))

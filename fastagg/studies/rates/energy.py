@@ -104,23 +104,27 @@ class EnergyPrices(NamedTuple):
         """
         inner_ends = self.ends[:, :, :-1]
         rises = np.where(inner_ends < np.inf, np.diff(self.prices), 0.0)
-        ends_with_a_rise = np.where(rises != 0, inner_ends, 0)
-        first_used = (np.arange(len(is_used)), is_used.argmax(axis=1))
+        ends_with_a_rise = np.where(rises != 0, inner_ends, 0)  # the other ends change no price
+        first_used_period = is_used.argmax(axis=1)
+
+        def of_first_used(by_tier: Array) -> Array:
+            """Takes each month's first used period from a (months, periods, tiers - 1) array."""
+            return by_tier[np.arange(len(by_tier)), first_used_period]
 
         def matches_first_used(by_tier: Array) -> Array:
-            reference = by_tier[first_used][:, None]
+            reference = of_first_used(by_tier)[:, None]
             return np.isclose(by_tier, reference, rtol=0, atol=_PRICE_ROUNDING).all(axis=2)
 
-        period_fits = (
-            matches_first_used(rises)
-            & matches_first_used(ends_with_a_rise)
-            & (rises >= 0).all(axis=2)
-            & ~((self.ends_per_kw[:, :, :-1] != 0) & (rises != 0)).any(axis=2)
-        )
+        # These are (months, periods).
+        is_like_the_first = matches_first_used(rises) & matches_first_used(ends_with_a_rise)
+        never_falls = (rises >= 0).all(axis=2)
+        moves_with_demand = ((self.ends_per_kw[:, :, :-1] != 0) & (rises != 0)).any(axis=2)
+        period_fits = is_like_the_first & never_falls & ~moves_with_demand
+
         applies = (period_fits | ~is_used).all(axis=1)
-        common_rises = np.where(applies[:, None], rises[first_used], 0.0)
+        common_rises = np.where(applies[:, None], of_first_used(rises), 0.0)
         surcharges = np.pad(common_rises.cumsum(axis=1), ((0, 0), (1, 0)))
-        return CommonTiers(applies, surcharges, inner_ends[first_used])
+        return CommonTiers(applies, surcharges, of_first_used(inner_ends))
 
 
 def _nested(stated: _TierEnd, is_per_kw: Array) -> _TierEnd:

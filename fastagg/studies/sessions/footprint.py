@@ -65,13 +65,12 @@ class Footprint(NamedTuple):
         slot_seconds = HOUR * horizon.slot_hours
         full_at = arrival + HOUR * energy / power
         changes = _load_changes(arrival / slot_seconds, full_at / slot_seconds, power)
-
-        n_days = _DAYS_OF_A_STAY if horizon.fold else 0
-        slot_starts = DAY * np.arange(n_days)[:, None] + horizon.edges[:-1]
-        plugged_in = integrate(
-            local_arrival % DAY, length, power, slot_starts, slot_starts + slot_seconds
+        return cls(
+            changes=changes,
+            plugged_in_by_day=_plugged_in_by_day(local_arrival % DAY, length, horizon),
+            days=np.unique(local_arrival // DAY),
+            overlapping_kwh=energy.sum(),
         )
-        return cls(changes, plugged_in.covered, np.unique(local_arrival // DAY), energy.sum())
 
     @classmethod
     def merged(cls, parts: list[Self]) -> Self:
@@ -89,6 +88,15 @@ class Footprint(NamedTuple):
         instant = load.idxmax() * HOUR * horizon.slot_hours
         clock = local_clock(np.array([instant]), horizon.zone)[0]
         return Peak(float(load.max()), float(clock))
+
+
+def _plugged_in_by_day(arrival_time: Array, length: Array, horizon: Horizon) -> Array:
+    """Returns that field of a `Footprint`, for stays that begin so many seconds after midnight."""
+    n_days = _DAYS_OF_A_STAY if horizon.fold else 0
+    slot_starts = DAY * np.arange(n_days)[:, None] + horizon.edges[:-1]
+    slot_ends = slot_starts + HOUR * horizon.slot_hours
+    one_vehicle_each = np.ones(len(length))
+    return integrate(arrival_time, length, one_vehicle_each, slot_starts, slot_ends).area
 
 
 def _load_changes(starts: Array, ends: Array, power: Array) -> pd.Series:

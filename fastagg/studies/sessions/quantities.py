@@ -193,16 +193,16 @@ def _units_in_cells(numbers: Numbers, measure: Measure) -> _CellUnits:
 
 def _has_sensible_size(values: Array, measure: Measure, stay_hours: Array) -> bool:
     """Whether the positive values are like those of real vehicles, or there is none to judge by."""
-    counts = values > 0
+    is_judged = values > 0
     if measure == "energy":
-        counts &= stay_hours > 0
-    if not counts.any():
+        is_judged &= stay_hours > 0
+    if not is_judged.any():
         return True
     least, most = _SENSIBLE_MEDIANS[measure]
-    if not least <= np.median(values[counts]) <= most:
+    if not least <= np.median(values[is_judged]) <= most:
         return False
     if measure == "energy":
-        return bool(np.median(values[counts] / stay_hours[counts]) <= _MOST_MEAN_POWER)
+        return bool(np.median(values[is_judged] / stay_hours[is_judged]) <= _MOST_MEAN_POWER)
     return True
 
 

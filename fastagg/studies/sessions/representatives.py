@@ -66,14 +66,9 @@ def read_representatives(source: Source, settings: Settings) -> Representatives:
     weight = table.weight if settings.weight == KEYS["weight"].default else settings.weight
     table = table.assign(count=count, weight=weight)
 
-    n_slots = _by_slot(table, "lower").shape[1] or horizon.n_slots
     if settings.dated and settings.whole_stays:
-        last_departure = np.max(table.get("departure_h", 0))
-        n_slots = max(n_slots, int(np.ceil(last_departure / horizon.slot_hours - _ROUNDING)))
-        edges = horizon.edges[0] + HOUR * horizon.slot_hours * np.arange(n_slots + 1)
-        horizon = horizon._replace(edges=edges)
-    last_arrival = np.max(table.get("arrival_h", 0))
-    if n_slots != horizon.n_slots or last_arrival >= n_slots * horizon.slot_hours:
+        horizon = _lengthened_for(table, horizon)
+    if not _fits(table, horizon):
         raise InputError(f"{source.name} holds representatives of another horizon: {_REMEDY}")
 
     players = _as_fleet(table, horizon) if "arrival_h" in table else _as_averages(table, horizon)
@@ -114,6 +109,29 @@ def _horizon_of_the_settings(settings: Settings) -> Horizon:
         weekdays=settings.weekdays,
         whole_stays=False,  # the file's own departures lengthen the horizon afterwards
     )
+
+
+def _stated_slots(table: pd.DataFrame, horizon: Horizon) -> int:
+    """Averages have a column for each slot. Stays state no number, and take the horizon's."""
+    return _by_slot(table, "lower").shape[1] or horizon.n_slots
+
+
+def _lengthened_for(table: pd.DataFrame, horizon: Horizon) -> Horizon:
+    """The horizon with the slots that the file states, and enough for its stays to end in."""
+    n_slots = _stated_slots(table, horizon)
+    if "departure_h" in table:
+        last_departure_in_slots = table.departure_h.max() / horizon.slot_hours
+        n_slots = max(n_slots, int(np.ceil(last_departure_in_slots - _ROUNDING)))
+    edges = horizon.edges[0] + HOUR * horizon.slot_hours * np.arange(n_slots + 1)
+    return horizon._replace(edges=edges)
+
+
+def _fits(table: pd.DataFrame, horizon: Horizon) -> bool:
+    """Whether averages have the horizon's slots, and stays begin before its end."""
+    if _stated_slots(table, horizon) != horizon.n_slots:
+        return False
+    horizon_hours = horizon.n_slots * horizon.slot_hours
+    return "arrival_h" not in table or not (table.arrival_h >= horizon_hours).any()
 
 
 def _by_slot(table: pd.DataFrame, name: str) -> pd.DataFrame:

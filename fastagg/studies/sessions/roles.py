@@ -190,6 +190,7 @@ def _time_columns(sheet: Sheet, side: Side, choice: TimeChoice | None) -> TimeCo
     date_column = best_column(side, Kind.DATE, Kind.MIDNIGHT)
     if date_column is None:
         # A plain "Date" is the arrival's. A departure with no date comes within a day of that.
+        # On either side, the search refuses a file with several plain dates that differ.
         plain_date_column = best_column(Side.UNSAID, Kind.DATE, Kind.MIDNIGHT)
         if side is Side.START:
             date_column = plain_date_column
