@@ -11,7 +11,10 @@ from .settings import KEYS, SERIES_OPTIONS
 # A keyword, unless it is the end of a longer word or stands inside quoted text.
 _KEYWORD = re.compile(
     r"""(?<![\w'-]) (?P<name>\w+) =
-        (?: (?P<truth>True|False) | (?=(?P<value_start>['"\d\[-])) | )""",
+        (?: (?P<truth>True|False)           # as in dayfirst=True
+          | (?=(?P<value_start>['"\d\[-]))  # any other value, which stays in the text
+          |                                 # or none, as in "give timezone="
+        )""",
     re.VERBOSE,
 )
 # A reader's plain "timezone=" means the sessions' zone. It says so when it means the series'.
@@ -25,11 +28,12 @@ def with_flags_named(message: str) -> str:
 
 
 def _as_flag(keyword: re.Match[str]) -> str:
+    """Replaces one match of `_KEYWORD`. A word that is no key of a study stays as it is."""
     name = keyword["name"]
     if name not in KEYS:
         return keyword[0]
     flag = "--" + name.replace("_", "-")
-    if KEYS[name].kind is Kind.SWITCH:
+    if KEYS[name].kind is Kind.SWITCH:  # it takes no value, and messages only ask to turn one on
         return flag
     if keyword["truth"]:
         return f"{flag} {keyword['truth'].lower()}"

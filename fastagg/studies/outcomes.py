@@ -106,11 +106,12 @@ def dearest_peak_slot(equilibrium: Equilibrium) -> int:
 def shadow_charge(equilibrium: Equilibrium) -> float:
     """The money that the shadow prices of the limits would collect from the drivers.
 
-    The shadow prices of peak charges, tiers and export are left out, since the bill has those.
+    The shadow prices of peak charges, tiers and export are left out, since the bill has those. So
+    are a grid's node prices, which are no part of `shadow_price`.
     """
     game = game_of(equilibrium)
-    parts = zip(game.constraints, equilibrium.shadow_prices, strict=False)
+    parts = zip(game.constraints, equilibrium.shadow_prices, strict=True)
     of_charges = sum(price for constraint, price in parts if isinstance(constraint, Charge))
     of_limits = equilibrium.shadow_price - of_charges
-    is_real = np.abs(of_limits) > _ROUNDING * np.abs(equilibrium.shadow_price)
-    return game.slot_hours * float(equilibrium.load @ np.where(is_real, of_limits, 0.0))
+    is_above_rounding = np.abs(of_limits) > _ROUNDING * np.abs(equilibrium.shadow_price)
+    return game.slot_hours * float(equilibrium.load @ np.where(is_above_rounding, of_limits, 0.0))

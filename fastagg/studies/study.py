@@ -191,7 +191,8 @@ def _ask(question: Callable[[Setup], Answer], settings: Settings) -> StudyResult
 def _with_likely_causes(message: str, caveats: list[str]) -> str:
     """Adds caveats to the message that limits cannot be met, since no report will show them.
 
-    A doubt about the base load goes before the message, and the next caveat after it.
+    A doubt about the base load goes before the message, and one more caveat after it. The caveats
+    come in the order of their weight, and such a doubt is taken to be the first of them.
     """
     doubts = [caveat for caveat in caveats if caveat.startswith(MISREAD_BASE_LOAD)]
     later_caveats = caveats[len(doubts) :]

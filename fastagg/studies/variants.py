@@ -45,9 +45,11 @@ def name_variants(studies: Sequence[Variant], values: Mapping[str, object]) -> d
     """
     if len(values) > 1:
         raise InputError(f"{' and '.join(values)} both vary: compare the values of one at a time")
-    variants = [_Labelled(study.name, study) for study in studies]
-    for key, choices in values.items():
-        variants = _vary(studies, key, choices)
+    if values:
+        (key,) = values
+        variants = _vary(studies, key, values[key])
+    else:
+        variants = [_Labelled(study.name, study) for study in studies]
     if not 2 <= len(variants) <= _MOST_VARIANTS:
         raise InputError(
             f"a comparison takes 2 to {_MOST_VARIANTS} variants, and there are {len(variants)}: "

@@ -71,7 +71,8 @@ NO_FORESIGHT = Way(
 GIVEN_TARIFF = Way("given_tariff", "Given tariff", GREY)
 #: The equilibrium's schedules, changed so that chargers keep their minimum power.
 DISPATCHED = Way("dispatch", "With the minimum", BLUE)
-#: In draws and hosting: the equilibrium if drivers see only the tariff, so that limits may break.
+#: In draws and hosting: the equilibrium with no node prices, so that a grid's limits may break.
+#: Hosting also drops the limits on the total load, while in draws their shadow prices keep them.
 TARIFF_ALONE = Way("tariff_alone", "The tariff alone", GREEN)
 #: In hosting: the equilibrium if drivers also see the prices that keep the limits.
 NODE_PRICES = Way("node_prices", "With node prices", BLUE)

@@ -105,7 +105,7 @@ def _game_without_prices(
     outside_the_grid: Array | float = net_load
     if grid is not None and settings.fuse:
         # A main fuse is a grid of one node, and the site's other load passes through it too.
-        export_limit = grid.limit + np.zeros(context.n_slots)
+        export_limit = np.full(context.n_slots, grid.limit[0], float)
         if settings.export_limit is not None:
             export_limit += solar  # power that will be curtailed does not pass the fuse
         grid = replace(grid, base_load=np.array([net_load]), export_limit=np.array([export_limit]))

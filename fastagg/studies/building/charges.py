@@ -113,7 +113,8 @@ def _metering(context: BuildContext) -> _Metering:
     """How all peak charges measure demand, from `peak_minutes` and `peak_days`."""
     settings = context.settings
     horizon = context.horizon
-    for name, value in ("peak_days", settings.peak_days), ("ratchet", settings.ratchet):
+    keys_that_need_dates = {"peak_days": settings.peak_days, "ratchet": settings.ratchet}
+    for name, value in keys_that_need_dates.items():
         if value and horizon.fold:
             raise InputError(f"{name}= needs a calendar: give dated=True")
 

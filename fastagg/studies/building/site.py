@@ -92,7 +92,10 @@ class Site:
         return by_slot.groupby(times_of(game).tz_localize(None).to_period("M")).sum()
 
     def _additions_to_the_rate(self, outcome: Outcome, by: str | None) -> pd.DataFrame:
-        """The money for `energy`, `demand` and `export` that other settings or a design add."""
+        """The money for `energy`, `demand` and `export` that other settings or a design add.
+
+        The meter's load is billed in a game that has only those additions, and none of the rate.
+        """
         game = game_of(outcome)
         tariff = tariff_of(game)
         added_tariff = replace(tariff, intercept=tariff.intercept - self.rate_price)
@@ -103,14 +106,16 @@ class Site:
             isinstance(constraint, Export) and constraint.price is not None
             for constraint in game.constraints
         )
-        if export_has_its_own_price:  # then it does not earn the added price of import
+        if export_has_its_own_price:
+            # `added_game` has no `Export`, so it credits export at the added price of import. But
+            # export earns only its own price, which the rate has already billed.
             additions = additions.assign(export=0.0)
         return additions
 
 
 def without_players(game: Game, total_load: Array) -> Outcome:
     """An outcome with this total load under the game's prices, so that the load can be billed."""
-    nobody = Fleet(
+    nobody = Fleet(  # a game needs a player, so it gets one that takes no energy
         arrival=0,
         departure=game.slot_hours,
         energy=0,

@@ -2,7 +2,7 @@
 
 A game needs a bill that is convex in the load. Some are not, such as those with tiers that fall.
 Drivers then follow the bill's marginal prices at an expected load, and the game is solved again
-until that load is the one that results.
+until that load is the one that results. A charge holds the expected load in its field `around`.
 """
 
 from dataclasses import dataclass, replace
@@ -97,7 +97,9 @@ def read_contract(context: BuildContext, game: Game, solar: Array) -> Contract:
     has_storage = bool(settings.battery_kwh or settings.v2g_share)
     may_export = has_storage or bool(game.total_base_load.min() < 0)
     export_offsets_import = price_of_export is None and rate is None
-    tiers = energy_tiers(context, net=export_offsets_import or not may_export)
+    # With no export, net energy equals imported energy, and takes fewer unknowns to solve.
+    counts_net_energy = export_offsets_import or not may_export
+    tiers = energy_tiers(context, net=counts_net_energy)
     charges: list[Charge] = [*peak_charges(context, may_export), *tiers.charges]
 
     if settings.export_limit is not None:
@@ -154,7 +156,9 @@ def settle_terms(
         context.notes.warn(*contract.rate.doubts(load, export_price=contract.export_price))
     if not terms.charges and contract.rate is None:
         return terms
-    if not context.settings.peak_fees and _is_convex(contract, terms, game):
+    # Fees in steps are never convex. But a game takes them as slopes, so `_is_convex` cannot tell.
+    has_fees_in_steps = bool(context.settings.peak_fees)
+    if not has_fees_in_steps and _is_convex(contract, terms, game):
         return terms
 
     has_settled = False

@@ -143,7 +143,10 @@ def compare(files: tuple[str, ...], **flags: object) -> None:
 
 
 def _values_to_compare(name: str, flag_value: object) -> list[object]:
-    """The values that a flag of `compare` stands for. One value applies to every variant."""
+    """The values that a flag of `compare` stands for. One value applies to every variant.
+
+    `flag_value` has a text for each time that the flag was given.
+    """
     kind = KEYS[name].kind
     if not isinstance(flag_value, tuple):  # a switch, or `--out`
         return [flag_value]
@@ -155,6 +158,7 @@ def _values_to_compare(name: str, flag_value: object) -> list[object]:
     # A list of capacities is taken for variants here, and not for one capacity in each slot.
     if kind is Kind.NUMBER or has_plain_prices or name == "capacity":
         return [number for text in flag_value for number in parse_numbers(name, text)]
+    # Each path, word, date or list of numbers is one variant, whatever commas it has.
     return list(flag_value)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from fastagg import Game, InfeasibleError, uncontrolled
 
 from ..building.setup import Setup
+from ..building.storage import StorageCases
 from ..checks import Array, whole
 from ..outcomes import Outcome
 from ..validation import FEWEST_DRAWS
@@ -115,26 +116,39 @@ def _solve_draw(sampler: Sampler, draw: int) -> dict[Way, _Sample]:
     if cases is None:
         return {}
     game = sampler.game_with_storage(cases)
-    # Games take time to make, so one serves twice where it can.
-    if game.grid is None and not cases.has_storage:
-        plain_game = game
-    else:
-        plain_game = sampler.game_of_vehicles_alone(cases)
-
-    outcomes: dict[Way, Outcome] = {UNCONTROLLED: uncontrolled(plain_game)}
-    with contextlib.suppress(InfeasibleError):
-        if game.grid is not None and game.node_prices:
-            unpriced = replace(game, node_prices=False) if cases.has_storage else plain_game
-            outcomes[TARIFF_ALONE] = sampler.solve(unpriced)
-        outcomes[EQUILIBRIUM] = sampler.solve(game)
-
     samples = {}
-    for way, outcome in outcomes.items():
+    for way, outcome in _outcomes_of_a_draw(sampler, game, cases).items():
+        # `node_prices` is on unless the user turns it off, also if there is no grid.
         keeps_all_limits = way == EQUILIBRIUM and game.node_prices
         broken = np.zeros(0, int) if keeps_all_limits else sampler.limits.broken(outcome)
         total_load = outcome.total_load.astype(np.float32)
         samples[way] = _Sample(total_load, sampler.whole_bill(outcome), broken)
     return samples
+
+
+def _outcomes_of_a_draw(sampler: Sampler, game: Game, cases: StorageCases) -> dict[Way, Outcome]:
+    """Plug-and-charge, and those equilibria that exist. `game` has the draw's players and storage.
+
+    The tariff alone is solved only on a grid with node prices. It lacks just those prices, so the
+    limits on the total load still hold in it.
+    """
+    # Games take time to make, so one serves twice wherever it would come out the same.
+    if game.grid is None and not cases.has_storage:
+        of_vehicles_alone = game
+    else:
+        of_vehicles_alone = sampler.game_of_vehicles_alone(cases)  # it has no node prices
+
+    outcomes: dict[Way, Outcome] = {UNCONTROLLED: uncontrolled(of_vehicles_alone)}
+    # If the tariff alone is infeasible, so is the equilibrium, which has more limits to keep.
+    with contextlib.suppress(InfeasibleError):
+        if game.grid is not None and game.node_prices:
+            if cases.has_storage:
+                without_node_prices = replace(game, node_prices=False)
+            else:
+                without_node_prices = of_vehicles_alone
+            outcomes[TARIFF_ALONE] = sampler.solve(without_node_prices)
+        outcomes[EQUILIBRIUM] = sampler.solve(game)
+    return outcomes
 
 
 def _spread_of(samples: dict[int, _Sample], limits: Limits) -> Spread:

@@ -75,14 +75,17 @@ class Limits:
         return int(excess.argmax()) if excess.any() else None
 
     def blamed_by(self, error: InfeasibleError) -> int:
-        """The number of the limit that weighs most in a proof of infeasibility."""
+        """The number of the limit that weighs most in a proof of infeasibility.
+
+        A proof that involves no grid gives the capacity's number, for a ramp has none of its own.
+        """
+        # Those of the flows and then of the voltages: (2, B, T), or (2, 3, B, T) with phases.
         multipliers = error.grid_multipliers
         if self.grid is None or multipliers is None or not multipliers.any():
             return self.capacity_number
         over_slots = np.abs(multipliers).sum(axis=-1)
-        # The axes are flows or voltages, then phases, then nodes.
         over_phases = over_slots.reshape(2, -1, self.n_nodes).sum(axis=1)
-        return int(over_phases.argmax())
+        return int(over_phases.argmax())  # a flat position in (2, B) is a limit's number
 
     def _excess(self, outcome: Outcome) -> Array:
         """For each limit, by what share of itself it is exceeded at worst; zero if it holds."""

@@ -23,7 +23,7 @@ from ..sessions.players import local_fleets
 from ..sessions.pool import Pool, VehicleColumns
 from .day_errors import DayErrors, SolvedTwice, measure_errors
 
-# The days are also judged under so many tariffs that they were not fitted to. Each adds a
+# The days are also judged under so many *fresh* tariffs, which they were not fitted to. Each adds a
 # surcharge whose standard deviation is this share of the price's own. A flat price is taken to
 # vary by the last share of its mean.
 _FRESH_TARIFFS = 3
@@ -136,6 +136,16 @@ class _Stays(NamedTuple):
     vehicles: VehicleColumns
     lines: Array
     days: Array
+
+
+class _DailyFigures(NamedTuple):
+    """What the weighted days should add up to, with a column for each day."""
+
+    totals: Array  # (3, D): the day's hours, its energy and its bill
+    hours_above: Array  # (levels, D): its hours with a total load above each of `_LOAD_QUANTILES`
+
+    def stacked(self) -> Array:
+        return np.vstack([self.totals, self.hours_above])
 
 
 class DaySelector:
@@ -286,27 +296,38 @@ class DaySelector:
 
         The weighted days should give the whole span's figures, which `_daily_figures` lists. As
         there are more days than figures, each weight is also drawn towards its cluster's size.
+        `chosen` has the numbers of the days, and `days_stood_for` those sizes.
         """
-        targets = self._daily_figures(self._equilibrium).sum(axis=1)
-        importance = np.full(len(targets), _IMPORTANCE_OF_TOTALS)
-        importance[-len(_LOAD_QUANTILES) :] = _IMPORTANCE_OF_HOURS
+        whole_span = self._daily_figures(self._equilibrium)
+        targets = whole_span.stacked().sum(axis=1)
+        importance = np.append(
+            np.full(len(whole_span.totals), _IMPORTANCE_OF_TOTALS),
+            np.full(len(whole_span.hours_above), _IMPORTANCE_OF_HOURS),
+        )
         # Errors count relative to their targets. A target of zero is left out.
         scale = importance / np.where(targets != 0, np.abs(targets), np.inf)
-        figure_rows = scale[:, None] * self._daily_figures(reduced)[:, chosen]
-        # The weight of a large cluster may move further, as in a chi-squared distance.
+        figure_rows = scale[:, None] * self._daily_figures(reduced).stacked()[:, chosen]
+        # The weight of a large cluster may move further, as in a chi-squared distance. It is
+        # divided by the number of days, so that it is relative like the errors.
         pull = 1 / np.sqrt(days_stood_for * len(self._days))
         matrix = np.vstack([figure_rows, np.diag(pull)])
         weights, _residual = nnls(matrix, np.append(scale * targets, pull * days_stood_for))
         return weights
 
-    def _daily_figures(self, equilibrium: Equilibrium) -> Array:
-        """(figures, D): each day's hours, energy and bill, and its hours above each load level."""
+    def _daily_figures(self, equilibrium: Equilibrium) -> _DailyFigures:
+        """One equilibrium's figures. The levels of load are always those of the whole span."""
         true_load = self._equilibrium.total_load
         levels = np.quantile(true_load, _LOAD_QUANTILES) + _LEVEL_MARGIN * np.abs(true_load).max()
         load = equilibrium.load
-        per_hour = [np.ones(len(load)), load, load * equilibrium.price]
-        per_hour += [equilibrium.total_load > level for level in levels]
-        return self._slot_hours * np.array([self._days.sums(series) for series in per_hour])
+
+        def by_day(amounts_per_hour: list[Array]) -> Array:
+            sums = [self._days.sums(by_slot) for by_slot in amounts_per_hour]
+            return self._slot_hours * np.array(sums)
+
+        return _DailyFigures(
+            totals=by_day([np.ones(len(load)), load, load * equilibrium.price]),
+            hours_above=by_day([equilibrium.total_load > level for level in levels]),
+        )
 
 
 def _tabulate(stays: _Stays, day_weights: Array) -> pd.DataFrame:

@@ -17,7 +17,8 @@ from .answer import Answer
 
 # One in so many points of the curve lies below the least capacity, and at least one must.
 _POINTS_PER_POINT_BELOW = 4
-# "Room" is how far the least capacity lies above the peak of the base load.
+# "Room" is how far the least capacity lies above the peak of the base load. It is zero if all
+# charging fits below that peak, and negative if storage can lower it.
 # The curve begins at this share of the room, where some but not most energy goes unserved.
 _FIRST_SHARE_OF_ROOM = 0.75
 # This share of the room is added, so that the capacity need not be met to the last digit.

@@ -124,6 +124,7 @@ def find_hosting_capacity(setup: Setup) -> Answer:
 def _search_draw(
     sampler: Sampler, guesses: dict[Way, int], step: float, draw: int
 ) -> dict[Way, _Threshold]:
+    """How many of one draw's vehicles fit under each way, searched for from that way's guess."""
     return {
         way: _search(partial(_broken_limit, sampler, draw, way), guess, step)
         for way, guess in guesses.items()
@@ -171,18 +172,19 @@ def _broken_limit(sampler: Sampler, draw: int, way: Way, n_vehicles: int) -> int
     game = sampler.game_with_storage(cases)
     if way == NODE_PRICES:
         return _limit_that_no_price_keeps(sampler, game, n_vehicles)
-    unlimited = replace(
-        game,
-        constraints=[charge for charge in game.constraints if not isinstance(charge, Limit)],
-        node_prices=False,
-    )
+    # Under the tariff alone, drivers meet the charges, but no price of any limit.
+    charges = [constraint for constraint in game.constraints if not isinstance(constraint, Limit)]
+    unlimited = replace(game, constraints=charges, node_prices=False)
     return sampler.limits.most_broken(sampler.solve(unlimited))
 
 
 def _limit_that_no_price_keeps(sampler: Sampler, game: Game, n_vehicles: int) -> int | None:
     """The number of the limit that makes the game infeasible, or None if it is feasible."""
     concept = sampler.settings.concept
-    if all(isinstance(constraint, Limit) for constraint in game.constraints):
+    # Only feasibility is asked, so the game that is fastest to solve will do. But one with charges
+    # is solved as it stands: an `Export` may hold a limit too, and is priced against the tariff.
+    has_only_limits = all(isinstance(constraint, Limit) for constraint in game.constraints)
+    if has_only_limits:
         game = replace(game, tariff=Tariff(0, _EASY_SLOPE / n_vehicles))
         concept = "wardrop"
     game = replace(game, node_prices=True)

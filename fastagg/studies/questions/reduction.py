@@ -31,8 +31,8 @@ class ReducedFleet:
     table : DataFrame
         The contents of representatives.csv.
     load_error, fresh_error : float
-        The relative error of their load under the study's tariff, and at worst under others. It is
-        inf where they cannot meet the limits.
+        The relative error of their load under the study's tariff, and at worst under *fresh* ones,
+        to which they were not fitted. It is inf where they cannot meet the limits.
     flow_error : float or None
         On a grid, the same for the flows that bind.
     uncontrolled_peak_kw : float

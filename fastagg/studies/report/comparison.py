@@ -11,7 +11,7 @@ from ..outcomes import meter_load
 from ..totals import Totals
 from ..ways import BENCHMARKS, EQUILIBRIUM, UNCONTROLLED, Way, column_prefix
 from .blocks import Block, Bullets, Caveat, Columns, Folded, Group, Heading, Lead, Paragraph, Table
-from .charts.curves import Curves, load_picture
+from .charts.curves import LOAD_DESCRIPTION, Curves, load_picture
 from .charts.duration import TimedLoad, duration_picture
 from .charts.monthly_bills import MonthlyBills, months_picture
 from .charts.style import TARIFF_PRICE
@@ -91,8 +91,9 @@ class ComparisonReport:
         all_curves = {name: Curves.of(study) for name, study in studies.items()}
         first, *others = all_curves.values()
         if not all(first.has_the_slots_of(other) for other in others):
-            in_place_of_load = replace(load_picture(lambda: first), size=TALL, draw=duration.draw)
-            return {"load": in_place_of_load}
+            # A duration curve needs no common slots, so it stands in for the picture of the load.
+            stand_in = replace(duration, name="load", description=LOAD_DESCRIPTION, is_saved=True)
+            return {"load": stand_in}
 
         pictures = [load_picture(lambda: _overlaid(all_curves, loads)), duration]
         if first.times is not None:

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+LOAD_DESCRIPTION = "The total load with and without control, and the prices"
+
 _MANY_STEPS = 300  # from so many on, lines are drawn thinner
 # The width of an entry of a legend, in inches: its sample of the line, and each character.
 _LEGEND_HANDLE = 0.5
@@ -130,7 +132,7 @@ def load_picture(make_curves: Callable[[], Curves]) -> Picture:
     """The picture of the whole horizon. The curves are made only when it is drawn."""
     return Picture(
         "load",
-        "The total load with and without control, and the prices",
+        LOAD_DESCRIPTION,
         WIDE,
         lambda figure: draw_curves(make_curves(), figure),
         is_saved=True,

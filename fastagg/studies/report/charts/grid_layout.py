@@ -54,19 +54,22 @@ def _on_a_map(coordinates: Array, parent: Array, order: Array) -> Array:
 
 
 def _radial_tree(parent: Array, order: Array) -> Array:
-    """Each leaf gets an equal sector of a circle, and each node the middle of its leaves'."""
+    """Each leaf gets an equal sector of a circle, and each node the middle of its leaves'.
+
+    `order` is depth-first, so the leaves below a node come one after another in it.
+    """
     n_nodes = len(parent)
     is_root = parent < 0
     n_children = np.bincount(parent[~is_root], minlength=n_nodes)
-    leaf_count = np.where(n_children == 0, 1.0, 0.0)
+    own_leaves = np.where(n_children == 0, 1.0, 0.0)  # a leaf is its own one, and others have none
 
     leaves_before = np.empty(n_nodes)
-    leaves_before[order] = leaf_count[order].cumsum() - leaf_count[order]
-    leaves_below = leaf_count.copy()
+    leaves_before[order] = own_leaves[order].cumsum() - own_leaves[order]
+    leaves_below = own_leaves.copy()
     for node in order[::-1]:
         if not is_root[node]:
             leaves_below[parent[node]] += leaves_below[node]
-    angle = 2 * np.pi * (leaves_before + leaves_below / 2) / leaf_count.sum()
+    angle = 2 * np.pi * (leaves_before + leaves_below / 2) / own_leaves.sum()
 
     root_depth = 0 if np.count_nonzero(is_root) == 1 else 1  # several cannot share the centre
     depth = np.zeros(n_nodes)

@@ -83,7 +83,11 @@ class ResultSection(Section):
         return totals_table(self.study, columns, {title: shadow_charges})
 
     def _totals_to_show(self, charging: Charging) -> Totals:
-        """The way's totals. The given tariff's energy is what is asked for, less its unserved."""
+        """The way's totals for the table, in which energy only divides the bill per kWh.
+
+        The given tariff's energy is derived from the designed one's, as what the drivers ask for
+        less what goes unserved. That is its own energy, unless storage loses more in one of them.
+        """
         if charging.way != GIVEN_TARIFF:
             return charging.totals
         designed = self.study.totals
