@@ -174,7 +174,7 @@ def flush_batch(batch: Batch, n_blocks: int, price_pairs: Array, slope_pairs: Ar
 
     Both sums have T + 1 columns, and at least as many rows. `price_pairs[t, u]` gains factor[t] *
     factor[u] for t < u. If the batch has products, `slope_pairs[t, u]` gains factor[t] * product[u]
-    for all t and u. The batch's factors and masks are left zero.
+    for all t and u. The batch is left empty.
     """
     factors, products, _, mask_words, used_slots, by_player = batch
     n_slots = len(mask_words) // _WORDS
@@ -210,3 +210,5 @@ def flush_batch(batch: Batch, n_blocks: int, price_pairs: Array, slope_pairs: Ar
             mask_words[t * _WORDS + word] = 0
         for player in range(0, n_blocks * LANES, LANES):
             store(factors, t * STRIDE + player, 0.0)
+            if has_products:  # a fleet's next block may not write this slot
+                store(products, t * STRIDE + player, 0.0)
