@@ -12,7 +12,7 @@ import pytest
 
 import fastagg as fa
 from bench.gates import Gates
-from fastagg._model.game import data_of
+from fastagg._model.game import players_of
 from fastagg.bench._comparison import to_the_same_load
 from fastagg.bench._peers import by_piqp, potential
 from fastagg.bench._race import SAME_LOAD, loosest
@@ -96,7 +96,7 @@ def against_piqp(benchmark, smoke, gate):
         exact = ours(1e-10)
         tol = loosest(lambda tol: timed(lambda: ours(tol)), exact, within)[0]
         theirs = to_the_same_load(by_piqp, potential(game := build()), exact, within)
-        cells = np.ones(3 * data_of(game).players.shape.cells)
+        cells = np.ones(3 * players_of(game).shape.n_cells)
         calls = lambda: ours(tol), theirs, lambda: touch(cells)
         turns = [[timed(call, 0.15 * (not smoke))[0] for call in calls] for _ in range(rounds)]
         own, rival, read = np.min(turns, axis=0)

@@ -8,16 +8,16 @@ import pytest
 
 import fastagg as fa
 from bench import games
-from fastagg._model.game import data_of
-from fastagg._model.response import Signal
-from fastagg._model.tariff import fitted
+from fastagg._model.game import market_of, players_of
+from fastagg._model.market.zones import make_zones
+from fastagg._model.response import Prices
+from fastagg._model.tariff import curves_of
 from fastagg._players.threads import limit_threads
-from fastagg._results.equilibrium import signal_of
+from fastagg._results.equilibrium import state_of
 from fastagg._solvers.monitor import Monitor
 from fastagg._solvers.newton.passes import Passes
 from fastagg._solvers.newton.problem import Problem
 from fastagg._solvers.solution import Task
-from fastagg._solvers.zones import make_zones
 from fastagg.bench._timing import by_the_papers_method
 from fastagg_kernels import brucker
 from fastagg_kernels.newton import loop
@@ -63,8 +63,8 @@ def project_by_brucker(energy, lower, upper, preferred):
 
 def one_pass(game):
     """At the prices of the game's equilibrium."""
-    prices = signal_of(fa.solve(game))._replace(smoothing=0.0)
-    return partial(data_of(game).players.respond, prices, layout.JACOBIAN)
+    prices = state_of(fa.solve(game)).prices._replace(smoothing=0.0)
+    return partial(players_of(game).respond, prices, layout.JACOBIAN)
 
 
 def pass_of_players():
@@ -85,11 +85,11 @@ def packing():
 
 def newton_step():
     """From the first guess, where the master problem has the most to do."""
-    task = Task.of(data_of(GAME), False)
-    zones = make_zones(task.data, np.zeros(0, int))
+    task = Task.of(players_of(GAME), market_of(GAME), False)
+    zones = make_zones(task.market, task.players, np.zeros(0, int))
     passes = Passes(Problem(task, zones), Monitor(1e-8, 1))
     _, prices = passes.at
-    response = task.data.players.respond(Signal(prices), layout.JACOBIAN)
+    response = task.players.respond(Prices(prices), layout.JACOBIAN)
     no_typical_actions = np.zeros(0)
     no_diagonals = np.zeros((2, 0))
     sums = response.load, response.predictor, response.value, no_diagonals
@@ -103,7 +103,7 @@ def newton_step():
 def tariff():
     n_slots = 2000
     load = np.linspace(0, 2000, n_slots)
-    return partial(fitted(GAME.tariff, n_slots).evaluate, load)
+    return partial(curves_of(GAME.tariff, n_slots).at, load)
 
 
 def bruckers_search():

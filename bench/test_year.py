@@ -94,14 +94,16 @@ def test_our_factorisation_against_scipys(year, compare, gate):
     """SciPy's side is charged for a factorisation and a solve, and ours for a whole step."""
     from scipy.sparse.linalg import splu
 
-    from fastagg._model.game import data_of
-    from fastagg._results.equilibrium import signal_of
+    from fastagg._model.game import players_of
+    from fastagg._results.equilibrium import state_of
     from fastagg_kernels.response import layout
 
     game = games.site(year, np.inf, 0.002)()
     eq = fa.solve(game, "wardrop", "interior")
     wanted = layout.JACOBIAN + layout.SPARSE
-    curvature = data_of(game).players.respond(signal_of(eq)._replace(floor=1.0), wanted).curvature
+    curvature = (
+        players_of(game).respond(state_of(eq).prices._replace(regularisation=1.0), wanted).curvature
+    )
     factors = curvature.groups.to_scipy(game.n_slots)
     blocks = [
         [sp.diags_array(curvature.by_price + 500), factors.T],

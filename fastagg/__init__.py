@@ -37,7 +37,8 @@ if TYPE_CHECKING:
     from ._results.equilibrium import Equilibrium
     from ._results.outcome import uncontrolled
     from ._results.simulation import Simulation
-    from ._results.verify import Verification, verify
+    from ._results.verify.verification import Verification
+    from ._results.verify.verify import verify
     from ._solvers.infeasibility.explain import min_capacity
     from ._solvers.monitor import Progress
     from ._solvers.solve import solve
@@ -80,7 +81,8 @@ _HOMES = {
     "_results.equilibrium": "Equilibrium",
     "_results.outcome": "uncontrolled",
     "_results.simulation": "Simulation",
-    "_results.verify": "Verification verify",
+    "_results.verify.verification": "Verification",
+    "_results.verify.verify": "verify",
     "_solvers.infeasibility.explain": "min_capacity",
     "_solvers.monitor": "Progress",
     "_solvers.solve": "solve",

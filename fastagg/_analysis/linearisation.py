@@ -10,7 +10,7 @@ On a grid, loads and prices belong to the places of the zones that the binding l
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,70 +20,49 @@ from fastagg_kernels.response import layout
 
 from .._model.arrays import Array
 from .._model.energy_charges import Export
-from .._model.game import data_of
-from .._model.response import DenseCurvature, Signal
+from .._model.game import market_of, players_of
+from .._model.market.zones import Zones, make_zones
+from .._model.response import Prices
 from .._results.equilibrium import Equilibrium, multipliers_for, state_of
 from .._solvers.newton.problem import curvature_form
-from .._solvers.zones import Zones, make_zones
+from .curvature import LoadDerivatives, load_derivatives
 
 _NEAR = 1e-7  # of the mean load: this close to a breakpoint or a limit is on it
 _RIDGE = 1e-12  # of a limit's own curvature, so that dependent limits can be factorised
 
 
-class _Curvature(NamedTuple):
-    """H = D - F' F and G = E - F' P."""
-
-    d: Any
-    e: Any
-    f: Any
-    p: Any
-
-    @classmethod
-    def of(cls, curvature: Any, nash: bool) -> "_Curvature":
-        n = len(curvature.by_price)
-        if isinstance(curvature, DenseCurvature):
-            (d, e), f = map(sp.csr_array, curvature), sp.csr_array((0, n))
-            return cls(d, e * nash, f, f)
-        (d, e), groups = map(sp.diags_array, curvature[:2]), curvature.groups
-        products = groups._replace(values=curvature.products).to_scipy(n)
-        return cls(d, e * nash, groups.to_scipy(n), products * nash)
-
-    def pushed(self, price: Array, slope: Array) -> Array:
-        """-H price - G slope: how players would move, if nothing else did."""
-        return self.f.T @ (self.f @ price + self.p @ slope) - self.d @ price - self.e @ slope
-
-
-def by_place(eq: Equilibrium, signal: Signal, offsets: Array) -> Signal:
+def by_place(eq: Equilibrium, signal: Prices, offsets: Array) -> Prices:
     """The equilibrium's signal for zones whose nodes have these first places."""
     n_slots = len(eq.load)
-    prices = np.tile(signal.prices[:, :n_slots], int(offsets.max(initial=0)) // n_slots + 1)
-    if len(offsets) and data_of(eq.game).network:
+    prices = np.tile(signal.values[:, :n_slots], int(offsets.max(initial=0)) // n_slots + 1)
+    if len(offsets) and market_of(eq.game).network:
         added = eq._node_price - eq.price - eq.shadow_price
         prices[layout.PRICE, offsets[:, None] + np.arange(n_slots)] += added
-    return signal._replace(prices=prices, offsets=offsets, smoothing=0.0)
+    return signal._replace(values=prices, offsets=offsets, smoothing=0.0)
 
 
 class Linearisation:
     """Arrays that go in and out have a column for each direction."""
 
     def __init__(self, eq: Equilibrium) -> None:
-        data, state, n_slots = data_of(eq.game), state_of(eq), len(eq.load)
-        assert state.signal is not None
+        players, market = players_of(eq.game), market_of(eq.game)
+        state, n_slots = state_of(eq), len(eq.load)
+        assert state.prices is not None
         watched, of_grid = state.congestion.watched, state.congestion.multipliers
         binds = of_grid.any(axis=1) if len(watched) else watched > 0
-        self._eq, self.zones = eq, make_zones(data, watched[binds])
-        self.signal, nash = by_place(eq, state.signal, self.zones.offsets), eq.concept == "nash"
-        self.near = _NEAR * max(float(np.abs(eq.load).mean()), data.players.extent.sizes / n_slots)
-        limits, both = self.zones.limits, layout.JACOBIAN + layout.SLOPE_JACOBIAN
-        self.wanted = both + curvature_form(data.players.shape, limits)
-        self._own = _Curvature.of(data.players.respond(self.signal, self.wanted).curvature, nash)
-        below, above = (data.prices.evaluate(eq.total_load + s * self.near)[1] for s in (-1, 1))
-        own, bend = self.signal.prices[layout.SLOPE, :n_slots], np.zeros(n_slots)
-        self.bent = (below != above) & (not data.prices.curved)
+        self._eq, self.zones = eq, make_zones(market, players, watched[binds])
+        self.signal, nash = by_place(eq, state.prices, self.zones.offsets), eq.concept == "nash"
+        self.near = _NEAR * max(float(np.abs(eq.load).mean()), players.extent.total_power / n_slots)
+        limits = self.zones.limits
+        self.form = curvature_form(players.shape, limits)
+        self._own = load_derivatives(players, self.signal, state.schedules, nash, self.form)
+        below, above = (market.tariff.at(eq.total_load + s * self.near)[1] for s in (-1, 1))
+        own, bend = self.signal.values[layout.SLOPE, :n_slots], np.zeros(n_slots)
+        self.bent = (below != above) & (not market.tariff.is_smooth)
         self.resting = self.bent & (own > below) & (own < above) & nash
         self.slope = own if nash else above
-        if data.prices.curved:
-            self.slope = data.prices.evaluate(np.array(eq.total_load))[1]
+        if market.tariff.is_smooth:
+            self.slope = market.tariff.at(np.array(eq.total_load))[1]
             bend = (above - below) / (2 * self.near or 1.0)
         of_grid = of_grid[binds].ravel()[self.zones.cells]
         self.multipliers = np.append(multipliers_for(eq.game, eq), of_grid)
@@ -101,7 +80,7 @@ class Linearisation:
 
         With several zones, the total loads follow those of the places.
         """
-        (d, e, f, p), n_slots, n_places = self._own, len(bend), zones.limits.n_places
+        (d, e, f, p, m), n_slots, n_places = self._own, len(bend), zones.limits.n_places
         eye, self._n = (
             sp.eye_array(n_slots, format="csr"),
             n_places + n_slots * (n_places > n_slots),
@@ -126,11 +105,12 @@ class Linearisation:
                 [binding @ pad.T, None, None, -paying, None],
                 [total[self.resting], None, None, None, None],
                 [None, paying.T, None, None, None],
-                [f @ price + p @ slope, f @ binding.T, p @ held.T, None, -sp.eye_array(f.shape[0])],
+                [f @ price + p @ slope, f @ binding.T, p @ held.T, None, -m],
             ],
             format="csc",
         )
-        own = np.append((binding * binding) @ d.diagonal(), held @ np.abs(e.diagonal()))
+        by_price, by_slope = self._own.stiffness()
+        own = np.append((binding * binding) @ by_price, held @ by_slope)
         ridge = np.zeros(self._system.shape[0])
         ridge[self._n :][: len(own)] = _RIDGE * np.where(own > 0, own, own.max(initial=0) or 1)
         self._system.eliminate_zeros()
@@ -142,7 +122,7 @@ class Linearisation:
     def pushed(self, price: Array, slope: Array | None = None) -> Array:
         """How players would move in each place, if a tariff changed by these (T, k) alone."""
         slope = np.zeros(price.shape) if slope is None else slope
-        return self._own.pushed(self._lift @ price, self._lift @ slope)
+        return self._own.moved(self._lift @ price, self._lift @ slope)
 
     def _solve(self, added: Array, bounds: Array | None = None) -> Array:
         right = np.zeros((self._system.shape[0], added.shape[1]))
@@ -169,17 +149,17 @@ class Linearisation:
         )
         offsets = self.zones.offsets if len(self.zones.offsets) else 0 * network.parent
         places = (offsets[:, None] + np.arange(n_slots)).ravel()
-        loads = self._by_node.pushed(price[places], slope[places])
+        loads = self._by_node.moved(price[places], slope[places])
         return network.flows(loads.reshape(-1, n_slots * k)).reshape(-1, n_slots, k)
 
     @cached_property
-    def _by_node(self) -> _Curvature:
+    def _by_node(self) -> LoadDerivatives:
         """With a zone for each node."""
-        eq, wanted = self._eq, layout.JACOBIAN + layout.SLOPE_JACOBIAN + layout.SPARSE
-        given: Any = state_of(eq).signal
+        eq = self._eq
+        given: Any = state_of(eq).prices
         signal = by_place(eq, given, len(eq.load) * np.arange(len(eq._network().parent)))
-        curvature = data_of(eq.game).players.respond(signal, wanted).curvature
-        return _Curvature.of(curvature, eq.concept == "nash")
+        schedules = state_of(eq).schedules
+        return load_derivatives(players_of(eq.game), signal, schedules, eq.concept == "nash")
 
     @property
     def dependent(self) -> bool:

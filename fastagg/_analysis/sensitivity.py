@@ -13,11 +13,16 @@ from fastagg_kernels.response import layout
 from .._errors import InputError, interruptible
 from .._model.arrays import Array, numeric, read_only, require, require_finite
 from .._model.charges import Charge
-from .._model.game import Game, data_of
-from .._model.prices import BlockPrices
+from .._model.game import Game, market_of, players_of
+from .._model.market.polylines import Polylines
+from .._model.player_set import Responder
 from .._model.sizes import check_dense_size
 from .._results.equilibrium import CONCEPTS, Equilibrium
+from .curvature import load_derivatives
 from .linearisation import Linearisation
+
+_NUDGE = 1e-9  # of the largest price
+_SOLVED_NUDGE = 1e-7  # the same, where responses come from a solve and have its tolerance
 
 
 class Sensitivity:
@@ -111,13 +116,13 @@ class Sensitivity:
 
     @cached_property
     def slopes(self) -> Array:
-        eq, linear, prices = self._eq, self._linear, data_of(self._eq.game).prices
-        if not isinstance(prices, BlockPrices):
+        eq, linear, prices = self._eq, self._linear, market_of(self._eq.game).tariff
+        if not isinstance(prices, Polylines):
             raise InputError(
                 f"a {type(eq.game.tariff).__name__} has no block slopes: use `intercept`"
             )
         (first, last), total, shape = prices.blocks(), eq.total_load, eq.game.tariff.slopes.shape
-        below = linear.bent & (linear.slope == prices.evaluate(total - linear.near)[1])
+        below = linear.bent & (linear.slope == prices.at(total - linear.near).slope_below)
         side = (total + np.where(below, -1, 1) * linear.near)[:, None]
         changes = [
             np.clip(total[:, None], first, last) - np.clip(0.0, first, last),
@@ -131,7 +136,7 @@ class Sensitivity:
     @cached_property
     def limits(self) -> tuple[Array, ...]:
         game, linear, results = self._eq.game, self._linear, []
-        stops = data_of(game).limits.stops
+        stops = market_of(game).limits.stops
         signs = np.sign(linear.multipliers[linear.active])[:, None]
         for constraint, start, stop in zip(game.constraints, (0, *stops), stops, strict=False):
             given = getattr(constraint, "bound", getattr(constraint, "limit", np.zeros(0)))
@@ -151,26 +156,36 @@ class Sensitivity:
 
     def _idly_full(self) -> bool:
         """Whether a branch is full, and no limit of the grid has a price in that slot."""
-        if data_of(self._eq.game).network is None:
+        if market_of(self._eq.game).network is None:
             return False
         priced = (self._eq.phase_price != self._eq.price + self._eq.shadow_price).any(axis=(0, 1))
         return bool(((self._eq.loading.max(axis=0) > 1 - 1e-7) & ~priced).any())
 
+    def _leaving_a_bound(self) -> bool:
+        """Whether a tiny nudge of the prices, up or down, changes which cells are free."""
+        players, prices = players_of(self._eq.game), self._linear.signal
+        nudge = np.zeros(prices.values.shape)
+        pattern = np.cos(np.arange(len(prices.price)))
+        responds = isinstance(players, Responder)
+        size = _NUDGE if responds else _SOLVED_NUDGE
+        nudge[layout.PRICE] = size * np.abs(prices.price).max() * pattern
+        stiffness = []
+        for side in (1, -1):
+            nudged = prices._replace(values=prices.values + side * nudge)
+            schedules = players.schedules_at(nudged)
+            derivatives = load_derivatives(players, nudged, schedules, False, self._linear.form)
+            stiffness.append(derivatives.stiffness()[0])
+        return bool(np.abs(stiffness[0] - stiffness[1]).max() > 1e-5 * stiffness[0].max())
+
     @cached_property
     def kinks(self) -> tuple[str, ...]:
-        linear, data = self._linear, data_of(self._eq.game)
-        limits, prices = data.limits, linear.signal.prices
-        value, pattern = limits.reached(self._eq.total_load), np.cos(np.arange(prices.shape[1]))
+        linear, limits = self._linear, market_of(self._eq.game).limits
+        value = limits.reached(self._eq.total_load)
         met = (
             np.minimum(limits.high - value, value - limits.low)
             <= linear.near * limits.rows.lengths()
         )
-        nudge = np.zeros(prices.shape)
-        nudge[layout.PRICE] = 1e-9 * np.abs(prices[layout.PRICE]).max() * pattern
-        signals = (linear.signal._replace(prices=prices + side * nudge) for side in (1, -1))
-        up, down = (
-            data.players.respond(s, linear.wanted).curvature.diagonals()[0] for s in signals
-        )
+        is_weightless = linear.signal.regularisation > 0
         reasons = {
             "a limit is met, but its multiplier is zero": (
                 met & (linear.multipliers[: len(met)] == 0)
@@ -180,9 +195,8 @@ class Sensitivity:
             "a load is on a breakpoint, and can leave it to one side": (
                 linear.bent & ~linear.resting
             ).any(),
-            "a player is on the point of leaving a bound": np.abs(up - down).max()
-            > 1e-5 * up.max(),
-            "weights are about zero, so on zero slopes the load can jump": linear.signal.floor > 0,
+            "a player is on the point of leaving a bound": self._leaving_a_bound(),
+            "weights are about zero, so on zero slopes the load can jump": is_weightless,
         }
         return tuple(reason for reason, applies in reasons.items() if applies)
 

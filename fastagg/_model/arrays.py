@@ -14,7 +14,7 @@ Array = np.ndarray
 PLAYER, CELL = ("player",), ("player", "slot")  # the axes that messages name
 
 
-def numeric(name: str, value: ArrayLike, most_axes: int) -> Array:
+def numeric(name: str, value: object, most_axes: int) -> Array:
     """`value` as a real array, without a copy if it is one."""
     try:
         if isinstance(value, np.ma.MaskedArray):

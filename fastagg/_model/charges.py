@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .arrays import Array, numbered, owned, per_slot, require, require_finite
 from .constraints import Constraint
-from .peaks import PeakBuilder, Terms
+from .market.peaks import PeakBuilder, Terms
 
 
 class Charge(Constraint):

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .arrays import Array, owned, per_slot, read_only, require, require_finite
-from .limits import Limits
-from .peaks import NO_PEAKS, Peaks
+from .market.limits import Limits
+from .market.peaks import NO_PEAKS, Peaks
 from .rows import Rows
 from .sizes import MAX_DENSE_SLOTS, check_size
 from .stored import Stored

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._errors import InputError
 from .arrays import CELL, PLAYER, Array, numeric, owned, require, require_finite
 from .constraints import Constraint, as_constraints, stack_limits
-from .game import Data
+from .market.market import Market
+from .market.polylines import Polylines
 from .sizes import check_size
 from .stored import Stored
 
@@ -56,6 +57,9 @@ class CustomGame(Stored):
     constraints: Sequence[Constraint] = ()
     count: Any = None
 
+    if TYPE_CHECKING:
+        _market: Market = field(init=False)
+
     def __post_init__(self) -> None:
         for name in ("project", "own_gradient", "load_gradient"):
             if not callable(getattr(self, name)):
@@ -74,12 +78,12 @@ class CustomGame(Stored):
                 f"count has {count.size} values: give one for each of {len(start)} players"
             )
         constraints, n_slots = as_constraints(self.constraints), start.shape[1]
-        nobody: Any = None
+        limits = stack_limits(constraints, n_slots)
         self._set(
             start=start,
             constraints=constraints,
             count=None if self.count is None else count,
-            _data=Data(nobody, nobody, stack_limits(constraints, n_slots), np.zeros(n_slots)),
+            _market=Market(Polylines.free(n_slots), limits, np.zeros(n_slots)),
         )
 
     @property

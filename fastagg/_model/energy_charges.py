@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .arrays import Array, owned, per_slot, positive, require, require_finite
 from .charges import Charge, Tiers, check_labels, labels_of, not_negative
-from .peaks import PeakBuilder, Peaks, Terms
+from .market.peaks import PeakBuilder, Peaks, Terms
 from .rows import Rows
 
 

@@ -4,41 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .arrays import Array, owned, per_slot, read_only, require_finite
+from .base_players import BasePlayers
 from .charges import Charge
 from .constraints import Constraint, as_constraints, stack_limits
+from .extent import Shape
 from .grid import Grid
-from .grid_network import network_of
-from .limits import Limits
-from .network import FLOW, Network
-from .player_set import PlayerSet, Responder, set_of
-from .prices import Prices
+from .market.grid_network import network_of
+from .market.market import Market
+from .market.network import FLOW, Network
+from .player_set import PlayerSet
 from .sizes import check_grid_size, check_size
 from .stored import Stored
-from .tariff import BaseTariff, fitted
+from .tariff import BaseTariff, curves_of
 from .times import as_times
-from .union import Union
+from .union import union
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-class Data(NamedTuple):
-    """A game as the rest of the library reads it, with everything spelled out for each slot."""
-
-    players: PlayerSet  # with the nodes of the network
-    prices: Prices
-    limits: Limits
-    base: Array  # with the grid's
-    network: Network | None = None
-
-    def check_nash(self) -> None:
-        self.prices.check_nash(self.players.extent, self.base)
+class HasMarket(Protocol):
+    @property
+    def _market(self) -> Market: ...
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Game(Stored):
     """An aggregative game with coupling constraints. `dataclasses.replace` makes variants of it.
 
@@ -69,50 +66,79 @@ class Game(Stored):
     array([5., 5.])
     """
 
-    players: Any
+    players: BasePlayers | Sequence[BasePlayers]
     tariff: BaseTariff
-    constraints: Sequence[Constraint] = ()
-    base_load: Any = 0.0
-    grid: Grid | None = field(default=None, kw_only=True)
-    times: Any = field(default=None, kw_only=True)
-    node_prices: bool = field(default=True, kw_only=True)
+    constraints: Sequence[Constraint]
+    base_load: Array
+    grid: Grid | None = field(kw_only=True)
+    times: pd.Index | None = field(kw_only=True)
+    node_prices: bool = field(kw_only=True)
 
-    def __post_init__(self) -> None:
-        listed = isinstance(self.players, list | tuple)
-        given = tuple(self.players) if listed else (self.players,)
-        parts = list(map(set_of, given))
-        if not parts or not all(isinstance(part, Responder) for part in parts):
-            raise InputError(
-                f"players is {self.players!r:.60}: give Players, Fleet, Storage or Distributed, "
-                "or a list of them"
-            )
-        players = parts[0] if len(parts) == 1 else Union(parts)
-        n_slots, constraints = players.shape.n_slots, as_constraints(self.constraints)
-        prices, base_load = fitted(self.tariff, n_slots), owned("base_load", self.base_load, 1)
+    if TYPE_CHECKING:
+        _player_set: PlayerSet = field(init=False)  # with the nodes of the network
+        _market: Market = field(init=False)
+        _network: Network | None = field(init=False)  # also of a grid that is only measured
+
+    def __init__(
+        self,
+        players: BasePlayers | Sequence[BasePlayers],
+        tariff: BaseTariff,
+        constraints: Constraint | Sequence[Constraint] | None = (),
+        base_load: ArrayLike = 0.0,
+        *,
+        grid: Grid | None = None,
+        times: pd.Index | pd.Timestamp | str | None = None,
+        node_prices: bool = True,
+    ) -> None:
+        kinds = _checked_players(players)
+        player_set = union([kind._players for kind in kinds])
+        shape = player_set.shape
+        constraints = as_constraints(constraints)
+        curves = curves_of(tariff, shape.n_slots)
+        base_load = owned("base_load", base_load, 1)
         require_finite("base_load", base_load, ("slot",))
-        at_no_load = price_at_no_load(prices, constraints, n_slots)
-        limits = stack_limits(constraints, n_slots, players.shape.slot_hours, at_no_load)
-        base, network = per_slot("base_load", base_load, n_slots), None
-        if self.grid is not None:
-            network = network_of(self.grid, n_slots, phased := players.shape.phased)
-            _check_nodes(players.shape.nodes, len(self.grid), phased)
-            players = players.on_phases(len(self.grid)) if phased else players
-            base += network.bands[FLOW].base[network.parent < 0].sum(axis=0)
-        if self.times is not None:
-            self._set(times=as_times(self.times, n_slots, players.shape.slot_hours))
-        self._set(players=given if listed else given[0], constraints=constraints)
-        data = Data(players, prices, limits, base, network if self.node_prices else None)
-        self._set(base_load=base_load, _data=data, _network=network)
+
+        price_at_no_load = None
+        if any(isinstance(constraint, Charge) for constraint in constraints):
+            price_at_no_load = curves.at(np.zeros(shape.n_slots)).price
+        limits = stack_limits(constraints, shape.n_slots, shape.slot_hours, price_at_no_load)
+
+        total_base_load = per_slot("base_load", base_load, shape.n_slots)
+        network = None
+        if grid is not None:
+            network = network_of(grid, shape.n_slots, shape.phased)
+            _check_nodes(shape, len(grid))
+            if shape.phased:
+                player_set = player_set.on_phases(len(grid))
+            total_base_load += network.bands[FLOW].base[network.parent < 0].sum(axis=0)
+
+        self._set(
+            players=kinds if isinstance(players, list | tuple) else players,
+            tariff=tariff,
+            constraints=constraints,
+            base_load=base_load,
+            grid=grid,
+            times=None if times is None else as_times(times, shape.n_slots, shape.slot_hours),
+            node_prices=node_prices,
+            _player_set=player_set,
+            _market=Market(curves, limits, total_base_load, network if node_prices else None),
+            _network=network,
+        )
 
     @property
     def n_slots(self) -> int:
         """T, the number of slots."""
-        return data_of(self).players.shape.n_slots
+        return self._player_set.shape.n_slots
+
+    @property
+    def slot_hours(self) -> float:
+        """The length of a slot."""
+        return self._player_set.shape.slot_hours
 
     @property
     def total_base_load(self) -> Array:
         """(T,) all the load that is not the players', in kW: `base_load`, and the grid's."""
-        return read_only(data_of(self).base.copy())
+        return read_only(self._market.base_load.copy())
 
     @staticmethod
     def check_size(n_slots: int, *, n_nodes: int = 1) -> None:
@@ -120,46 +146,56 @@ class Game(Stored):
         check_size(1, n_slots)
         check_grid_size(n_nodes, n_slots)
 
-    @property
-    def slot_hours(self) -> float:
-        """The length of a slot."""
-        return data_of(self).players.shape.slot_hours
 
-
-def price_at_no_load(prices: Prices, constraints: Sequence[Constraint], n_slots: int) -> Any:
-    """None if no charge could need it."""
-    charged = any(isinstance(own, Charge) for own in constraints)
-    return prices.evaluate(np.zeros(n_slots))[0] if charged else None
-
-
-def _check_nodes(nodes: tuple[int, int], n_nodes: int, phased: bool) -> None:
-    """A grid of one node is a site's main fuse, and players with phases need not name it."""
-    if nodes[0] < 0 and not (phased and n_nodes == 1):
-        raise InputError("the game has a grid, and some players have no node: give each set node=")
-    if nodes[1] >= n_nodes:
+def _checked_players(players: object) -> tuple[BasePlayers, ...]:
+    kinds = tuple(players) if isinstance(players, list | tuple) else (players,)
+    if not kinds or not all(isinstance(kind, BasePlayers) for kind in kinds):
         raise InputError(
-            f"node is {nodes[1]} for some player, and the grid's nodes are 0 to {n_nodes - 1}: "
+            f"players is {players!r:.60}: give Players, Fleet, Storage or Distributed, or a list "
+            "of them"
+        )
+    return kinds
+
+
+def _check_nodes(shape: Shape, n_nodes: int) -> None:
+    lowest, highest = shape.nodes
+    is_a_fuse = shape.phased and n_nodes == 1  # players need not name the only node
+    if lowest < 0 and not is_a_fuse:
+        raise InputError("the game has a grid, and some players have no node: give each set node=")
+    if highest >= n_nodes:
+        raise InputError(
+            f"node is {highest} for some player, and the grid's nodes are 0 to {n_nodes - 1}: "
             "grid.locate(buses) gives the nodes of a source's buses"
         )
 
 
-def data_of(game: Any) -> Data:
-    """Of a `Game`; or of a `CustomGame`, whose players and prices are None."""
-    return game._data
+def players_of(game: Game) -> PlayerSet:
+    """All of a game's players as one set."""
+    return game._player_set
 
 
-def grid_network(game: Any) -> Network | None:
-    """Also where it is only measured, and so is no part of the game's `Data`."""
-    return getattr(game, "_network", None)
+def market_of(game: HasMarket) -> Market:
+    """Of a `Game`; or of a `CustomGame`, whose tariff is free and whose base load is zero."""
+    return game._market
 
 
-def require_game(game: Any, user: str, grid: bool = True) -> Data:
-    """`grid` says whether the `user` can take one."""
+def network_behind(game: HasMarket) -> Network | None:
+    """A game's grid as a network, also where it is only measured and so no part of the market."""
+    return game._network if isinstance(game, Game) else None
+
+
+def kinds_of(game: Game) -> tuple[BasePlayers, ...]:
+    """A game's players as they were given, one object for each set."""
+    return (game.players,) if isinstance(game.players, BasePlayers) else tuple(game.players)
+
+
+def check_nash(game: Game) -> None:
+    """Refuses a game in which some player's cost is not convex."""
+    game._market.tariff.check_nash(game._player_set.extent, game._market.base_load)
+
+
+def require_game(game: object, user: str) -> Game:
+    """`user` names the function that was given it."""
     if not isinstance(game, Game):
         raise InputError(f"game is a {type(game).__name__}: {user} takes a Game")
-    if game.grid is not None and not grid:
-        raise InputError(
-            f"{user} cannot take a grid: use dataclasses.replace(game, grid=None), if the total "
-            "load alone will do"
-        )
-    return data_of(game)
+    return game

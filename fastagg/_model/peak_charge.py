@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .arrays import Array, owned, per_slot, require, whole
 from .charges import Charge, Tiers, by_period, check_labels, labels_of, not_negative
-from .peaks import PeakBuilder, Peaks, Terms
+from .market.peaks import PeakBuilder, Peaks, Terms
 from .rows import Rows
 
 _LOOKBACK = 11  # periods; with months, a ratchet then spans a year

@@ -10,7 +10,7 @@ from typing import Any
 
 from .._errors import InputError
 
-FORMAT_VERSION = 3  # each version adds arguments that have defaults, so none needs a migration
+FORMAT_VERSION = 4  # each version only adds to the last, so none needs a migration
 
 
 def restore(version: int, name: str, arguments: dict[str, Any]) -> Any:

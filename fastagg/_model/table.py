@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Array
+from .schedules import Schedules
 
 
 class Table(NamedTuple):
@@ -32,7 +33,13 @@ class Window(NamedTuple):
     rows: Array
     slots: Array | None  # (rows, width), each slot at most once in a row; None for all slots
     table: Table
-    actions: Any
+    actions: Array = np.zeros((0, 0))  # (rows, width), once `with_actions` has filled them in
+
+    def with_actions(self, schedules: Schedules) -> "Window":
+        """With the powers of these rows, from the schedules of their whole set."""
+        ours = schedules.take(self.rows)
+        actions = ours.dense() if self.slots is None else ours.in_slots(self.slots)
+        return self._replace(actions=actions)
 
     def gather(self, values: Array) -> Array:
         """From (..., T) to (..., rows, width), or something that broadcasts to that."""

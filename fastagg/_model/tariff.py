@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .arrays import Array, common_length, numeric, owned, require, require_finite
-from .curved_prices import PowerPrices, SmoothPrices
-from .prices import BlockPrices, Prices, spelled_out
+from .market.curves import PriceCurves, spelled_out
+from .market.polylines import Polylines
+from .market.smooth import FunctionCurves, PowerCurves
 from .stored import Stored
 
 _SLOT = ("slot",)
@@ -21,25 +22,30 @@ _SLOT = ("slot",)
 
 class BaseTariff(Stored, ABC):
     @abstractmethod
-    def _fit(self, n_slots: int) -> Prices: ...
+    def _curves(self, n_slots: int) -> PriceCurves:
+        """The tariff as a market holds it."""
 
     def price(self, load: ArrayLike) -> Array:
         """The price of each slot at these total loads, (T,)."""
-        return self._at(load)[0]
+        loads = _checked_loads(load)
+        return self._curves(len(loads)).at(loads).price
 
     def potential(self, load: ArrayLike) -> Array:
         """The integral of each slot's price from zero to its total load, (T,)."""
-        return self._at(load)[3]
+        loads = _checked_loads(load)
+        return self._curves(len(loads)).potential(loads)
 
     def subgradient(self, load: ArrayLike) -> tuple[Array, Array]:
         """The slopes just below and just above each slot's total load."""
-        values = self._at(load)
-        return values[1], values[2]
+        loads = _checked_loads(load)
+        points = self._curves(len(loads)).at(loads)
+        return points.slope_below.copy(), points.slope_above
 
-    def _at(self, load: ArrayLike) -> Array:
-        loads = np.array(numeric("load", load, 1), dtype=np.float64, ndmin=1)
-        require_finite("load", loads, ("slot",))
-        return self._fit(len(loads)).evaluate(loads)
+
+def _checked_loads(load: ArrayLike) -> Array:
+    loads = np.array(numeric("load", load, 1), dtype=np.float64, ndmin=1)
+    require_finite("load", loads, _SLOT)
+    return loads
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -97,9 +103,9 @@ class Tariff(BaseTariff):
         common_length("slots", lengths)
         self._set(intercept=level, slopes=rates, breakpoints=edges)
 
-    def _fit(self, n_slots: int) -> Prices:
+    def _curves(self, n_slots: int) -> PriceCurves:
         blocks = self.slopes.shape[-1]
-        return BlockPrices(
+        return Polylines(
             spelled_out("intercept", self.intercept, (n_slots,)),
             spelled_out("slopes", self.slopes, (n_slots, blocks)),
             spelled_out("breakpoints", self.breakpoints, (n_slots, blocks - 1)),
@@ -141,8 +147,8 @@ class PowerTariff(BaseTariff):
         )
         require(self.exponent > 0, "exponent", self.exponent, "it must be positive", _SLOT)
 
-    def _fit(self, n_slots: int) -> Prices:
-        return PowerPrices(
+    def _curves(self, n_slots: int) -> PriceCurves:
+        return PowerCurves(
             *(spelled_out(*given, (n_slots,)) for given in self._arguments().items())
         )
 
@@ -179,25 +185,15 @@ class SmoothTariff(BaseTariff):
         self._set(intercept=owned("intercept", self.intercept, 1))
         require_finite("intercept", self.intercept, _SLOT)
 
-    def _fit(self, n_slots: int) -> Prices:
+    def _curves(self, n_slots: int) -> PriceCurves:
         intercept = spelled_out("intercept", self.intercept, (n_slots,))
-        return SmoothPrices(self.function, self.derivative, intercept)
-
-    def potential(self, load: ArrayLike) -> Array:
-        """The integral of each slot's price from zero to its total load, by Gauss's rule."""
-        nodes, weights = np.polynomial.legendre.leggauss(48)
-        loads = np.atleast_1d(numeric("load", load, 1))
-        return (
-            0.5
-            * loads
-            * (weights @ np.array([self.price(0.5 * (1 + node) * loads) for node in nodes]))
-        )
+        return FunctionCurves(self.function, self.derivative, intercept)
 
 
-def fitted(tariff: Any, n_slots: int) -> Prices:
-    if not isinstance(tariff, BaseTariff | Prices):
+def curves_of(tariff: object, n_slots: int) -> PriceCurves:
+    if not isinstance(tariff, BaseTariff):
         raise InputError(f"tariff is {tariff!r:.60}: give a Tariff, PowerTariff or SmoothTariff")
-    return tariff if isinstance(tariff, Prices) else tariff._fit(n_slots)
+    return tariff._curves(n_slots)
 
 
 def with_surcharge(tariff: Any, surcharge: Array) -> BaseTariff:

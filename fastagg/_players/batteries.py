@@ -38,10 +38,10 @@ class Batteries:
         """
         terms = players.terms(request.prices)
         shortfall_prices = players.shortfall_prices(request.prices)
-        prices = request.prices.prices
+        prices = request.prices.values
         n_rows = len(players)
         n_slots = players.shape.n_slots
-        blocks_per_chunk = max(CHUNK_CELLS * n_rows // (LANES * players.shape.cells), 1)
+        blocks_per_chunk = max(CHUNK_CELLS * n_rows // (LANES * players.shape.n_cells), 1)
         value = 0.0
         for first_block in range(0, len(players.rows), blocks_per_chunk):
             blocks = slice(first_block, first_block + blocks_per_chunk)

@@ -17,8 +17,11 @@ from fastagg_kernels.response.regularisation import Terms
 from fastagg_kernels.simd.lanes import LANES
 
 from .._model.arrays import Array, read_only
-from .._model.player_set import Cells, Memory, PlayerSet, Responder
-from .._model.response import Response, Signal
+from .._model.energy_cells import EnergyPlayers
+from .._model.energy_set import EnergySet
+from .._model.player_set import Memory, Responder, recalled
+from .._model.response import Prices, Response
+from .._model.schedules import Schedules
 from .blocks import read_column
 from .dense_pass import ALL_BLOCKS, NOTHING, run_dense_pass
 from .options import ALL_ROWS, Arguments, Options, RowIndex
@@ -44,7 +47,7 @@ class Spans(NamedTuple):
     length: Array
 
 
-class Blocked(PlayerSet):
+class Blocked(EnergySet):
     """Players who are stored in the blocks of `fastagg_kernels.response.layout`.
 
     A set may store its rows in another order than the caller's. A method whose name or docstring
@@ -92,12 +95,18 @@ class Blocked(PlayerSet):
         """The same in the caller's order."""
         return self.stored_column(field)
 
-    def stored_windows(self) -> Spans:
+    def stored_spans(self) -> Spans:
         """Of each stored row: its first slot, and how many slots it touches."""
         return Spans(np.zeros(len(self), np.int64), np.full(len(self), self.shape.n_slots))
 
-    def counts_and_energy(self) -> Array:
-        return np.array([self.column(layout.COUNT), self.column(layout.ENERGY)])
+    def counts(self) -> Array:
+        return self.column(layout.COUNT)
+
+    def energies(self) -> Array:
+        return self.column(layout.ENERGY)
+
+    def nodes(self) -> Array:
+        return self.in_callers_order(self.options.nodes_or_zero(len(self)))
 
     def __reduce__(self) -> tuple[Callable[[Arguments], Self], tuple[Arguments]]:
         return self.restore, (self.arguments(),)
@@ -126,28 +135,28 @@ class Blocked(PlayerSet):
 
     # Answering prices.
 
-    def respond(self, prices: Signal, wanted: int, memory: Memory | None = None) -> Response:
+    def respond(self, prices: Prices, wanted: int, memory: Memory | None = None) -> Response:
         if self.shape.storage:  # its kernels have no use for a memory
             memory = None
         if wanted & layout.SPARSE:
             if memory is None:
                 return self._sparse_pass(prices, wanted, None)
-            if id(self) not in memory:
-                memory[id(self)] = KeptAnswers(len(self), self.shape.cells)
-            return self._sparse_pass(prices, wanted, memory[id(self)])
+            kept = recalled(memory, self, KeptAnswers, len(self), self.shape.n_cells)
+            return self._sparse_pass(prices, wanted, kept)
         if memory is None:
             return self.dense_pass(prices, wanted)
-        if id(self) not in memory:
-            memory[id(self)] = Screen(len(self.rows), self.shape.n_slots)
-        return memory[id(self)].respond(self.dense_pass, prices, wanted)
+        screen = recalled(memory, self, Screen, len(self.rows), self.shape.n_slots)
+        return screen.respond(self.dense_pass, prices, wanted)
 
-    def terms(self, prices: Signal) -> Terms:
+    def terms(self, prices: Prices) -> Terms:
         """What the kernels are told besides the prices themselves."""
-        return Terms(self.shape.slot_hours, prices.scale, prices.floor, prices.smoothing)
+        return Terms(
+            self.shape.slot_hours, prices.weight_factor, prices.regularisation, prices.smoothing
+        )
 
     def dense_pass(
         self,
-        prices: Signal,
+        prices: Prices,
         wanted: int,
         *,
         listed: Array = ALL_BLOCKS,
@@ -164,16 +173,16 @@ class Blocked(PlayerSet):
         n_slots = self.shape.n_slots
         n_blocks = len(listed) if len(listed) > 0 else len(self.rows)
         players = self.rows, self.cells, listed
-        arguments = *players, prices.prices, self.terms(prices), wanted, guesses, margins, actions
+        arguments = *players, prices.values, self.terms(prices), wanted, guesses, margins, actions
         n_chunks = count_chunks(n_blocks, n_slots)
         return run_dense_pass(dense_pass.answer, arguments, n_chunks, n_slots, wanted)
 
-    def _sparse_pass(self, prices: Signal, wanted: int, kept: KeptAnswers | None) -> Response:
+    def _sparse_pass(self, prices: Prices, wanted: int, kept: KeptAnswers | None) -> Response:
         # Every cell may be free, and a kernel may write one entry past a player's last.
-        most_entries = self.shape.cells + len(self) if wanted & layout.JACOBIAN else 0
+        most_entries = self.shape.n_cells + len(self) if wanted & layout.JACOBIAN else 0
         # A storage has a group for each stretch between two of its limits.
         most_groups = most_entries if self.shape.storage else len(self)
-        out = groups.new_output(prices.prices.shape[1], most_groups, most_entries, wanted)
+        out = groups.new_output(prices.values.shape[1], most_groups, most_entries, wanted)
         request = Request(prices, wanted, self._offsets(prices.offsets), kept)
         value = self.add_responses(request, out)
         return response_from(out, value)
@@ -185,17 +194,17 @@ class Blocked(PlayerSet):
         players = sparse_pass.Players(self.rows, self.cells, request.offsets, shortfall_prices)
         memory = kernel_memory(request, len(self))
         return sparse_pass.answer(
-            players, prices.prices, self.terms(prices), request.wanted, memory, request.actions, out
+            players, prices.values, self.terms(prices), request.wanted, memory, request.actions, out
         )
 
-    def shortfall_prices(self, prices: Signal) -> Array:
+    def shortfall_prices(self, prices: Prices) -> Array:
         """For each stored row, the price at which it rather goes short; empty if none may."""
         true_prices = self.options.shortfall_price
-        if true_prices is None or prices.shortfall == np.inf:
+        if true_prices is None or prices.shortfall_factor == np.inf:
             return NOTHING
         # Those who may not go short keep their inf, even if the factor is zero.
         scaled = true_prices.copy()
-        np.multiply(true_prices, prices.shortfall, out=scaled, where=true_prices < np.inf)
+        np.multiply(true_prices, prices.shortfall_factor, out=scaled, where=true_prices < np.inf)
         return scaled
 
     def _offsets(self, offsets_by_node: Array) -> Array:
@@ -215,7 +224,7 @@ class Blocked(PlayerSet):
         )
         return load_range
 
-    def node_loads(self, prices: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
+    def node_loads_at(self, prices: Prices, n_nodes: int, memory: Memory | None = None) -> Array:
         n_slots = self.shape.n_slots
         nodes = self.options.nodes_or_zero(len(self))
         price_offsets = prices.offsets[nodes] if len(prices.offsets) > 0 else np.zeros_like(nodes)
@@ -228,52 +237,45 @@ class Blocked(PlayerSet):
         self.add_responses(Request(prices, 0, offsets, kept), out)
         return loads.reshape(n_nodes, n_slots)
 
-    def suits_dense_pass(self, prices: Signal) -> bool:
+    def suits_dense_pass(self, prices: Prices) -> bool:
         """Whether the dense pass can give the response to these prices."""
         return self.shape.conserving and len(prices.offsets) == 0
 
-    def cell_actions(self, prices: Signal) -> Array:
+    def cell_actions(self, prices: Prices) -> Array:
         """The best powers in each stored row's own slots, one row after another."""
-        powers = np.empty(self.shape.cells)
-        out = groups.new_output(prices.prices.shape[1], 0, 0, 0)
+        powers = np.empty(self.shape.n_cells)
+        out = groups.new_output(prices.values.shape[1], 0, 0, 0)
         self.add_responses(Request(prices, 0, self._offsets(prices.offsets), actions=powers), out)
         return powers
 
-    def list_powers(self, prices: Signal) -> list[Array]:
-        return [self.cell_actions(prices)]
-
-    def actions(self, prices: Signal) -> Array:
-        if not self.suits_dense_pass(prices):
-            return self.cell_actions(prices).reshape(len(self), -1)
+    def answer(self, prices: Prices) -> Schedules:
+        """For a set whose rows have every slot, and are stored in the caller's order."""
         n_slots = self.shape.n_slots
+        if not self.suits_dense_pass(prices):
+            return Schedules.of_actions(self.cell_actions(prices).reshape(len(self), n_slots))
         by_block = np.zeros((len(self.rows), n_slots, LANES))
         self.dense_pass(prices, 0, actions=by_block.reshape(-1))
-        return by_block.transpose(0, 2, 1).reshape(-1, n_slots)[: len(self)]
+        return Schedules.of_actions(by_block.transpose(0, 2, 1).reshape(-1, n_slots)[: len(self)])
 
-    def list_cells(self) -> list[Cells]:
+    def flat_arrays(self) -> EnergyPlayers:
+        """The stored rows as boxes with a sum. Each kind of set adds what it has beyond that."""
         n_rows = len(self)
         slot_hours = self.shape.slot_hours
-        bounds = np.empty((2, self.shape.cells))
-        preferred = np.empty(self.shape.cells)
+        bounds = np.empty((2, self.shape.n_cells))
+        preferred = np.empty(self.shape.n_cells)
         ranges.list_cells(self.rows, self.cells, n_rows, slot_hours, bounds, preferred)
-        spans = self.stored_windows()
+        spans = self.stored_spans()
         shortfall_price = self.options.shortfall_price
-        cells = Cells(
+        return EnergyPlayers(
             rows=np.arange(n_rows),
             first=spans.first,
             length=spans.length,
             node=self.options.nodes_or_zero(n_rows),
-            target=self.stored_column(layout.ENERGY) / slot_hours,
-            weight=self.stored_column(layout.WEIGHT).copy(),
             counts=self.stored_column(layout.COUNT).copy(),
+            energy=self.stored_column(layout.ENERGY) / slot_hours,
+            weight=self.stored_column(layout.WEIGHT),
             shortfall_price=np.full(n_rows, np.inf) if shortfall_price is None else shortfall_price,
-            losses=None,
-            bounds=bounds,
+            lower=bounds[0],
+            upper=bounds[1],
             preferred=preferred,
-            levels=None,
         )
-        return [self.complete(cells)]
-
-    def complete(self, cells: Cells) -> Cells:
-        """The cells of a box with a sum, with what this kind of set has beyond that."""
-        return cells

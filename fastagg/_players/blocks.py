@@ -16,7 +16,7 @@ from fastagg_kernels.simd.lanes import LANES
 
 from .._errors import InputError
 from .._model.arrays import Array, read_only
-from .._model.player_set import Extent
+from .._model.extent import Extent
 
 CELL_FIELDS = layout.CELL // LANES
 LIMIT_FIELDS = layout.LIMITS // LANES

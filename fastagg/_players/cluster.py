@@ -7,16 +7,19 @@ import uuid
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from .._errors import InputError
 from .._model.arrays import Array
-from .._model.player_set import Cells, Extent, Memory, PlayerSet, Responder, Shape, set_of
-from .._model.response import Response, Signal
-from .._model.table import Table, Window
-from .._model.union import Union, common_shape, join_cells, split_rows
+from .._model.base_players import BasePlayers, set_of
+from .._model.cells import Cells
+from .._model.extent import Extent, Shape
+from .._model.player_set import Memory, PlayerSet, Responder, Stays, recalled
+from .._model.response import Prices, Response
+from .._model.schedules import Schedules
+from .._model.union import common_shape, join_cells, split_rows, union
 from .threads import limit_threads
 
 if TYPE_CHECKING:  # Dask is an extra
@@ -41,7 +44,7 @@ class _SolveMemory(NamedTuple):
 
 
 # For each of a worker's parts, the memory of the solve that it last served.
-_memories: weakref.WeakKeyDictionary[PlayerSet, _SolveMemory] = weakref.WeakKeyDictionary()
+_memories: weakref.WeakKeyDictionary[Responder, _SolveMemory] = weakref.WeakKeyDictionary()
 
 
 def _summarise(part: object) -> _Summary | str:
@@ -51,7 +54,7 @@ def _summarise(part: object) -> _Summary | str:
     return type(part).__name__
 
 
-def _memory_of(part: PlayerSet, solve_id: str) -> Memory:
+def _memory_of(part: Responder, solve_id: str) -> Memory:
     """The part's memory for this solve. It replaces that of any other solve."""
     remembered = _memories.get(part)
     if remembered is None or remembered.solve_id != solve_id:
@@ -60,19 +63,28 @@ def _memory_of(part: PlayerSet, solve_id: str) -> Memory:
     return remembered.memory
 
 
-def _respond(part: PlayerSet, prices: Signal, wanted: int, solve_id: str | None) -> Response:
+def _respond(part: Responder, prices: Prices, wanted: int, solve_id: str | None) -> Response:
     memory = None if solve_id is None else _memory_of(part, solve_id)
     # An array may arrive read-only, and Numba would compile the pass anew for that type.
-    prices = prices._replace(prices=np.array(prices.prices))
+    prices = prices._replace(values=np.array(prices.values))
     with limit_threads(1):  # Dask runs the parts side by side
         return part.respond(prices, wanted, memory)
 
 
-def _take(part: object, rows: Array) -> PlayerSet:
+def _take(part: BasePlayers | Responder, rows: Array) -> PlayerSet:
     return set_of(part).take(rows)
 
 
+def _subset(part: BasePlayers, rows: Array, counts: Array) -> list[BasePlayers]:
+    return part._subset(rows, counts)
+
+
 # What runs in the caller's process.
+
+
+class _SolveName:
+    def __init__(self) -> None:
+        self.solve_id = uuid.uuid4().hex
 
 
 def require_open(client: Client) -> None:
@@ -83,7 +95,7 @@ def require_open(client: Client) -> None:
         )
 
 
-class ClusterSet(PlayerSet):
+class ClusterSet(Responder):
     """Sets of players on a cluster, as one. Each of the `parts` is the future of a set."""
 
     def __init__(self, parts: Sequence[Future], client: Client) -> None:
@@ -100,14 +112,14 @@ class ClusterSet(PlayerSet):
         self.extent = Extent.summed([summary.extent for summary in summaries])
         self._lengths = [summary.shape.n_rows for summary in summaries]
 
-    def _submit(self, name: str, function: Callable[[PlayerSet], object]) -> list[Future]:
+    def _submit(self, name: str, function: Callable[[Responder], object]) -> list[Future]:
         """Starts a task of this name on each part. `function` is sent, so it must not hold `self`.
 
         It takes no other arguments, since Dask would search tuples among those for tasks.
         """
 
-        def task(part: object) -> object:
-            return function(set_of(part))
+        def task(part: BasePlayers | Responder) -> object:
+            return function(cast(Responder, set_of(part)))  # `_summarise` has checked that
 
         require_open(self.client)
         return self.client.map(task, self.parts, pure=False, key=name)
@@ -122,13 +134,13 @@ class ClusterSet(PlayerSet):
                 "make parts with submit or delayed, not with scatter"
             ) from error
 
-    def _compute(self, name: str, function: Callable[[PlayerSet], _Result]) -> list[_Result]:
+    def _compute(self, name: str, function: Callable[[Responder], _Result]) -> list[_Result]:
         """`function` of each part, computed where the part is."""
         return self._gather(self._submit(name, function))
 
-    def respond(self, prices: Signal, wanted: int, memory: Memory | None = None) -> Response:
+    def respond(self, prices: Prices, wanted: int, memory: Memory | None = None) -> Response:
         # The parts' memories stay on the workers. This one holds only the name that they go by.
-        solve_id = None if memory is None else memory.setdefault(id(self), uuid.uuid4().hex)
+        solve_id = None if memory is None else recalled(memory, self, _SolveName).solve_id
         respond = partial(_respond, prices=prices, wanted=wanted, solve_id=solve_id)
         return Response.summed(self._compute("respond", respond))
 
@@ -136,18 +148,27 @@ class ClusterSet(PlayerSet):
         ranges = self._compute("load_range", lambda part: part.load_range(offsets, n_places))
         return np.sum(ranges, axis=0)
 
-    def node_loads(self, prices: Signal, n_nodes: int, memory: Memory | None = None) -> Array:
-        loads = self._compute("node_loads", lambda part: part.node_loads(prices, n_nodes))
+    def node_loads_at(self, prices: Prices, n_nodes: int, memory: Memory | None = None) -> Array:
+        loads = self._compute("node_loads", lambda part: part.node_loads_at(prices, n_nodes))
         return np.sum(loads, axis=0)
 
-    def counts_and_energy(self) -> Array:
-        return np.hstack(self._compute("counts_and_energy", lambda part: part.counts_and_energy()))
+    def counts(self) -> Array:
+        return np.concatenate(self._compute("counts", lambda part: part.counts()))
+
+    def nodes(self) -> Array:
+        return np.concatenate(self._compute("nodes", lambda part: part.nodes()))
+
+    def energies(self) -> Array:
+        return np.concatenate(self._compute("energies", lambda part: part.energies()))
+
+    def stays(self) -> Stays:
+        return Stays(*np.hstack(self._compute("stays", lambda part: part.stays())))
 
     def on_phases(self, n_nodes: int) -> PlayerSet:
         parts = self._submit("on_phases", lambda part: part.on_phases(n_nodes))
         return ClusterSet(parts, self.client)
 
-    def sample(self, stride: int) -> PlayerSet:
+    def sample(self, stride: int) -> Responder:
         parts = self._submit("sample", lambda part: part.sample(stride))
         return ClusterSet(parts, self.client)
 
@@ -157,20 +178,29 @@ class ClusterSet(PlayerSet):
             self.client.submit(_take, self.parts[number], rows_of_part, pure=False)
             for number, rows_of_part in split_rows(rows, self._lengths)
         ]
-        return Union(self._gather(futures))
+        return union(self._gather(futures))
 
     def list_cells(self) -> list[Cells]:
         return join_cells(self._compute("list_cells", lambda part: part.list_cells()))
 
-    def list_powers(self, prices: Signal) -> list[Array]:
-        by_part = self._compute("list_powers", lambda part: part.list_powers(prices))
-        return [powers for of_part in by_part for powers in of_part]
+    def list_rolling_cells(self) -> list[Cells]:
+        return join_cells(self._compute("list_cells", lambda part: part.list_rolling_cells()))
 
-    def actions(self, prices: Signal) -> Array:
-        return np.concatenate(self._compute("actions", lambda part: part.actions(prices)))
+    def answer(self, prices: Prices) -> Schedules:
+        return Schedules.stacked(self._compute("answer", lambda part: part.answer(prices)))
 
-    def table(self) -> Table:
-        return self.take(np.arange(len(self))).table()
+    def leaves(self) -> Iterator[tuple[slice, PlayerSet]]:
+        return self.take(np.arange(len(self))).leaves()
 
-    def own_windows(self, prices: Signal | None) -> Iterator[Window]:
-        return self.take(np.arange(len(self))).own_windows(prices)
+    def subset(self, rows: Array, counts: Array) -> list[BasePlayers]:
+        """These rising rows with other counts, as public sets in this process."""
+        require_open(self.client)
+        futures = []
+        n_before = 0
+        for number, rows_of_part in split_rows(rows, self._lengths):
+            its_counts = counts[n_before : n_before + len(rows_of_part)]
+            n_before += len(rows_of_part)
+            part = self.parts[number]
+            futures.append(self.client.submit(_subset, part, rows_of_part, its_counts, pure=False))
+        by_part: list[list[BasePlayers]] = self._gather(futures)
+        return [players for subsets in by_part for players in subsets]

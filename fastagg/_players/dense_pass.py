@@ -8,7 +8,7 @@ from fastagg_kernels.compiler import Twins
 from fastagg_kernels.response import accumulators
 
 from .._model.arrays import Array
-from .._model.response import DenseCurvature, Response, Signal
+from .._model.response import DenseCurvature, Prices, Response
 from .threads import dispatch
 
 # A kernel takes an empty array for one that is not there.
@@ -21,7 +21,7 @@ class DensePass(Protocol):
 
     def __call__(
         self,
-        prices: Signal,
+        prices: Prices,
         wanted: int,
         *,
         listed: Array = ALL_BLOCKS,

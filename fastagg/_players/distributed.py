@@ -8,7 +8,8 @@ from functools import partial
 from typing import TYPE_CHECKING, NoReturn, Self
 
 from .._errors import InputError
-from .._model.player_set import BasePlayers
+from .._model.arrays import Array
+from .._model.base_players import BasePlayers
 from .._optional import optional
 from .cluster import ClusterSet, require_open
 
@@ -100,6 +101,10 @@ class Distributed(BasePlayers):
             worker_dashboard_address="127.0.0.1:0",
             **options,
         )
+
+    def _subset(self, rows: Array, counts: Array) -> list[BasePlayers]:
+        assert isinstance(self._players, ClusterSet)
+        return self._players.subset(rows, counts)
 
     def close(self) -> None:
         """Stops the cluster, if it was started for these players."""

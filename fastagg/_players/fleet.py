@@ -151,7 +151,7 @@ class Fleet(BlockedPlayers):
 
     def _in_every_slot(self, name: str) -> Array:
         assert isinstance(self._players, StaySet)
-        (values,) = self._players.spread(None, name)
+        (values,) = self._players.spread(name)
         return read_only(values)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._model.arrays import Array
-from .._model.player_set import Shape
+from .._model.extent import Shape
 
 #: The arguments of a public class, by name: arrays and a few numbers. Pickles store these.
 Arguments = dict[str, Any]

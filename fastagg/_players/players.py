@@ -13,7 +13,7 @@ from fastagg_kernels.response import layout, packing
 from fastagg_kernels.simd.lanes import LANES
 
 from .._model.arrays import Array, positive, read_only
-from .._model.player_set import Extent, Shape
+from .._model.extent import Extent, Shape
 from .._model.table import Table
 from .blocked import Blocked, expect_a_solve
 from .blocks import measure_extent, new_cells, new_rows, read_cells

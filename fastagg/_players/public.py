@@ -3,7 +3,8 @@
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
-from .._model.player_set import BasePlayers
+from .._model.arrays import Array
+from .._model.base_players import BasePlayers
 from .._model.stored import Stored
 from .blocked import Blocked
 from .options import Arguments
@@ -22,6 +23,9 @@ class BlockedPlayers(Stored, BasePlayers):
 
     def _arguments(self) -> Arguments:
         return self._players.arguments()
+
+    def _subset(self, rows: Array, counts: Array) -> list[BasePlayers]:
+        return [self._restore(**self._players.arguments(rows) | {"count": counts})]
 
     @classmethod
     def _restore(cls, **arguments: object) -> Self:

@@ -9,8 +9,10 @@ from fastagg_kernels.response import layout
 from fastagg_kernels.simd.lanes import LANES
 
 from .._model.arrays import Array
-from .._model.player_set import Cells, Extent, Memory, PlayerSet, Responder, Shape
-from .._model.response import Response, Signal
+from .._model.cells import Cells
+from .._model.extent import Extent, Shape
+from .._model.player_set import Memory, Responder
+from .._model.response import Prices, Response
 
 _LEAST_BLOCKS = 4  # fewer would show too little of the set
 
@@ -22,9 +24,9 @@ class Source(Protocol):
     extent: Extent
     rows: Array
 
-    def dense_pass(self, prices: Signal, wanted: int, *, listed: Array) -> Response: ...
+    def dense_pass(self, prices: Prices, wanted: int, *, listed: Array) -> Response: ...
 
-    def take_stored(self, stored: Array) -> PlayerSet: ...
+    def take_stored(self, stored: Array) -> Responder: ...
 
 
 class Sample(Responder):
@@ -36,13 +38,13 @@ class Sample(Responder):
         self._scale = scale
         whole = source.shape
         n_rows = min(len(blocks) * LANES, whole.n_rows)
-        self.shape = whole._replace(n_rows=n_rows, cells=whole.cells * n_rows // whole.n_rows)
+        self.shape = whole._replace(n_rows=n_rows, n_cells=whole.n_cells * n_rows // whole.n_rows)
         self.extent = source.extent
 
     def __sizeof__(self) -> int:
         return self._source.__sizeof__()
 
-    def respond(self, prices: Signal, wanted: int, memory: Memory | None = None) -> Response:
+    def respond(self, prices: Prices, wanted: int, memory: Memory | None = None) -> Response:
         if wanted & layout.SPARSE:
             response = self._copy.respond(prices, wanted)
         else:
@@ -50,7 +52,7 @@ class Sample(Responder):
         return response.scaled(self._scale)
 
     @cached_property
-    def _copy(self) -> PlayerSet:
+    def _copy(self) -> Responder:
         """The sample as a set of its own, since the sparse pass takes no list of blocks."""
         stored = (LANES * self._blocks[:, None] + np.arange(LANES)).ravel()
         is_player = stored < self._source.shape.n_rows  # and not padding
@@ -79,7 +81,7 @@ class Sample(Responder):
         counts = rows[blocks, layout.COUNT // LANES]
         energies = rows[blocks, layout.ENERGY // LANES]
         sampled_energy = (counts * energies).sum()
-        whole_energy = self.shape.slot_hours * self.extent.centre.sum()
+        whole_energy = self.shape.slot_hours * self.extent.typical_load.sum()
         if energies.min() >= 0 and whole_energy > 0 and sampled_energy > 0:
             return whole_energy / sampled_energy
         return len(rows) / len(blocks)

@@ -14,7 +14,7 @@ from fastagg_kernels.response import layout
 from fastagg_kernels.simd.lanes import LANES
 
 from .._model.arrays import Array
-from .._model.response import Response, Signal
+from .._model.response import Prices, Response
 from .dense_pass import DensePass
 
 _LEAST_CELLS = 200_000  # players x slots; a smaller pass is cheaper than this bookkeeping
@@ -37,7 +37,7 @@ class _Uncertain:
 class _WholePass:
     """The last pass that asked every block."""
 
-    prices: Signal
+    prices: Prices
     response: Response
     uncertain: _Uncertain | None = None  # once a screened pass has needed them
 
@@ -51,10 +51,12 @@ class Screen:
         self._is_worthwhile = n_blocks * LANES * n_slots >= _LEAST_CELLS
         self._whole: _WholePass | None = None
 
-    def respond(self, dense_pass: DensePass, prices: Signal, wanted: int) -> Response:
+    def respond(self, dense_pass: DensePass, prices: Prices, wanted: int) -> Response:
         """The response of the set that has this `dense_pass`, from as few blocks as is safe."""
         # Only the exact H, of the true weights, can stand for the blocks that are skipped.
-        is_exact = wanted == layout.JACOBIAN and prices.floor == 0 and prices.smoothing == 0
+        is_exact = (
+            wanted == layout.JACOBIAN and prices.regularisation == 0 and prices.smoothing == 0
+        )
         if not (self._is_worthwhile and is_exact):
             return dense_pass(prices, wanted, guesses=self._guesses)
         if self._whole is not None:
@@ -66,10 +68,10 @@ class Screen:
         return response
 
     def _screened_response(
-        self, dense_pass: DensePass, whole: _WholePass, prices: Signal
+        self, dense_pass: DensePass, whole: _WholePass, prices: Prices
     ) -> Response | None:
         """The response at prices near those of the whole pass; None if they are not near enough."""
-        high_words, low_words, slope_change = prices.prices - whole.prices.prices
+        high_words, low_words, slope_change = prices.values - whole.prices.values
         if slope_change.any():
             return None
         # Players keep their sums, so what all prices share does not move them.
@@ -89,7 +91,7 @@ class Screen:
         after = self._ask(dense_pass, prices, whole.uncertain.blocks)
         return _extrapolate(whole, price_change, whole.uncertain.response, after)
 
-    def _ask(self, dense_pass: DensePass, prices: Signal, blocks: Array) -> Response | None:
+    def _ask(self, dense_pass: DensePass, prices: Prices, blocks: Array) -> Response | None:
         """The response of these blocks, if there are any."""
         if len(blocks) == 0:
             return None
@@ -115,7 +117,7 @@ def _extrapolate(
     # Not a BLAS product, whose rounding may depend on its threads.
     load_drop = np.einsum("tu,u->t", linear_jacobian, price_change)
     # The value changes by -price . d load, and the load is linear along the way.
-    mean_price = whole.prices.prices[layout.PRICE] + 0.5 * price_change
+    mean_price = whole.prices.values[layout.PRICE] + 0.5 * price_change
     value += float((load_drop * mean_price).sum())
     curvature = whole.response.curvature._replace(by_price=jacobian)
     return Response(load - load_drop, whole.response.predictor, value, curvature)

@@ -8,7 +8,7 @@ from fastagg_kernels.response import groups, sparse_pass
 from fastagg_kernels.simd.lanes import LANES
 
 from .._model.arrays import Array
-from .._model.response import Response, Signal, SparseCurvature
+from .._model.response import Prices, Response, SparseCurvature
 from .._model.rows import Rows
 from .dense_pass import NOTHING
 
@@ -28,23 +28,27 @@ class KeptAnswers:
         self._notes = np.zeros(n_rows, sparse_pass.NOTE)
         # Two numbers for each cell, and each player's cells are padded to whole vectors.
         self._answers = np.empty(2 * (n_cells + LANES * n_rows))
-        self._last_prices: Signal | None = None
+        self._last_prices: Prices | None = None
 
-    def for_pass(self, prices: Signal) -> sparse_pass.Memory:
+    def for_pass(self, prices: Prices) -> sparse_pass.Memory:
         """The kernel's memory for a pass at these prices, which become the last ones."""
         last_prices = self._last_prices
         self._last_prices = prices
         changes = _NO_CHANGES
         # Under regularisation, a pass needs more of each answer than is kept.
-        if last_prices is not None and prices.floor == 0 and last_prices.floor == 0:
-            changes = sparse_pass.count_changes(last_prices.prices, prices.prices)
+        if (
+            last_prices is not None
+            and prices.regularisation == 0
+            and last_prices.regularisation == 0
+        ):
+            changes = sparse_pass.count_changes(last_prices.values, prices.values)
         return sparse_pass.Memory(self._notes, self._answers, changes)
 
 
 class Request(NamedTuple):
     """What a sparse pass is asked for."""
 
-    prices: Signal
+    prices: Prices
     wanted: int  # a sum of the flags in `layout`
     offsets: Array  # (2, N) the first place of each row's prices, and of its load; or (2, 0)
     kept: KeptAnswers | None = None

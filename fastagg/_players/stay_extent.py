@@ -9,7 +9,7 @@ import numpy as np
 from fastagg_kernels.response import layout
 
 from .._model.arrays import Array
-from .._model.player_set import Extent
+from .._model.extent import Extent
 from .blocked import Blocked, Spans
 
 
@@ -17,7 +17,7 @@ def estimate_extent(fleet: Blocked) -> Extent:
     """The extent of a `StaySet`, as if each stay filled all the slots that it touches."""
     n_slots = fleet.shape.n_slots
     slot_hours = fleet.shape.slot_hours
-    spans = fleet.stored_windows()
+    spans = fleet.stored_spans()
     hours = fleet.stored_column(layout.DEPARTURE) - fleet.stored_column(layout.ARRIVAL)
     energy = fleet.stored_column(layout.ENERGY)
     max_power = fleet.stored_column(layout.MAX_POWER)
@@ -41,13 +41,13 @@ def estimate_extent(fleet: Blocked) -> Extent:
     summed_ranges = float(count @ power_range)
     even_load = count * np.minimum(energy, max_power * hours) / (slot_hours * spans.length)
     return Extent(
-        heads=float(count @ np.where(can_move, 1.0, 0.0)),
-        widths=summed_ranges,
-        strains=float((count * weight) @ power_range),
-        sizes=summed_ranges,
-        reach=float(power_range.max()),
+        n_movable=float(count @ np.where(can_move, 1.0, 0.0)),
+        total_range=summed_ranges,
+        total_reluctance=float((count * weight) @ power_range),
+        total_power=summed_ranges,
+        largest_power=float(power_range.max()),
         least_weight=float(weight.min(where=can_move, initial=np.inf)),
-        centre=_sum_by_slot(even_load, spans, n_slots),
+        typical_load=_sum_by_slot(even_load, spans, n_slots),
         least_load=least_load,
         least_power=least_power,
     )

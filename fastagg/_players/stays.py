@@ -16,10 +16,13 @@ from fastagg_kernels.simd.lanes import LANES
 
 from .._errors import InputError
 from .._model.arrays import Array, owned, read_only
+from .._model.energy_cells import EnergyPlayers
+from .._model.energy_set import windows_of
+from .._model.extent import Shape
 from .._model.losses import Losses
-from .._model.plan import Plan
-from .._model.player_set import Cells, Shape
-from .._model.response import Signal
+from .._model.ragged import Ragged
+from .._model.response import Prices
+from .._model.schedules import Schedules
 from .._model.sizes import check_dense_size
 from .._model.table import Table, Window
 from .batteries import Batteries
@@ -138,7 +141,7 @@ class StaySet(Blocked):
     def column(self, field: int) -> Array:
         return self.in_callers_order(self.stored_column(field))
 
-    def stored_windows(self) -> Spans:
+    def stored_spans(self) -> Spans:
         """As the kernels' `touched_slots`: at least one slot, and none twice."""
         n_slots = self.shape.n_slots
         arrival = self.stored_column(layout.ARRIVAL) / self.shape.slot_hours
@@ -225,9 +228,7 @@ class StaySet(Blocked):
     def _batteries(self) -> Batteries:
         losses, depth = self._as_storage(ALL_ROWS)
         no_limits = np.empty((0, 0, LIMIT_FIELDS, LANES))
-        return Batteries(
-            Losses.of(losses.present()), depth, no_limits, self.stored_windows().length
-        )
+        return Batteries(Losses.of(losses.present()), depth, no_limits, self.stored_spans().length)
 
     def add_responses(self, request: Request, out: groups.Output) -> float:
         if self.shape.storage:
@@ -236,45 +237,37 @@ class StaySet(Blocked):
 
     # The stays, spelled out as cells.
 
-    def complete(self, cells: Cells) -> Cells:
-        cells = cells._replace(rows=self.order, max_power=self.stored_column(layout.MAX_POWER))
+    def flat_arrays(self) -> EnergyPlayers:
+        max_power = self.stored_column(layout.MAX_POWER)
+        players = super().flat_arrays()._replace(rows=self.order, max_power=max_power)
         if not self.shape.storage:
-            return cells
+            return players
         losses, depth = self._as_storage(ALL_ROWS)
-        lower, upper = cells.bounds
-        np.subtract(lower, upper, out=lower, where=(depth > 0).repeat(cells.length))
-        floor = -depth / self.shape.slot_hours
-        levels = np.array([floor, cells.target]).repeat(cells.length, axis=1)
-        last_cells = cells.length.cumsum() - 1
+        levels = players.each_cell(np.array([-depth / self.shape.slot_hours, players.energy]))
+        last_cells = players.length.cumsum() - 1
         levels[0, last_cells] = 0.0  # no one leaves with less than it came
-        return cells._replace(losses=np.hstack(Losses.of(losses.present())).T, levels=levels)
-
-    def plan(self, prices: Signal, load: Array) -> Plan:
-        """The response to prices, whose load is known."""
-        first, length = self.stored_windows()
-        starts = length.cumsum() - length
-        return Plan(
-            first=first[self.position],
-            length=length[self.position],
-            node=self.options.nodes_or_zero(len(self))[self.position],
-            starts=starts[self.position],
-            powers=self.cell_actions(prices),
-            load=load,
+        return players._replace(
+            lower=np.where(players.each_cell(depth > 0), 0.0 - players.upper, 0.0),
+            levels=levels,
+            losses=np.hstack(Losses.of(losses.present())).T,
         )
 
-    def own_windows(self, prices: Signal | None) -> Iterator[Window]:
+    def answer(self, prices: Prices) -> Schedules:
+        first, length = self.stored_spans()
+        powers = Ragged.end_to_end(length, self.cell_actions(prices))
+        return Schedules(self.shape.n_slots, first, powers).take(self.position)
+
+    def windows(self) -> Iterator[Window]:
         """Stays within a factor of two in length share a window. Its bounds are plain NumPy."""
         n_slots = self.shape.n_slots
         slot_hours = self.shape.slot_hours
-        first, length = self.stored_windows()
-        starts = length.cumsum() - length
+        first, length = self.stored_spans()
         arrival = self.stored_column(layout.ARRIVAL) / slot_hours
         departure = self.stored_column(layout.DEPARTURE) / slot_hours
         max_power = self.stored_column(layout.MAX_POWER)
         with np.errstate(all="ignore"):  # a vehicle may have no power
             slots_to_charge = self.stored_column(layout.ENERGY) / (slot_hours * max_power)
         end_of_charging = np.fmin(arrival + slots_to_charge, departure)
-        powers = None if prices is None else self.cell_actions(prices)
 
         _, length_classes = np.frexp(length)
         for length_class in np.unique(length_classes):
@@ -288,10 +281,7 @@ class StaySet(Blocked):
             upper = max_power[stored, None] * present * one_if_inside
             preferred = max_power[stored, None] * charging * one_if_inside
             table = self._table_of(stored, upper, preferred, steps + 1 < length[stored, None])
-            actions = None
-            if powers is not None:
-                actions = powers.take(starts[stored, None] + steps, mode="clip") * one_if_inside
-            yield Window(self.order[stored], slots % n_slots, table, actions)
+            yield Window(self.order[stored], slots % n_slots, table)
 
     def _table_of(
         self, stored: Array, upper: Array, preferred: Array, stays_on: Array | None
@@ -327,28 +317,21 @@ class StaySet(Blocked):
             wear=losses.wear,
         )
 
-    def spread(self, prices: Signal | None, *names: str) -> list[Array]:
-        """(N, T) arrays of the windows' `actions`, or of the fields of their tables so named."""
+    def spread(self, *names: str) -> list[Array]:
+        """(N, T) arrays of the fields of the windows' tables with these names."""
         shape = len(self), self.shape.n_slots
         check_dense_size(*shape, "a fleet's bounds or actions", "use its stays, and `schedules`")
         arrays = [np.zeros(shape) for _ in names]
-        for window in self.windows(prices):
+        for window in windows_of(self):
             for array, name in zip(arrays, names, strict=True):
-                values = window.actions if name == "actions" else getattr(window.table, name)
-                array[window.rows[:, None], window.slots] = values
+                array[window.rows[:, None], window.slots] = getattr(window.table, name)
         return arrays
 
-    def actions(self, prices: Signal) -> Array:
-        if self._has_alike_blocks and self.suits_dense_pass(prices):
-            return super().actions(prices)[self.position]
-        (actions,) = self.spread(prices, "actions")
-        return actions
-
     def table(self) -> Table:
-        upper, preferred = self.spread(None, "upper", "preferred")
+        upper, preferred = self.spread("upper", "preferred")
         stays_on = None
         if self.shape.storage:
-            first, length = self.stored_windows()
+            first, length = self.stored_spans()
             stop = (first + length)[self.position]
             if stop.max() > self.shape.n_slots:
                 raise InputError(

@@ -14,9 +14,9 @@ from fastagg_kernels.response import groups, layout, packing, storage_pass
 from fastagg_kernels.simd.lanes import LANES
 
 from .._model.arrays import Array, positive
+from .._model.energy_cells import EnergyPlayers
 from .._model.losses import Losses
-from .._model.player_set import Cells
-from .._model.response import Response, Signal
+from .._model.response import Prices, Response
 from .._model.table import Table
 from .batteries import Batteries
 from .blocks import LIMIT_FIELDS, read_cells, write_column
@@ -86,7 +86,7 @@ class StorageSet(BoxSet):
         widest_range = (upper - lower).max(axis=1)
         movable_weights = np.where(widest_range > 0, columns.weight, np.inf)
         self.extent = self.extent._replace(
-            reach=max(self.extent.reach, float(widest_range.max())),
+            largest_power=max(self.extent.largest_power, float(widest_range.max())),
             least_weight=float(movable_weights.min()),
         )
 
@@ -130,7 +130,7 @@ class StorageSet(BoxSet):
 
     def dense_pass(
         self,
-        prices: Signal,
+        prices: Prices,
         wanted: int,
         *,
         listed: Array = ALL_BLOCKS,
@@ -143,21 +143,21 @@ class StorageSet(BoxSet):
             listed = np.arange(len(self.rows))
         n_slots = self.shape.n_slots
         players = self.rows, self.cells, self.limits, listed
-        arguments = *players, prices.prices, self.terms(prices), wanted, actions
+        arguments = *players, prices.values, self.terms(prices), wanted, actions
         n_chunks = count_chunks(_RELATIVE_COST * len(listed), n_slots)
         return run_dense_pass(storage_pass.answer, arguments, n_chunks, n_slots, wanted)
 
     @cached_property
     def _batteries(self) -> Batteries:
-        return Batteries(self._losses, 0.0, self.limits, self.stored_windows().length)
+        return Batteries(self._losses, 0.0, self.limits, self.stored_spans().length)
 
     def add_responses(self, request: Request, out: groups.Output) -> float:
         return self._batteries.add_responses(self, request, out)
 
-    def complete(self, cells: Cells) -> Cells:
+    def flat_arrays(self) -> EnergyPlayers:
         limits = np.array([self.argument("floor").ravel(), self.argument("ceiling").ravel()])
         losses = np.hstack(self._losses).T if self.shape.lossy else None
-        return cells._replace(losses=losses, levels=limits / self.shape.slot_hours)
+        return super().flat_arrays()._replace(losses=losses, levels=limits / self.shape.slot_hours)
 
 
 def check_running_sums(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._model.constraints import Capacity
-from .._model.game import Game, data_of
+from .._model.game import Game, market_of
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, finish, load_and_price_axes, steps
 
 HOURS = "Time from the horizon's start (h)"
@@ -22,10 +22,10 @@ def plot_equilibrium(
     top, bottom = load_and_price_axes(ax)
     game, h = eq.game, eq.game.slot_hours
     physical = isinstance(game, Game)
-    if data_of(game).base.any():
+    if market_of(game).base_load.any():
         steps(
             top,
-            data_of(game).base,
+            market_of(game).base_load,
             h,
             "Base load",
             GREY,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.network import Congestion
+from .._model.market.network import Congestion
 from .._model.times import slot_index
 
 _NEGLIGIBLE = 1e-7  # of the highest price: a smaller multiplier is the solver's rounding

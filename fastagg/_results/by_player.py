@@ -1,39 +1,54 @@
-"""An equilibrium's figures for each row of players, as one table."""
-
-from typing import Any
+"""Figures for each row of players, as one table."""
 
 import numpy as np
 import pandas as pd
 
-from .._model.game import require_game
-from .._model.losses import Course
-from .equilibrium import Equilibrium, windows_of
+from .._model.arrays import Array
+from .._model.game import Game, players_of
+from .._model.player_set import Piece, pieces
+from .._model.schedules import Schedules
 from .outcome import uncontrolled
 
 
-def by_player(eq: Equilibrium) -> pd.DataFrame:
-    players, h, parts = require_game(eq.game, "by_player").players, eq.game.slot_hours, []
-    plain = uncontrolled(eq.game).price
-    for window in windows_of(eq):
-        (rows, _, table, x), price = window, window.gather(eq.price)
-        limits = window.gather(eq.shadow_price)
-        if eq.game.grid:
-            limits = window.at_nodes(eq._node_price) - price
-        columns: dict[str, Any] = {"count": table.counts, "energy_kwh": table.energy}
-        columns["bill"] = h * (x * price).sum(axis=1)
-        columns["uncontrolled_bill"] = h * (table.preferred * window.gather(plain)).sum(axis=1)
-        columns["shadow_charge"] = h * (x * limits).sum(axis=1)
-        if eq.game.grid and table.node is not None:
-            phase, columns["node"] = np.divmod(table.node, len(eq.game.grid))
-            columns |= {"phase": phase} if players.shape.phased else {}
-        columns |= dict.fromkeys(("discharged_kwh", "lost_kwh", "burnt_kwh", "wear"), 0.0)
-        if table.floor is not None:
-            course = Course.of(table, x, h)
-            columns["discharged_kwh"], columns["burnt_kwh"] = course.delivered, course.burnt
-            columns["lost_kwh"] = h * x.sum(axis=1) - course.levels[:, -1]
-            columns["wear"] = course.delivered * (0.0 if table.wear is None else table.wear)
-        parts.append(pd.DataFrame(columns, rows))
-    first, stop = players.stays()
-    stays = {"first_slot": first, "last_slot": np.mod(stop - 1, len(eq.load))}
-    table = pd.concat(parts).sort_index().rename_axis("player")
-    return table.assign(unserved_kwh=eq.shortfall, **stays)
+def by_player(game: Game, schedules: Schedules, price: Array, limits_price: Array) -> pd.DataFrame:
+    """`price` is the tariff's, (T,). `limits_price` is what the limits add: on a grid, (B, T)."""
+    players = players_of(game)
+    uncontrolled_price = uncontrolled(game).price
+    tables = [
+        _of_piece(game, piece, price, limits_price, uncontrolled_price)
+        for piece in pieces(players, schedules)
+    ]
+    return pd.concat(tables, ignore_index=True).rename_axis("player")
+
+
+def _of_piece(
+    game: Game, piece: Piece, price: Array, limits_price: Array, uncontrolled_price: Array
+) -> pd.DataFrame:
+    players = piece.players
+    hours = game.slot_hours
+    accounts = players.accounts(piece.schedules)
+    nodes = None if game.grid is None else players.nodes()
+    columns = {
+        "count": players.counts(),
+        "energy_kwh": accounts.energy,
+        "bill": hours * piece.schedules.priced(price),
+        "uncontrolled_bill": hours * players.uncontrolled().priced(uncontrolled_price),
+        "shadow_charge": hours * piece.schedules.priced(limits_price, nodes),
+    }
+    if game.grid is not None and nodes is not None:
+        phase, columns["node"] = np.divmod(nodes, len(game.grid))
+        if players_of(game).shape.phased:
+            columns["phase"] = phase
+    stays = players.stays()
+    columns |= {
+        "discharged_kwh": accounts.discharged,
+        "lost_kwh": accounts.lost,
+        "burnt_kwh": accounts.burnt,
+        "wear": accounts.wear,
+        "unserved_kwh": accounts.shortfall
+        if players_of(game).shape.shortfall
+        else 0 * accounts.wear,
+        "first_slot": stays.first,
+        "last_slot": (stays.stop - 1) % game.n_slots,
+    }
+    return pd.DataFrame(columns)

@@ -7,15 +7,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .._model.arrays import Array
-from .._model.game import data_of
-from .._model.plan import Plan
+from .._model.game import market_of, players_of
+from .._model.player_set import pieces
 from .._model.stored import Stored
-from .._model.table import Window
-from .equilibrium import Equilibrium, state_of, windows_of
+from .equilibrium import Equilibrium, state_of
 from .outcome import Outcome
+from .state import restored_schedules
+from .verify.verification import verify_equilibrium
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +47,7 @@ class Dispatch(Outcome, Stored):
     equilibrium: Equilibrium
     load: Array
     kept: Array
-    _plan: tuple[Array, ...]
+    _plan: tuple  # the schedules, in the form in which they are stored
 
     @property
     def game(self) -> Any:
@@ -58,7 +57,8 @@ class Dispatch(Outcome, Stored):
     @cached_property
     def _as_equilibrium(self) -> Equilibrium:
         """These schedules under the equilibrium's multipliers, which is how they are measured."""
-        state = state_of(self.equilibrium)._replace(plan=Plan(*self._plan), actions=None, ac=None)
+        schedules = restored_schedules(self._plan, len(self.load))
+        state = state_of(self.equilibrium)._replace(schedules=schedules, ac=None)
         return replace(self.equilibrium, load=self.load, converged=False, _state=state)
 
     @property
@@ -89,9 +89,7 @@ class Dispatch(Outcome, Stored):
     @cached_property
     def max_gain(self) -> float:
         """The most money that one player could save by deviating, if it had no minimum."""
-        from .verify import verify
-
-        return verify(self.game, self._as_equilibrium).max_gain
+        return verify_equilibrium(self._as_equilibrium).max_gain
 
     @cached_property
     def potential_change(self) -> float:
@@ -105,7 +103,7 @@ class Dispatch(Outcome, Stored):
     @cached_property
     def starts(self) -> int:
         """How many times a row begins to charge, over all rows."""
-        return _starts(windows_of(self._as_equilibrium))
+        return _count_starts(self._as_equilibrium)
 
     def by_player(self) -> pd.DataFrame:
         """As for an `Equilibrium`."""
@@ -135,12 +133,19 @@ class Dispatch(Outcome, Stored):
 
 
 def _potential(eq: Equilibrium) -> float:
-    data, h = data_of(eq.game), eq.game.slot_hours
-    own = data.players.counts_and_energy()[0] @ eq.costs - h * eq.load @ eq.price
-    tariff = (eq.game.tariff.potential(eq.total_load) - eq.game.tariff.potential(data.base)).sum()
-    return float(own + h * tariff + sum(money.sum() for money in eq._charges().values()))
+    market = market_of(eq.game)
+    hours = eq.game.slot_hours
+    own_costs = players_of(eq.game).counts() @ eq.costs - hours * eq.load @ eq.price
+    tariff = market.tariff.potential(eq.total_load) - market.tariff.potential(market.base_load)
+    charges = sum(by_slot.sum() for by_slot in eq._charges().values())
+    return float(own_costs + hours * tariff.sum() + charges)
 
 
-def _starts(windows: Iterator[Window]) -> int:
-    ons = (1 * (window.actions > 0) for window in windows)
-    return sum(int((np.diff(on, prepend=0) > 0).sum()) for on in ons)
+def _count_starts(eq: Equilibrium) -> int:
+    n_starts = 0
+    for piece in pieces(players_of(eq.game), state_of(eq).schedules):
+        cells = piece.schedules.cells()
+        is_on = cells.power > 0
+        stays_on = is_on[1:] & is_on[:-1] & (cells.player[1:] == cells.player[:-1])
+        n_starts += int(is_on.sum() - stays_on.sum())
+    return n_starts

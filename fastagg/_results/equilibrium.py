@@ -6,39 +6,27 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._errors import InputError
 from .._model.arrays import Array, read_only, whole
 from .._model.custom import CustomGame
-from .._model.game import data_of, require_game
-from .._model.losses import Course, levels_of
-from .._model.network import Congestion
-from .._model.plan import Plan
-from .._model.response import Response, Signal
-from .._model.sizes import CHUNK_CELLS, MAX_DENSE_SLOTS, check_dense_size
+from .._model.game import Game, market_of, players_of, require_game
+from .._model.player_set import account_for, pieces
+from .._model.schedules import CellList
+from .._model.sizes import MAX_DENSE_SLOTS, check_dense_size
 from .._model.stored import Stored
-from .._model.table import Window
 from .bottlenecks import list_bottlenecks
-from .outcome import Cells, Outcome
+from .outcome import Outcome
+from .state import STORED_NAMES, State, restored_state, stored_state
 
 if TYPE_CHECKING:
     import pandas as pd
 
 CONCEPTS = ("nash", "wardrop")
-
-
-class State(NamedTuple):
-    """The players' powers are the `actions` or the `plan`, or their response to the `signal`."""
-
-    signal: Signal | None = None
-    actions: Array | None = None
-    response: Response | None = None
-    congestion: Congestion = Congestion()
-    ac: tuple[Array, Array] | None = None  # the loading and the voltage of an AC power flow
-    plan: Plan | None = None
+SOCIAL_OPTIMUM = "social optimum"  # the concept of what `social_optimum` returns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,55 +69,43 @@ class Equilibrium(Outcome, Stored):
     residual: float
     passes: int
     converged: bool
-    _state: State = State()
+    _state: State
 
     def __post_init__(self) -> None:
         for array in (self.load, *self.multipliers):
             read_only(array)
         if self._state.ac is not None:
-            self._set(_loading=self._state.ac[0], _voltage=self._state.ac[1])
+            self._set(_loading=self._state.ac.loading, _voltage=self._state.ac.voltage)
 
     def _arguments(self) -> dict[str, Any]:
-        arguments = {name: value for name, value in super()._arguments().items() if name[0] != "_"}
-        signal, actions, _, congestion, ac, plan = self._state
-        arguments |= {"signal": signal and (signal.prices, signal.floor), "actions": actions}
-        arguments |= {"grid": signal and (signal.offsets, *congestion, ac)}
-        return arguments | {"plan": plan and tuple(plan)}
+        arguments = super()._arguments()
+        state = arguments.pop("_state")
+        return arguments | stored_state(state)
 
     @classmethod
     def _restore(cls, **arguments: Any) -> Equilibrium:
-        names = "signal", "actions", "grid", "plan"
-        signal, actions, grid, plan = (arguments.pop(name, None) for name in names)
-        state = State(signal and Signal(np.array(signal[0]), signal[1]), actions)
-        if grid and state.signal:
-            signal = state.signal._replace(offsets=np.array(grid[0]))
-            state = State(signal, None, None, Congestion(*grid[1:3]), grid[3])
-        return cls(**arguments, _state=state._replace(plan=plan and Plan(*plan)))
+        stored = {name: arguments.pop(name, None) for name in STORED_NAMES}
+        return cls(**arguments, _state=restored_state(arguments["game"], stored))
 
     @cached_property
     def shadow_price(self) -> Array:
         """(T,) A' lam: what must be added to the price for the limits to hold."""
-        return read_only(data_of(self.game).limits.price(multipliers_for(self.game, self)))
+        return read_only(market_of(self.game).limits.price(multipliers_for(self.game, self)))
 
     @cached_property
     def shadow_prices(self) -> tuple[Array, ...]:
         """Each constraint's (T,) part of `shadow_price`."""
-        limits, n_slots = data_of(self.game).limits, len(self.load)
-        return tuple(
-            read_only(
-                limits.rows.take(stop - len(own) + np.arange(len(own))).transposed_times(
-                    own, n_slots
-                )
-            )
-            for own, stop in zip(self.multipliers, limits.stops, strict=True)
-        )
+        limits = market_of(self.game).limits
+        parts = []
+        for multipliers, stop in zip(self.multipliers, limits.stops, strict=True):
+            rows = limits.rows.take(np.arange(stop - len(multipliers), stop))
+            parts.append(read_only(rows.transposed_times(multipliers, len(self.load))))
+        return tuple(parts)
 
     @cached_property
     def actions(self) -> Array:
         """(N, T) the schedule of one player of each row. On a long horizon, use `schedules`."""
-        if self._state.actions is not None:
-            return read_only(self._state.actions)
-        shape = len(data_of(self.game).players), len(self.load)
+        shape = (len(self._state.schedules), len(self.load))
         check_dense_size(*shape, "actions", "use `schedules`, iter_actions() or to_parquet()")
         actions = np.empty(shape)
         for rows, part in self.iter_actions():
@@ -142,18 +118,14 @@ class Equilibrium(Outcome, Stored):
 
         If the game has `times`, so has the table.
         """
-        return self._long_table(cells_of(self))
+        return self._long_table(self._nonzero_cells())
 
     @cached_property
     def shortfall(self) -> Array:
         """(N,) the kWh that one player of each row goes without."""
-        players = data_of(self.game).players
-        missed = np.zeros(len(players or self.actions))
-        for rows, _, table, x in windows_of(self) if players and players.shape.shortfall else ():
-            missed[rows] = missed_energy(
-                table.energy, levels_of(table, x, self.game.slot_hours)[:, -1]
-            )
-        return read_only(missed)
+        if isinstance(self.game, Game) and players_of(self.game).shape.shortfall:
+            return read_only(account_for(players_of(self.game), self._state.schedules, "shortfall"))
+        return read_only(np.zeros(len(self._state.schedules)))
 
     @cached_property
     def stored_energy(self) -> Array:
@@ -161,16 +133,11 @@ class Equilibrium(Outcome, Stored):
 
         For a `Fleet` they are counted at the charger, and are zero outside the stays.
         """
-        shape = len(require_game(self.game, "stored_energy").players), len(self.load)
-        check_dense_size(*shape, "stored_energy", "solve a shorter span")
-        stored, stop = np.zeros(shape), data_of(self.game).players.stays()[1]
-        for rows, slots, table, x in windows_of(self):
-            levels = levels_of(table, x, self.game.slot_hours)
-            if slots is None:
-                stored[rows] = levels
-            else:
-                staying = slots[:, :1] + np.arange(slots.shape[1]) < stop[rows, None]
-                stored[rows[:, None], slots] = levels * staying
+        players = players_of(require_game(self.game, "stored_energy"))
+        check_dense_size(len(players), len(self.load), "stored_energy", "solve a shorter span")
+        stored = np.empty((len(players), len(self.load)))
+        for piece in pieces(players, self._state.schedules):
+            stored[piece.rows] = piece.players.stored_energy(piece.schedules)
         return read_only(stored)
 
     @cached_property
@@ -179,12 +146,9 @@ class Equilibrium(Outcome, Stored):
 
         That pays where energy is worth less than nothing. A real battery would have to alternate.
         """
-        players = data_of(self.game).players
-        burnt = np.zeros(len(players or self.actions))
-        for rows, _, table, x in windows_of(self) if players and players.shape.lossy else ():
-            if table.charge is not None:
-                burnt[rows] = Course.of(table, x, self.game.slot_hours).burnt
-        return read_only(burnt)
+        if isinstance(self.game, Game) and players_of(self.game).shape.lossy:
+            return read_only(account_for(players_of(self.game), self._state.schedules, "burnt"))
+        return read_only(np.zeros(len(self._state.schedules)))
 
     def by_player(self) -> pd.DataFrame:
         """A table with the figures of one player of each row.
@@ -196,14 +160,26 @@ class Equilibrium(Outcome, Stored):
         """
         from .by_player import by_player
 
-        return by_player(self)
+        game = require_game(self.game, "by_player")
+        limits_price = self.shadow_price if game.grid is None else self._node_price - self.price
+        return by_player(game, self._state.schedules, self.price, limits_price)
 
     def unserved(self, by: str | None = "day") -> pd.Series:
         """The counted shortfall in kWh, by the day, week, month or year on which vehicles leave."""
         return self._unserved(self.shortfall, by)
 
     def _node_loads(self) -> Array:
-        return node_loads_of(self)
+        n_nodes = len(self._network().parent)
+        return players_of(self.game).node_loads(self._state.schedules, n_nodes)
+
+    def _nonzero_cells(self) -> Iterator[CellList]:
+        """The cells whose power is not zero, a piece at a time."""
+        if isinstance(self.game, CustomGame):
+            yield self._state.schedules.nonzero()
+            return
+        for piece in pieces(players_of(self.game), self._state.schedules):
+            cells = piece.schedules.nonzero()
+            yield cells._replace(player=cells.player + piece.rows.start)
 
     @cached_property
     def node_price(self) -> Array:
@@ -252,32 +228,20 @@ class Equilibrium(Outcome, Stored):
         """(N,) each player's bill at `price`, and its costs of moving load, shortfall and wear."""
         if isinstance(self.game, CustomGame):
             raise InputError("a CustomGame has gradients but no costs: apply yours to `actions`")
-        costs = np.empty(len(data_of(self.game).players))
-        for window in windows_of(self):
-            table, x = window.table, window.actions
-            strain = table.weight * ((x - table.preferred) ** 2).sum(axis=1)
-            costs[window.rows] = (x * window.gather(self.price)).sum(axis=1) + strain
-            if (price := table.shortfall_price) is not None:
-                missed = self.shortfall[window.rows] / self.game.slot_hours
-                costs[window.rows] += np.where(price < np.inf, price, 0.0) * missed
-            if table.wear is not None:
-                delivered = Course.of(table, x, self.game.slot_hours).delivered
-                costs[window.rows] += table.wear * delivered / self.game.slot_hours
-        return read_only(self.game.slot_hours * costs)
+        costs = np.empty(len(self._state.schedules))
+        for piece in pieces(players_of(self.game), self._state.schedules):
+            bill = self.game.slot_hours * piece.schedules.priced(self.price)
+            costs[piece.rows] = bill + piece.players.accounts(piece.schedules).own_cost
+        return read_only(costs)
 
     def iter_actions(self, *, chunk_size: int | None = None) -> Iterator[tuple[slice, Array]]:
         """The schedules a chunk of players at a time, as (rows, actions), in little memory."""
         size = None if chunk_size is None else whole("chunk_size", chunk_size)
-        signal = self._state.signal
+        schedules = self._state.schedules
         if isinstance(self.game, CustomGame):
-            return iter([(slice(0, len(self.actions)), self.actions)])
-        players, plan = data_of(self.game).players, self._state.plan
-        if plan is not None:
-            return ((rows, plan.actions(np.r_[rows])) for rows in players.slices(size))
-        return (
-            (rows, self.actions[rows] if signal is None else part.actions(signal))
-            for rows, part in players.chunks(size)
-        )
+            return iter([(slice(0, len(schedules)), read_only(schedules.dense().view()))])
+        slices = players_of(self.game).slices(size)
+        return ((rows, np.array(schedules.take(rows).dense())) for rows in slices)
 
     def to_frame(self) -> pd.DataFrame:
         """The loads and prices, by the game's `times`, or else by the hour of each slot's start."""
@@ -297,7 +261,7 @@ class Equilibrium(Outcome, Stored):
         from ..studies.files.parquet import write_cells, write_schedules
 
         if len(self.load) > MAX_DENSE_SLOTS if long is None else long:
-            write_cells(cells_of(self), self.game.slot_hours, path)
+            write_cells(self._nonzero_cells(), self.game.slot_hours, path)
         else:
             write_schedules(self.iter_actions(chunk_size=chunk_size), self.game.slot_hours, path)
 
@@ -312,9 +276,8 @@ class Equilibrium(Outcome, Stored):
 
     def __repr__(self) -> str:
         state = "" if self.converged else "NOT CONVERGED, "
-        players = data_of(self.game).players
-        burning = np.count_nonzero(self.burnt) if players and players.shape.lossy else 0
-        burns = f"; {burning:,} of its rows charge and discharge at once" * bool(burning)
+        n_burning = np.count_nonzero(self.burnt)
+        burns = f"; {n_burning:,} of its rows charge and discharge at once" if n_burning else ""
         return (
             f"<Equilibrium: {state}{self.concept} by {self.method}, peak "
             f"{self.total_load.max():,.6g}, residual {self.residual:.1e} after {self.passes:,} "
@@ -322,54 +285,14 @@ class Equilibrium(Outcome, Stored):
         )
 
 
-def signal_of(eq: Equilibrium) -> Signal | None:
-    return eq._state.signal
-
-
 def state_of(eq: Equilibrium) -> State:
     return eq._state
 
 
-def node_loads_of(eq: Equilibrium) -> Array:
-    """(B, T) the players' load at each node."""
-    players, state, n_nodes = data_of(eq.game).players, eq._state, len(eq._network().parent)
-    if state.plan is not None:
-        return state.plan.node_loads(players, n_nodes)
-    assert state.signal is not None
-    return players.node_loads(state.signal, n_nodes)
-
-
-def missed_energy(needed: Array, delivered: Array) -> Array:
-    """A difference that is mere rounding is none."""
-    return np.where(needed - delivered > 1e-9 * np.abs(needed), needed - delivered, 0.0)
-
-
-def multipliers_for(game: Any, eq: Equilibrium) -> Array:
+def multipliers_for(game: Game | CustomGame, eq: Equilibrium) -> Array:
     """An equilibrium's multipliers as one array if they belong to this game's rows, else zeros."""
-    ours, theirs = data_of(game).limits, data_of(eq.game).limits
-    if ours is theirs or all(map(np.array_equal, ours.rows, theirs.rows)):
-        return np.concatenate([(), *eq.multipliers])
-    return np.zeros(len(ours.high))
-
-
-def windows_of(eq: Equilibrium, cells: int = CHUNK_CELLS) -> Iterator[Window]:
-    signal, plan = eq._state.signal, eq._state.plan
-    for window in data_of(eq.game).players.windows(None if plan else signal, cells):
-        if plan is not None:
-            window = window._replace(actions=plan.actions(window.rows, window.slots))
-        elif signal is None:
-            rows = window.rows if window.slots is None else (window.rows[:, None], window.slots)
-            window = window._replace(actions=eq.actions[rows])
-        yield window
-
-
-def cells_of(eq: Equilibrium) -> Cells:
-    """The players, slots and powers that are not zero, in pieces."""
-    if eq._state.signal is None and eq._state.plan is None:
-        row, slots = eq.actions.nonzero()
-        yield row, slots, eq.actions[row, slots]
-        return
-    for window in windows_of(eq):
-        row, k = window.actions.nonzero()
-        slots = k if window.slots is None else window.slots[row, k]
-        yield window.rows[row], slots, window.actions[row, k]
+    limits = market_of(game).limits
+    solved_limits = market_of(eq.game).limits
+    if limits is solved_limits or all(map(np.array_equal, limits.rows, solved_limits.rows)):
+        return np.concatenate([np.zeros(0), *eq.multipliers])
+    return np.zeros(len(limits.high))

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._errors import InputError
 from .._model.arrays import Array, read_only
-from .._model.game import grid_network
-from .._model.grid_network import no_load_squares
-from .._model.network import DROP, FLOW, Network
+from .._model.game import network_behind
+from .._model.market.grid_network import no_load_squares
+from .._model.market.network import DROP, FLOW, Network
 
 
 class GridOutcome:
@@ -79,7 +79,7 @@ class GridOutcome:
         return np.broadcast_to(values, (3, *values.shape[-2:]))
 
     def _network(self) -> Network:
-        if (network := grid_network(self.game)) is None:
+        if (network := network_behind(self.game)) is None:
             raise InputError("this game has no grid, and so no nodes: give Game a grid=")
         return network
 

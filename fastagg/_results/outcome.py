@@ -8,22 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastagg_kernels.response import layout
-
 from .._errors import InputError
 from .._model.arrays import Array, one_of, read_only
 from .._model.charges import Charge
 from .._model.custom import CustomGame
 from .._model.energy_charges import Export
-from .._model.game import Game, data_of, require_game
-from .._model.response import Signal
+from .._model.game import Game, market_of, players_of, require_game
+from .._model.schedules import CellList
 from .._model.times import PERIODS, slot_index
 from .grid_outcome import GridOutcome
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Cells = Iterable[tuple[Array, Array, Array]]  # players, slots and powers, in pieces
 
 
 class Outcome(GridOutcome):
@@ -32,14 +28,14 @@ class Outcome(GridOutcome):
     @cached_property
     def total_load(self) -> Array:
         """(T,) the load with the base load."""
-        return read_only(self.load + data_of(self.game).base)
+        return read_only(self.load + market_of(self.game).base_load)
 
     @cached_property
     def price(self) -> Array:
         """(T,) the tariff's price at the total load. NaN for a `CustomGame`, which has none."""
         if isinstance(self.game, CustomGame):
             return read_only(np.full(len(self.load), np.nan))
-        return read_only(data_of(self.game).prices.evaluate(np.array(self.total_load))[0])
+        return read_only(market_of(self.game).tariff.at(self.total_load).price)
 
     @cached_property
     def curtailed(self) -> Array:
@@ -50,7 +46,7 @@ class Outcome(GridOutcome):
 
     @cached_property
     def _at_no_load(self) -> Array:
-        return data_of(self.game).prices.evaluate(np.zeros(len(self.load)))[0]
+        return market_of(self.game).tariff.at(np.zeros(len(self.load))).price
 
     def _charges(self) -> dict[str, Array]:
         """The money of each kind of charge, by slot."""
@@ -101,7 +97,7 @@ class Outcome(GridOutcome):
         columns = {"load_kw": self.load, "total_load_kw": self.total_load, "price": self.price}
         return pd.DataFrame(columns | more, index=slot_index(self.game))
 
-    def _long_table(self, pieces: Cells) -> pd.DataFrame:
+    def _long_table(self, pieces: Iterable[CellList]) -> pd.DataFrame:
         import pandas as pd
 
         cells = map(np.concatenate, zip(*pieces, strict=True))
@@ -114,26 +110,32 @@ class Outcome(GridOutcome):
     def _unserved(self, shortfall: Array, by: str | None) -> pd.Series:
         import pandas as pd
 
-        players = data_of(self.game).players
-        last = (players.stays()[1] - 1) % len(self.load)
-        energy = np.bincount(last, players.counts_and_energy()[0] * shortfall, len(self.load))
+        players = players_of(self.game)
+        last = (players.stays().stop - 1) % len(self.load)
+        energy = np.bincount(last, players.counts() * shortfall, len(self.load))
         return pd.Series(energy, name="unserved_kwh").groupby(periods_of(self.game, by)).sum()
 
 
 class Uncontrolled(Outcome):
     """Every player takes the schedule that it prefers: for a fleet, plug-and-charge."""
 
-    def __init__(self, game: Any) -> None:
+    def __init__(self, game: Game) -> None:
         self.game = game
-        self._signal = Signal.of(np.zeros(game.n_slots), floor=1.0)._replace(shortfall=np.inf)
-        self.load = data_of(game).players.respond(self._signal, layout.SPARSE).load
+        self._schedules = players_of(game).uncontrolled()
+        self.load = players_of(game).load(self._schedules)
+
+    def __getstate__(self) -> dict[str, Game]:
+        return {"game": self.game}
+
+    def __setstate__(self, state: dict[str, Game]) -> None:
+        Uncontrolled.__init__(self, state["game"])
 
     def to_frame(self) -> pd.DataFrame:
         """The loads and prices, by the game's `times`, or else by the hour of each slot's start."""
         return self._frame()
 
     def _node_loads(self) -> Array:
-        return data_of(self.game).players.node_loads(self._signal, len(self._network().parent))
+        return players_of(self.game).node_loads(self._schedules, len(self._network().parent))
 
 
 def uncontrolled(game: Game) -> Uncontrolled:

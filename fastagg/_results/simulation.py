@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._model.arrays import Array
-from .._model.game import data_of
+from .._model.game import players_of
+from .._model.schedules import CellList
 from .._model.stored import Stored
 from .outcome import Outcome
 
@@ -49,12 +50,12 @@ class Simulation(Outcome, Stored):
     shortfall: Array
     shadow_price: Array
     replans: int
-    _cells: tuple[Array, Array, Array]  # the players, slots and powers that are not zero
+    _cells: tuple[Array, ...]  # the players, slots and powers that are not zero
 
     @cached_property
     def schedules(self) -> pd.DataFrame:
         """A long table of every power that is not zero: `player`, `slot` and `power_kw`."""
-        return self._long_table([self._cells])
+        return self._long_table([CellList(*self._cells)])
 
     def unserved(self, by: str | None = "day") -> pd.Series:
         """The counted shortfall in kWh, by the day, week, month or year on which vehicles leave."""
@@ -65,14 +66,11 @@ class Simulation(Outcome, Stored):
         return self._frame(shadow_price=self.shadow_price)
 
     def _node_loads(self) -> Array:
-        players, (player, slot, power) = data_of(self.game).players, self._cells
-        node, loads = (
-            np.empty(len(players), int),
-            np.zeros((len(self._network().parent), len(self.load))),
-        )
-        for window in players.windows(None):
-            node[window.rows] = window.table.node
-        np.add.at(loads, (node[player], slot), players.counts_and_energy()[0][player] * power)
+        players = players_of(self.game)
+        cells = CellList(*self._cells)
+        loads = np.zeros((len(self._network().parent), len(self.load)))
+        counted = players.counts()[cells.player] * cells.power
+        np.add.at(loads, (players.nodes()[cells.player], cells.slot), counted)
         return loads
 
     def __repr__(self) -> str:

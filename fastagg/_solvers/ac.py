@@ -13,11 +13,13 @@ import numpy as np
 
 from .._errors import ConvergenceError, InfeasibleError, InputError
 from .._model.arrays import Array
-from .._model.game import Game, data_of
+from .._model.game import Game, market_of
 from .._model.grid import Grid, name_node
-from .._model.grid_network import above_a_delta, at_nodes, no_load_squares
-from .._model.network import DROP, FLOW
-from .._results.equilibrium import Equilibrium, node_loads_of, state_of
+from .._model.market.grid_network import above_a_delta, at_nodes, no_load_squares
+from .._model.market.network import DROP, FLOW
+from .._results.equilibrium import Equilibrium, state_of
+from .._results.state import AcFlow
+from .exact import Attempt
 from .power_flow import gauges_of, power_flow
 
 _AIM, _FULL, _MOST = 0.998, 0.992, 1.0005  # loadings: aimed at; least if binding; most
@@ -31,7 +33,7 @@ def _corrections(game: Game, loads: Array) -> tuple[Array, Array, Array]:
     Each of the five is (B, T), or (3, B, T) by phase.
     """
     grid: Any = game.grid
-    network: Any = data_of(game).network
+    network: Any = market_of(game).network
     phased, (node, by_voltage, by_current) = network.mutual is not None, gauges_of(grid)
     drawn = network.by_phase(loads) + loads[: len(grid)] / 3 if phased else loads
     ac = power_flow(grid, drawn + at_nodes(grid.base_load, grid.phase_load, phased))
@@ -86,8 +88,8 @@ def _holds(eq: Equilibrium, loading: Array, voltage: Array) -> bool:
 def under_ac(
     game: Any,
     start: Equilibrium | None,
-    solve: Callable[[Game, Any], tuple[Equilibrium, str | None]],
-) -> tuple[Equilibrium, str | None]:
+    solve: Callable[[Game, Any], Attempt],
+) -> Attempt:
     """The result's game has the corrected grid."""
     if not getattr(grid := getattr(game, "grid", None), "circuit", None):
         raise InputError("ac=True needs a grid with impedances: read one from a pandapower net")
@@ -96,7 +98,7 @@ def under_ac(
         raise InputError(
             "ac=True makes the grid's limits hold, which takes node prices: drop either"
         )
-    network: Any = data_of(game).network
+    network: Any = market_of(game).network
     limits = _corrections(game, np.zeros((len(network.parent), game.n_slots)))[2]
     for turn in range(_MOST_ROUNDS):
         try:
@@ -105,16 +107,17 @@ def under_ac(
             error.args = (f"{error} The limits are those of the AC power flow.",)
             raise
         if not start.converged:
-            return start, stopped
-        loading, voltage, better = _corrections(game, node_loads_of(start))
+            return Attempt(start, stopped)
+        loading, voltage, better = _corrections(game, start._node_loads())
         if _holds(start, loading, voltage):
-            return replace(start, _state=state_of(start)._replace(ac=(loading, voltage))), None
+            state = state_of(start)._replace(ac=AcFlow(loading, voltage))
+            return Attempt(replace(start, _state=state))
         limits = better if turn < _PLAIN_ROUNDS else 0.5 * (limits + better)
     assert start is not None
     node, slot = np.argwhere(loading == loading.max())[0, -2:]
     if (
         loading.max() > _MOST
-        and not network.below(np.abs(node_loads_of(start)))[node :: len(grid), slot].any()
+        and not network.below(np.abs(start._node_loads()))[node :: len(grid), slot].any()
     ):
         raise InfeasibleError(
             f"The branch into {name_node(grid, node)} carries {loading.max():.0%} of its rated "

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.arrays import Array
-from .._model.game import Data
-from .._model.limits import Limits
-from .._model.network import Congestion, Network
-from .._model.plan import Plan
-from .._model.response import Signal
+from .._model.market.limits import Limits
+from .._model.market.market import Market, Multipliers
+from .._model.market.network import Congestion, Network
+from .._model.response import Prices
+from .._model.schedules import Schedules
 from .._model.sizes import MAX_HELD_CELLS
 from .._players.stays import StaySet
 from .._players.threads import map_on_threads
@@ -37,16 +37,17 @@ class Part(NamedTuple):
 
 def split(task: Task) -> list[Part]:
     """The largest first; none if the game is better left whole."""
-    fleet, prices, limits, _, network = task.data
-    if not isinstance(fleet, StaySet) or prices.curved or task.weightless or task.floor:
+    fleet = task.players
+    prices, limits, _, network = task.market
+    if not isinstance(fleet, StaySet) or prices.is_smooth or task.weightless or task.regularisation:
         return []
-    if not 2 * _LEAST_CELLS <= fleet.shape.cells <= MAX_HELD_CELLS:
+    if not 2 * _LEAST_CELLS <= fleet.shape.n_cells <= MAX_HELD_CELLS:
         return []
-    if network is None and 4 * fleet.shape.cells > len(fleet) * fleet.shape.n_slots:
+    if network is None and 4 * fleet.shape.n_cells > len(fleet) * fleet.shape.n_slots:
         return []  # stays span much of the horizon
-    first, length = (own[fleet.position] for own in fleet.stored_windows())
-    parts = _stretches(task.data, first, length)
-    joined = task.scales.slope or len(limits.high) or fleet.shape.phased
+    first, length = (own[fleet.position] for own in fleet.stored_spans())
+    parts = _stretches(task.market, first, length)
+    joined = task.scales.steepest_slope or len(limits.high) or fleet.shape.phased
     if not parts and network and not (joined or network.bands[1:]):
         parts = _subtrees(fleet, network, length)
     return sorted(parts, key=lambda part: -length[part.players].sum())
@@ -64,9 +65,9 @@ def _runs(places: Array, cells: Array, may_begin: Array) -> list[tuple[slice, Ar
     return [(run, np.flatnonzero((places >= run.start) & (places < run.stop))) for run in runs]
 
 
-def _stretches(data: Data, first: Array, length: Array) -> list[Part]:
+def _stretches(market: Market, first: Array, length: Array) -> list[Part]:
     """Stays may wrap round the horizon, and so may a stretch."""
-    n_slots, (rows, _, _, _, _, peaks) = len(data.base), data.limits
+    n_slots, (rows, _, _, _, _, peaks) = market.n_slots, market.limits
     if not rows.counts.all():
         return []
     spans = [[first], [first + length - 1]]
@@ -76,7 +77,7 @@ def _stretches(data: Data, first: Array, length: Array) -> list[Part]:
     begun, ended = (np.bincount(np.concatenate(span), None, 2 * n_slots) for span in spans)
     may_begin = np.roll((begun - ended).cumsum().reshape(2, -1).sum(axis=0) == 0, 1)
     turned = np.roll(np.arange(n_slots), -(origin := int(may_begin.argmax())))
-    at, nodes = (spans[0][1] - origin) % n_slots, len(data.network.parent) if data.network else 0
+    at, nodes = (spans[0][1] - origin) % n_slots, market.n_nodes if market.network else 0
     return [
         Part(
             own, turned[run], np.arange(nodes), np.flatnonzero((at >= run.start) & (at < run.stop))
@@ -99,7 +100,8 @@ def _subtrees(fleet: StaySet, network: Network, length: Array) -> list[Part]:
 
 
 def _own_game(task: Task, part: Part) -> Task:
-    (fleet, prices, limits, base, network), (players, slots, nodes, chosen) = task.data, part
+    fleet = task.players
+    (prices, limits, base, network), (players, slots, nodes, chosen) = task.market, part
     assert isinstance(fleet, StaySet)
     rows, peaks, n_slots = limits.rows.take(chosen), limits.peaks, len(slots)
     peaks = peaks.take(np.flatnonzero(np.isin(peaks.rows[peaks.starts], chosen)))
@@ -107,10 +109,8 @@ def _own_game(task: Task, part: Part) -> Task:
     rows = rows._replace(columns=(rows.columns - slots[0]) % len(base))
     limits = Limits(rows, limits.low[chosen], limits.high[chosen], (), n_slots, peaks)
     network = network and network.during(slots).among(nodes)
-    game = Data(
-        fleet.part(players, slots, nodes), prices.during(slots), limits, base[slots], network
-    )
-    smaller = Task.of(game, task.nash)
+    market = Market(prices.during(slots, base), limits, base[slots], network)
+    smaller = Task.of(fleet.part(players, slots, nodes), market, task.nash)
     load = min(smaller.scales.load, task.scales.load)  # so that no tolerance is looser
     return smaller._replace(scales=smaller.scales._replace(load=load))
 
@@ -119,53 +119,58 @@ def by_parts(
     task: Task, monitor: Monitor, parts: list[Part], method: Callable[[Task, Monitor], Solution]
 ) -> Solution | None:
     """None if a part fails. The whole game then gives the proof, or the best iterate."""
+    passes_left = monitor.max_passes - monitor.passes
 
     def solve(part: Part) -> tuple[Solution, int]:
-        own, counter = _own_game(task, part), monitor.successor(monitor.tol, left)
-        found, fleet = method(own, counter), own.data.players
-        assert isinstance(fleet, StaySet)
-        plan = found.plan or fleet.plan(found.signal, found.load)
-        return found._replace(plan=plan, response=None), counter.passes
+        counter = monitor.successor(monitor.tol, passes_left)
+        solution = method(_own_game(task, part), counter)
+        # The part's players are about to be dropped, so their schedules are spelled out here.
+        schedules = solution.schedules.take(slice(None))
+        return solution._replace(schedules=schedules, response=None), counter.passes
 
-    left = monitor.max_passes - monitor.passes
     try:
         solutions, passes = zip(*map_on_threads(solve, parts), strict=True)
     except (NoSolution, Stopped):
         return None
-    whole = _joined(task.data, parts, solutions)
+    whole = _joined(task.market, parts, solutions)
     monitor.record(whole.residual, whole.load.copy, max(passes))
     return whole
 
 
-def _joined(data: Data, parts: list[Part], solutions: tuple[Solution, ...]) -> Solution:
-    n_slots, n_nodes = len(data.base), len(data.network.parent) if data.network else 1
-    prices, load = np.zeros((3, n_slots)), np.zeros(n_slots)
-    by_row, multipliers = (
-        np.empty((4, len(data.players)), np.int64),
-        np.zeros(len(data.limits.high)),
+def _joined(market: Market, parts: list[Part], solutions: tuple[Solution, ...]) -> Solution:
+    """The whole game's solution. It counts as the interior-point method's if any part is."""
+    prices = np.zeros((3, market.n_slots))
+    load = np.zeros(market.n_slots)
+    of_limits = np.zeros(len(market.limits.high))
+    schedules = []
+    for part, solution in zip(parts, solutions, strict=True):
+        prices[:, part.slots] = solution.prices.values[:, : len(part.slots)]
+        load[part.slots] += solution.load
+        of_limits[part.limits] = solution.multipliers.of_limits
+        first = part.slots[solution.schedules.first]
+        schedules.append(Schedules(market.n_slots, first, solution.schedules.powers))
+    methods = {solution.method for solution in solutions}
+    return Solution(
+        Schedules.gathered([part.players for part in parts], schedules),
+        load,
+        Prices(prices, max(solution.prices.regularisation for solution in solutions)),
+        Multipliers(of_limits, _joined_congestion(market, parts, solutions)),
+        residual=max(solution.residual for solution in solutions),
+        method="interior" if "interior" in methods else "newton",
     )
-    powers: list[Array] = []
-    watched = []
-    for part, (signal, own, of_limits, congestion, _, plan, *_) in zip(
-        parts, solutions, strict=True
-    ):
-        assert plan is not None
-        prices[:, part.slots], multipliers[part.limits] = signal.prices[:, : len(own)], of_limits
-        load[part.slots] += own
-        node = part.nodes[plan.node] if data.network else plan.node
-        starts = plan.starts + sum(map(len, powers))
-        by_row[:, part.players] = part.slots[plan.first], plan.length, node, starts
-        powers.append(plan.powers)
-        kind, node = np.divmod(congestion.watched, len(part.nodes) or 1)
-        watched.append(kind * n_nodes + part.nodes[node])
-    every = np.unique(np.concatenate(watched))
-    congestion = Congestion(every, np.zeros((len(every), n_slots)))
-    for part, own, found in zip(parts, watched, solutions, strict=True):
-        if len(own):
-            congestion.multipliers[np.ix_(every.searchsorted(own), part.slots)] = found.congestion[
-                1
-            ]
-    signal = Signal(prices, max(own.signal.floor for own in solutions))
-    plan = Plan._make([*by_row, np.concatenate(powers), load])
-    worst = max(own.residual for own in solutions), min(own.method for own in solutions)
-    return Solution(signal, load, multipliers, congestion, None, plan, *worst)
+
+
+def _joined_congestion(
+    market: Market, parts: list[Part], solutions: tuple[Solution, ...]
+) -> Congestion:
+    watched_by_part = []
+    for part, solution in zip(parts, solutions, strict=True):
+        band, node = np.divmod(solution.multipliers.of_grid.watched, len(part.nodes) or 1)
+        watched_by_part.append(band * market.n_nodes + part.nodes[node])
+    watched = np.unique(np.concatenate(watched_by_part))
+    multipliers = np.zeros((len(watched), market.n_slots))
+    for part, part_watched, solution in zip(parts, watched_by_part, solutions, strict=True):
+        if len(part_watched):
+            cells = np.ix_(watched.searchsorted(part_watched), part.slots)
+            multipliers[cells] = solution.multipliers.of_grid.multipliers
+    return Congestion(watched, multipliers)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import ConvergenceError
 from .._model.arrays import Array
-from .._model.grid_network import at_nodes
+from .._model.market.grid_network import at_nodes
 from .._optional import optional
 
 _OHMS = 1000.0  # of one unit

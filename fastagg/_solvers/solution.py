@@ -3,46 +3,68 @@
 from typing import NamedTuple
 
 from .._model.arrays import Array
-from .._model.game import Data
-from .._model.network import Congestion
-from .._model.plan import Plan
-from .._model.player_set import Memory
-from .._model.response import Response, Signal
+from .._model.market.market import Market, Multipliers
+from .._model.player_set import PlayerSet, Responder
+from .._model.response import Prices, Response
 from .._model.scales import Scales
+from .._model.schedules import Schedules
 
 
 class Task(NamedTuple):
-    data: Data
+    """The two sides of a game, and how to solve it."""
+
+    players: PlayerSet
+    market: Market
     nash: bool
     scales: Scales
     weightless: bool = False  # players then mind prices alone, and never go short
-    floor: float = 0.0  # under the weights of a sample, in the interior-point method
+    regularisation: float = 0.0  # the least weight of a sample, in the interior-point method
 
     @classmethod
-    def of(cls, data: Data, nash: bool, weightless: bool = False, shrink: float = 1.0) -> "Task":
-        return cls(data, nash, Scales.of(data, weightless, shrink), weightless)
+    def of(
+        cls,
+        players: PlayerSet,
+        market: Market,
+        nash: bool,
+        weightless: bool = False,
+        shrink: float = 1.0,
+    ) -> "Task":
+        scales = Scales.of(players, market, weightless, shrink)
+        return cls(players, market, nash, scales, weightless)
+
+    @property
+    def responders(self) -> Responder:
+        """The players, for the Newton method, which is only given those that answer prices."""
+        assert isinstance(self.players, Responder)
+        return self.players
+
+    @property
+    def least_weight(self) -> float:
+        return 0.0 if self.weightless else self.players.extent.least_weight
+
+
+class Start(NamedTuple):
+    """Where the Newton method begins."""
+
+    prices: Prices
+    load: Array
+    multipliers: Multipliers
+    response: Response | None = None  # that of the task's players to these prices, if it is known
+    is_rounded: bool = False  # whether the prices have a double's digits only, as after the path
 
 
 class Solution(NamedTuple):
-    """It also serves as the start of another solve.
-
-    The players' powers are the `plan` if there is one, and else their response to the `signal`.
-    """
-
-    signal: Signal
+    schedules: Schedules
     load: Array
-    multipliers: Array
-    congestion: Congestion
-    response: Response | None = None
-    plan: Plan | None = None
-    residual: float = float("inf")
-    method: str = "newton"
+    prices: Prices  # to which the schedules are best responses
+    multipliers: Multipliers
+    residual: float
+    method: str
+    response: Response | None = None  # the last pass of the Newton method
 
-    def node_loads(self, data: Data, memory: Memory | None = None) -> Array:
-        assert data.network is not None
-        if self.plan is not None:
-            return self.plan.node_loads(data.players, len(data.network.parent))
-        return data.players.node_loads(self.signal, len(data.network.parent), memory)
+    def as_start(self) -> Start:
+        """For a game with other limits or other players, so without the response."""
+        return Start(self.prices, self.load, self.multipliers, None, self.response is None)
 
 
 class Stopped(Exception):
@@ -63,7 +85,7 @@ class Stalled(Exception):
 
 
 class NoSolution(Exception):
-    """With the multipliers that prove it."""
+    """No schedules meet the limits, as these multipliers prove."""
 
-    def __init__(self, multipliers: Array, congestion: Congestion | None = None) -> None:
-        self.multipliers, self.congestion = multipliers, congestion or Congestion()
+    def __init__(self, multipliers: Multipliers) -> None:
+        self.multipliers = multipliers

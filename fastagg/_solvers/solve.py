@@ -3,32 +3,33 @@
 import contextlib
 import warnings
 from collections.abc import Callable
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass
 
 from .._errors import ConvergenceError, InputError, interruptible
 from .._model.arrays import one_of, positive, tolerance, whole
 from .._model.custom import CustomGame
-from .._model.game import Game, data_of
-from .._model.network import Congestion
-from .._model.response import Signal
-from .._model.scales import shrinkage
+from .._model.game import Game, check_nash, market_of
 from .._players.threads import limit_threads
-from .._results.equilibrium import (
-    CONCEPTS,
-    Equilibrium,
-    State,
-    multipliers_for,
-    state_of,
-    windows_of,
-)
-from .choice import find
+from .._results.equilibrium import CONCEPTS, Equilibrium
+from .exact import Attempt, solve_exactly
 from .monitor import MAX_PASSES, Monitor, Progress
-from .solution import NoSolution, Solution, Stopped, Task
 
-_EXACT = "auto", "newton", "interior"
-_MAX_PASSES = {"projection": 1_000_000, "splitting": 200_000}
+EXACT_METHODS = ("auto", "newton", "interior")
+_FIRST_ORDER_PASSES = {"projection": 1_000_000, "splitting": 200_000}  # by default, at most
+
+
+@dataclass
+class Options:
+    """The keyword arguments of `solve`."""
+
+    max_passes: int | None = None
+    time_limit: float | None = None
+    callback: Callable[[Progress], object] | None = None
+    progress: bool | None = None
+    threads: int | None = None
+    ac: bool = False
+    step: float | Callable[[int], float] = 1.0
+    step_tol: float = 1e-3
 
 
 def solve(
@@ -40,7 +41,7 @@ def solve(
     *,
     max_passes: int | None = None,
     time_limit: float | None = None,
-    callback: Callable[[Progress], Any] | None = None,
+    callback: Callable[[Progress], object] | None = None,
     progress: bool | None = None,
     threads: int | None = None,
     ac: bool = False,
@@ -100,129 +101,95 @@ def solve(
     >>> round(float(eq.load.max())), eq.residual < 1e-8
     (1391, True)
     """
-    method = _choose_method(game, concept, method)
+    one_of("concept", concept, CONCEPTS)
+    method = _checked_method(game, method)
+    if isinstance(game, Game) and concept == "nash":
+        check_nash(game)
+    options = Options(max_passes, time_limit, callback, progress, threads, ac, step, step_tol)
+    return solve_checked(game, concept, method, tol, start, options)
+
+
+def _checked_method(game: object, method: str) -> str:
+    one_of("method", method, (*EXACT_METHODS, "projection"))
+    if isinstance(game, CustomGame):
+        if method in ("newton", "interior"):
+            raise InputError(f"method={method!r} needs a Game: for a CustomGame, use method='auto'")
+        return "splitting" if method == "auto" else method
+    if not isinstance(game, Game):
+        raise InputError(f"game is a {type(game).__name__}: solve takes a Game or a CustomGame")
+    return method
+
+
+def solve_checked(
+    game: Game | CustomGame,
+    concept: str,
+    method: str,
+    tol: float,
+    start: Equilibrium | None,
+    options: Options,
+) -> Equilibrium:
+    """`solve`, for a concept and a method that are known to suit the game."""
     tol = tolerance(tol)
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback is {callback!r:.60}: it must be a function")
+    monitor = _monitor(method, tol, options)
     if start is not None and not (
         isinstance(start, Equilibrium) and len(start.load) == game.n_slots
     ):
         raise InputError(
             f"start is {start!r:.60}: it must be an Equilibrium with {game.n_slots} slots"
         )
-    monitor = Monitor(
-        tol,
-        _MAX_PASSES.get(method, MAX_PASSES)
-        if max_passes is None
-        else whole("max_passes", max_passes),
-        None if time_limit is None else positive("time_limit", time_limit),
-        callback,
-        progress,
-    )
-    with (
-        interruptible(),
-        contextlib.closing(monitor),
-        limit_threads(None if threads is None else whole("threads", threads)),
-    ):
-        # What only some games need is imported there, so that a plain solve loads none of it.
-        if ac and method != "projection":
-            from .ac import under_ac
-
-            eq, stopped = under_ac(
-                game, start, lambda *own: exactly(own[0], concept, method, own[1], monitor)
-            )
-        elif ac:
-            raise InputError("method='projection' cannot take ac=True: use method='auto'")
-        elif method in _EXACT:
-            assert isinstance(game, Game)
-            eq, stopped = exactly(game, concept, method, start, monitor)
-        else:
-            from .first_order.run import by_first_order
-
-            rule = (
-                step if callable(step) else positive("step", step),
-                positive("step_tol", step_tol),
-            )
-            eq, stopped = by_first_order(game, concept, method, start, rule, monitor)
-        if eq.converged and isinstance(game, Game) and data_of(game).prices.curved:
-            from .._results.verify import require_best_responses
+    threads = None if options.threads is None else whole("threads", options.threads)
+    with interruptible(), contextlib.closing(monitor), limit_threads(threads):
+        eq, stopped = _attempt(game, concept, method, start, options, monitor)
+        if eq.converged and market_of(game).tariff.is_smooth:
+            from .._results.verify.verification import require_best_responses
 
             require_best_responses(eq, tol)
-    if not eq.converged:
-        report = f"residual {eq.residual:.1e} after {eq.passes:,} passes, above tol={tol:g}"
-        if stopped:
-            raise ConvergenceError(f"Not converged: {report}: {stopped}.", eq)
-        warnings.warn(
-            f"The paper's method stopped on a small step with {report}; method='auto' goes on to "
-            "tol.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+    if eq.converged:
+        return eq
+    report = f"residual {eq.residual:.1e} after {eq.passes:,} passes, above tol={tol:g}"
+    if stopped:
+        raise ConvergenceError(f"Not converged: {report}: {stopped}.", eq)
+    warnings.warn(
+        f"The paper's method stopped on a small step with {report}; method='auto' goes on to tol.",
+        RuntimeWarning,
+        stacklevel=3,
+    )
     return eq
 
 
-def _choose_method(game: Any, concept: str, method: str) -> str:
-    one_of("concept", concept, CONCEPTS)
-    one_of("method", method, (*_EXACT, "projection"))
-    if isinstance(game, CustomGame):
-        if method in _EXACT[1:]:
-            raise InputError(f"method={method!r} needs a Game: for a CustomGame, use method='auto'")
-        return "splitting" if method == "auto" else method
-    if not isinstance(game, Game):
-        raise InputError(f"game is a {type(game).__name__}: solve takes a Game or a CustomGame")
-    if concept == "nash":
-        data_of(game).check_nash()
-    return method
+def _monitor(method: str, tol: float, options: Options) -> Monitor:
+    if options.callback is not None and not callable(options.callback):
+        raise InputError(f"callback is {options.callback!r:.60}: it must be a function")
+    max_passes = _FIRST_ORDER_PASSES.get(method, MAX_PASSES)
+    if options.max_passes is not None:
+        max_passes = whole("max_passes", options.max_passes)
+    time_limit = None if options.time_limit is None else positive("time_limit", options.time_limit)
+    return Monitor(tol, max_passes, time_limit, options.callback, options.progress)
 
 
-def exactly(
-    game: Game, concept: str, method: str, start: Equilibrium | None, monitor: Monitor
-) -> tuple[Equilibrium, str | None]:
-    """The result, and why it stopped short if it did."""
+def _attempt(
+    game: Game | CustomGame,
+    concept: str,
+    method: str,
+    start: Equilibrium | None,
+    options: Options,
+    monitor: Monitor,
+) -> Attempt:
+    """What only some games need is imported here, so that a plain solve loads none of it."""
+    if options.ac:
+        if method == "projection":
+            raise InputError("method='projection' cannot take ac=True: use method='auto'")
+        from .ac import under_ac
 
-    def result(found: Solution) -> Equilibrium:
-        state = State(found.signal, None, found.response, found.congestion, None, found.plan)
-        report = found.residual, monitor.passes, found.residual <= monitor.tol
-        multipliers = data.limits.split(found.multipliers)
-        return Equilibrium(game, concept, found.method, found.load, multipliers, *report, state)
+        def solve_corrected(corrected: Game, start: Equilibrium | None) -> Attempt:
+            return solve_exactly(corrected, concept, method, start, monitor)
 
-    task = Task.of(data := data_of(game), concept == "nash")
-    try:
-        eq = result(find(task, monitor, None if start is None else _as_start(game, start), method))
-        # The residual is relative to the players' bounds, which must not dwarf what they do.
-        if (shrink := shrinkage(data, eq.load, windows_of(eq))) < 1:
-            eq = result(
-                find(task := Task.of(data, task.nash, shrink=shrink), monitor, None, method)
-            )
-    except NoSolution as proof:
-        from .infeasibility.explain import explain
+        return under_ac(game, start, solve_corrected)
+    if method in EXACT_METHODS:
+        assert isinstance(game, Game)
+        return solve_exactly(game, concept, method, start, monitor)
+    from .first_order.run import by_first_order
 
-        raise explain(game, task, proof, monitor) from None
-    except Stopped as reason:
-        assert reason.best is not None
-        return result(reason.best), str(reason)
-    return eq, None
-
-
-def _as_start(game: Game, start: Equilibrium) -> Solution:
-    state, theirs = state_of(start), getattr(start.game, "grid", None)
-    signal = state.signal or Signal.of(np.nan_to_num(start.price) + start.shadow_price)
-    same = isinstance(start.game, Game) and start.game.players == game.players
-    same = same and len(game.grid or ()) == len(theirs or ())
-    alike = (
-        data_of(game).network
-        and game.grid
-        and theirs
-        and np.array_equal(game.grid.parent, theirs.parent)
-    )
-    alike = alike and data_of(game).players.shape.phased == data_of(start.game).players.shape.phased
-    alike = alike and bool(game.grid and game.grid.voltage) == bool(theirs and theirs.voltage)
-    congestion = state.congestion if alike else Congestion()
-    if data_of(game).network is None and len(signal.offsets):  # its first places are above the grid
-        signal = signal._replace(
-            prices=signal.prices[:, : game.n_slots].copy(), offsets=signal.offsets[:0]
-        )
-        same = False
-    response = state.response if same else None
-    multipliers = multipliers_for(game, start)
-    return Solution(signal, start.load, multipliers, congestion, response, state.plan)
+    step = options.step if callable(options.step) else positive("step", options.step)
+    step_rule = (step, positive("step_tol", options.step_tol))
+    return by_first_order(game, concept, method, start, step_rule, monitor)

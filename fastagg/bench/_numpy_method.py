@@ -3,13 +3,14 @@
 import numpy as np
 
 from .._model.arrays import Array
-from .._model.game import Game, data_of
+from .._model.energy_set import table_of
+from .._model.game import Game, players_of
 from .._solvers.first_order.inequality import Inequality
 from .._solvers.first_order.projection import Iteration
 
 
 def by_numpy(game: Game, iterations: int) -> Array:
-    table = data_of(game).players.table()
+    table = table_of(players_of(game), "the paper's method")
     rows, least = np.arange(len(table.energy)), table.lower.sum(axis=1, keepdims=True)
 
     def project(z: Array) -> Array:

@@ -16,7 +16,8 @@ import scipy.sparse as sp
 from .._errors import ConvergenceError
 from .._model.arrays import Array
 from .._model.constraints import Capacity, stack_limits
-from .._model.game import Game, data_of
+from .._model.energy_set import table_of, windows_of
+from .._model.game import Game, market_of, players_of
 from .._model.losses import Losses
 from .._optional import optional
 
@@ -45,7 +46,7 @@ def _own_part(game: Game, n_nodes: int) -> tuple[list[Block], Any, Array, Any, A
     """
     n_slots, h = game.n_slots, game.slot_hours
     variables, equations, levels, loads, constant = [], [], [], [], np.zeros(n_nodes * n_slots)
-    for window in data_of(game).players.windows(None, 2**30):
+    for window in windows_of(players_of(game), 2**30):
         table, (n_rows, width) = window.table, window.table.upper.shape
         free = (table.upper > table.lower) | (table.floor is not None)
         player, fixed = np.nonzero(free)[0], np.where(free, 0.0, table.lower)
@@ -105,7 +106,7 @@ def _flows(game: Game) -> tuple[Block, Any, Any]:
 
     One takes each node's load to the nearest such flow above it, and the other each flow.
     """
-    data, n_slots = data_of(game), game.n_slots
+    data, n_slots = market_of(game), game.n_slots
     if (network := data.network) is None:
         nothing = np.zeros(0)
         return (
@@ -114,7 +115,7 @@ def _flows(game: Game) -> tuple[Block, Any, Any]:
             sp.csr_array((n_slots, 0)),
         )
     (base, low, high), n_nodes = network.bands[0], len(network.parent)
-    ranges = data.players.load_range(n_slots * np.arange(n_nodes), n_nodes * n_slots)
+    ranges = players_of(game).load_range(n_slots * np.arange(n_nodes), n_nodes * n_slots)
     least, most = (network.flows(side.reshape(n_nodes, -1)) for side in ranges)
     low, high = np.where(least < low - base, low - base, -np.inf), high - base + 0 * most
     binds = (most > high) | (low > -np.inf)
@@ -140,14 +141,14 @@ def _flows(game: Game) -> tuple[Block, Any, Any]:
 
 def potential(game: Game) -> Programme:
     data, n_slots, n_nodes = (
-        data_of(game),
+        market_of(game),
         game.n_slots,
-        len(n.parent) if (n := data_of(game).network) else 1,
+        len(n.parent) if (n := market_of(game).network) else 1,
     )
     variables, own, level, to_load, constant = _own_part(game, n_nodes)
     flows, by_load, by_flow = _flows(game)
     variables.append(flows)
-    tariff: Any = data.prices
+    tariff: Any = data.tariff
     capacities = [c.limit + np.zeros(n_slots) for c in game.constraints if isinstance(c, Capacity)]
     capacity = np.min([np.full(n_slots, np.inf), *capacities], axis=0)
     others: Any = [c for c in game.constraints if not isinstance(c, Capacity)]
@@ -168,7 +169,7 @@ def potential(game: Game) -> Programme:
     sums = [by_load @ to_load, by_flow, -at_top @ blocks, nothing]
     equal = sp.block_array([[own, None, None, None], sums], format="csc")
     diagonal, cost, lower, upper = map(np.concatenate, zip(*variables, strict=True))
-    level = np.concatenate([level, -by_load @ constant - at_top @ data.base])
+    level = np.concatenate([level, -by_load @ constant - at_top @ data.base_load])
 
     def load(x: Array) -> Array:
         loads = (to_load @ x[: own.shape[1]] + constant).reshape(n_nodes, n_slots)
@@ -294,16 +295,16 @@ QP_SOLVERS = {"PIQP": by_piqp, "Clarabel": by_clarabel, "OSQP": by_osqp}
 def by_nashopt(game: Game) -> Array:
     """The Nash load under a one-block tariff. It keeps a dense matrix for each player."""
     nashopt = optional("nashopt", "the comparison", "peers")
-    table, tariff = data_of(game).players.table(), data_of(game).prices
+    table, tariff = table_of(players_of(game), "the peers"), market_of(game).tariff
     player, slot = np.nonzero(table.upper > table.lower)
-    price, slope = tariff.evaluate(data_of(game).base.copy())[:2]
+    price, slope = tariff.at(market_of(game).base_load.copy())[:2]
     same_slot = slope[slot] * (slot[:, None] == slot)
     hessians, costs = [], []
     for n, weight in enumerate(table.weight):
         own = player == n
         hessians.append(same_slot * (own[:, None] * 1.0 + own) + np.diag(2 * weight * own))
         costs.append(own * (price[slot] - 2 * weight * table.preferred[player, slot]))
-    matrix, bound, _, _ = data_of(game).limits.one_sided()
+    matrix, bound, _, _ = market_of(game).limits.one_sided()
     box = {"lb": table.lower[player, slot], "ub": table.upper[player, slot]}
     sums = {"Aeq": 1.0 * (np.arange(len(costs))[:, None] == player), "beq": table.energy}
     with contextlib.redirect_stdout(io.StringIO()):

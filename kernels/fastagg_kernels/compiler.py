@@ -70,7 +70,7 @@ class Twins(NamedTuple, Generic[_Result]):
     parallel: Compiled[..., _Result]
 
 
-def kernel(function: Callable[..., _Result]) -> Compiled[..., _Result]:
+def kernel(function: Callable[_Parameters, _Result]) -> Compiled[_Parameters, _Result]:
     """A function that Python calls.
 
     It must not return a named tuple: Numba crashes if Ctrl-C comes while it makes one.
@@ -112,7 +112,7 @@ def allocating(function: Callable[_Parameters, _Result]) -> Callable[_Parameters
     return numba.njit(**_INNER_FLAGS)(function)
 
 
-def inline(function: Callable[..., _Result]) -> Callable[..., _Result]:
+def inline(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """An inner function on the hot path, merged into its callers."""
     return numba.njit(_nrt=False, forceinline=True, **_INNER_FLAGS)(function)
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import fastagg as fa
-from fastagg._results.equilibrium import signal_of
+from fastagg._results.equilibrium import state_of
 from tests import outside, twins
 
 
@@ -121,7 +121,7 @@ def check_programme(eq, tol):
     )
     if eq.concept == "nash":  # on a breakpoint, the solver's claim is held to the subgradients
         least, most = twins.slope_range(game.tariff, eq.total_load, 1e-7 * sizes / game.n_slots)
-        slope = signal_of(eq).prices[2, : game.n_slots].clip(least, most)
+        slope = state_of(eq).prices.values[2, : game.n_slots].clip(least, most)
     best, _, status = optimum(game, slope)
     if status != "Solved":
         return False

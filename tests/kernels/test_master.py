@@ -6,11 +6,11 @@ import pytest
 import scipy.sparse as sp
 
 import fastagg as fa
-from fastagg._model.game import data_of
+from fastagg._model.game import market_of, players_of
+from fastagg._model.market.zones import make_zones
 from fastagg._model.response import DenseCurvature
 from fastagg._solvers.newton.problem import Problem
 from fastagg._solvers.solution import Task
-from fastagg._solvers.zones import make_zones
 from fastagg_kernels.newton import dense, sparse
 from fastagg_kernels.newton.rows import broadcast, transpose
 from tests import twins
@@ -36,7 +36,10 @@ def test_every_row_ends_on_its_curve(seed, form):
     rows = random.normal(size=(n, n))
     limits = [fa.Capacity(1), fa.Ramp(0.8), fa.Linear(rows, 1), fa.Linear(rows[:2], 1)]
     game = fa.Game(fa.Players(1, 0, np.ones(n), 0, 1), tariff, limits)
-    problem = Problem(Task.of(data_of(game), False), make_zones(data_of(game), np.zeros(0, int)))
+    problem = Problem(
+        Task.of(players_of(game), market_of(game), False),
+        make_zones(market_of(game), players_of(game), np.zeros(0, int)),
+    )
     links = np.triu(random.random((n, n)) * (random.random((n, n)) < 0.3), 1)
     laplacian = np.diag((links + links.T).sum(axis=1)) - links - links.T
     jacobian, load = laplacian, 3 * random.normal(size=n)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fastagg as fa
-from fastagg._model.player_set import set_of
-from fastagg._model.response import Signal
+from fastagg._model.base_players import set_of
+from fastagg._model.response import Prices
 from fastagg_kernels.response import layout
 from tests import outside, twins
 
@@ -50,11 +50,13 @@ def test_answers_match_the_twin(kind, n_rows, n_slots, scale):
     players = replace(players, weight=players.weight * scale)
     price = random.normal(size=n_slots)
     slope = scale * random.choice([0, 1.0], n_slots)
-    prices = Signal.of(price, slope)
+    prices = Prices.of(price, slope)
 
     expected = twins.answer(players, price, slope)
     twins_rounding = 1e-13 / scale + 1e-11  # it has no double-doubles
-    np.testing.assert_allclose(set_of(players).actions(prices), expected, atol=twins_rounding)
+    np.testing.assert_allclose(
+        set_of(players).answer(prices).dense(), expected, atol=twins_rounding
+    )
     for form in DENSE, layout.SPARSE:
         load = set_of(players).respond(prices, form).load
         np.testing.assert_allclose(load, players.count @ expected, atol=1e-6)
@@ -64,8 +66,10 @@ def test_prices_over_many_magnitudes_reach_the_fall_back_search():
     price = 2.0 ** np.arange(-200, 100)
     players = fa.Players(np.arange(1, 9) + 0.5, 0, np.ones(300), 0, 1e-70)
     expected = twins.cheapest(players.lower, players.upper, players.energy, price)
-    np.testing.assert_allclose(set_of(players).actions(Signal.of(price)), expected, atol=1e-9)
-    load = set_of(players).respond(Signal.of(price), layout.SPARSE).load
+    np.testing.assert_allclose(
+        set_of(players).answer(Prices.of(price)).dense(), expected, atol=1e-9
+    )
+    load = set_of(players).respond(Prices.of(price), layout.SPARSE).load
     np.testing.assert_allclose(load, expected.sum(axis=0), atol=1e-9)
 
 
@@ -73,9 +77,9 @@ def test_prices_over_many_magnitudes_reach_the_fall_back_search():
 def test_the_second_word_of_a_price_steers_a_tiny_weight(kind):
     box = {"energy": 1, "lower": 0, "upper": np.ones(2), "preferred": 0, "weight": 1e-20}
     players = fa.Players(**box) if kind == "players" else fa.Storage(**box, floor=-9, ceiling=9)
-    prices = Signal.of([0.3, 0.3])
-    prices.prices[layout.FINE] = [0, 1e-20]
-    np.testing.assert_allclose(set_of(players).actions(prices), [[0.75, 0.25]], atol=1e-9)
+    prices = Prices.of([0.3, 0.3])
+    prices.values[layout.FINE] = [0, 1e-20]
+    np.testing.assert_allclose(set_of(players).answer(prices).dense(), [[0.75, 0.25]], atol=1e-9)
     np.testing.assert_allclose(set_of(players).respond(prices, layout.SPARSE).load, [0.75, 0.25])
 
 
@@ -85,7 +89,7 @@ def test_both_routines_for_storage_match_an_outside_solver(seed):
     storage = random_players("storage", random)
     price = 3 * random.normal(size=N_SLOTS)
     slope = random.random(N_SLOTS)
-    prices = Signal.of(price, slope)
+    prices = Prices.of(price, slope)
 
     twice_weight = 2 * storage.weight[:, None]
     curvature = (twice_weight + slope).ravel()
@@ -93,7 +97,7 @@ def test_both_routines_for_storage_match_an_outside_solver(seed):
     equalities, inequalities, _ = outside.action_rows(storage)
     expected, _ = outside.quadratic_programme(curvature, linear_cost, equalities, inequalities)
 
-    by_bisection = set_of(storage).actions(prices).ravel()
+    by_bisection = set_of(storage).answer(prices).dense().ravel()
     by_dynamic_programme = set_of(storage).cell_actions(prices)
     np.testing.assert_allclose(by_bisection, expected, atol=1e-6)
     np.testing.assert_allclose(by_dynamic_programme, expected, atol=1e-6)
@@ -130,7 +134,7 @@ def test_derivatives_match_differences(kind, form):
 
     def central_difference(by_price=0, by_slope=0, by_regularisation=0):
         def response_at(step):
-            prices = Signal.of(
+            prices = Prices.of(
                 price + step * by_price,
                 slope + step * by_slope,
                 regularisation + step * by_regularisation,
@@ -144,7 +148,7 @@ def test_derivatives_match_differences(kind, form):
         value_change = above.value - below.value
         return Derivative(load_change / (2 * step), value_change / (2 * step))
 
-    response = players.respond(Signal.of(price, slope, regularisation), ALL_DERIVATIVES + form)
+    response = players.respond(Prices.of(price, slope, regularisation), ALL_DERIVATIVES + form)
     jacobians = jacobians_of(response.curvature, form)
     for unit in np.eye(N_SLOTS):
         by_price = central_difference(by_price=unit)
@@ -158,12 +162,27 @@ def test_derivatives_match_differences(kind, form):
     assert np.abs(response.predictor).max() > 0.01
 
 
+def test_a_fleets_slope_jacobian_is_right_over_several_batches():
+    """A block touches only some slots, and must not see an earlier batch's in the others."""
+    random = np.random.default_rng(4)
+    n_rows = 1000
+    arrival = random.uniform(0, 24, n_rows)
+    fleet = set_of(fa.Fleet(arrival, arrival + 4, random.uniform(1, 20, n_rows), 7, 0.1))
+    prices = Prices.of(random.random(96), random.random(96))
+    wanted = layout.JACOBIAN + layout.SLOPE_JACOBIAN
+    dense = fleet.respond(prices, wanted).curvature
+    sparse = fleet.respond(prices, wanted + layout.SPARSE).curvature
+    products = sparse.groups._replace(values=sparse.products).to_scipy(96)
+    expected = np.diag(sparse.by_slope) - sparse.groups.to_scipy(96).T @ products
+    np.testing.assert_allclose(dense.by_slope, expected, atol=1e-9)
+
+
 def test_guesses_from_earlier_passes_do_not_change_the_answer():
     random = np.random.default_rng(2)
     players = set_of(random_players("players", random))
     memory = {}
     for _ in range(4):
-        prices = Signal.of(5 * random.normal(size=N_SLOTS))
+        prices = Prices.of(5 * random.normal(size=N_SLOTS))
         with_guesses = players.respond(prices, DENSE, memory)
         without = players.respond(prices, DENSE)
         np.testing.assert_allclose(with_guesses.load, without.load, atol=1e-11)
@@ -177,7 +196,7 @@ def test_blocks_within_their_margins_are_not_asked_and_nothing_changes(kind, mon
     price = random.normal(size=N_SLOTS)
     slope = random.random(N_SLOTS)
     memory = {}
-    players.respond(Signal.of(price, slope), layout.JACOBIAN, memory)
+    players.respond(Prices.of(price, slope), layout.JACOBIAN, memory)
 
     blocks_asked = []
     dense_pass = players.dense_pass
@@ -189,7 +208,7 @@ def test_blocks_within_their_margins_are_not_asked_and_nothing_changes(kind, mon
     monkeypatch.setattr(players, "dense_pass", counting_pass)
     for move, is_screened in (0, True), (1e-7, True), (3e-4, True), (0.1, False):
         # What all prices share moves no one, however large it is.
-        prices = Signal.of(price + 5 + move * random.normal(size=N_SLOTS), slope)
+        prices = Prices.of(price + 5 + move * random.normal(size=N_SLOTS), slope)
         blocks_asked.clear()
         screened = players.respond(prices, layout.JACOBIAN, memory)
         assert (sum(blocks_asked) < n_blocks) == is_screened

@@ -84,7 +84,7 @@ def test_it_proves_limits_infeasible():
 def test_a_game_that_is_too_large_for_it_goes_to_the_newton_method(small, monkeypatch):
     game = replace(small, players=replace(small.players, weight=0))
     exact = fa.solve(game, "wardrop")
-    monkeypatch.setattr("fastagg._solvers.interior.system._WIDEST_FRONT", 3)
+    monkeypatch.setattr("fastagg._interior.system._WIDEST_FRONT", 3)
     with pytest.raises(fa.InputError, match="too large.*method='auto'"):
         fa.solve(game, method="interior")
     eq = fa.solve(game, "wardrop")

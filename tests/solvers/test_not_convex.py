@@ -52,7 +52,9 @@ def test_a_result_is_an_equilibrium_or_the_game_is_refused(method):
 
 
 def test_verify_rejects_only_points_that_a_player_would_leave(monkeypatch):
-    monkeypatch.setattr("fastagg._results.verify.require_best_responses", lambda *_: None)
+    monkeypatch.setattr(
+        "fastagg._results.verify.verification.require_best_responses", lambda *_: None
+    )
     rejected = 0
     for seed in range(100):
         eq = fa.solve(game := small_game(seed))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fastagg as fa
-from fastagg._model.game import data_of
+from fastagg._model.game import market_of, players_of
 from fastagg._solvers import parts
 from fastagg._solvers.solution import Task
 
@@ -58,7 +58,7 @@ GAMES = {
 
 
 def n_parts(game):
-    return len(parts.split(Task.of(data_of(game), False)))
+    return len(parts.split(Task.of(players_of(game), market_of(game), False)))
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 from ..._errors import InfeasibleError, InputError, interruptible
 from ..._model.arrays import Array, numeric, one_of, read_only, require
-from ..._model.game import Game, require_game
+from ..._model.game import Game, market_of, players_of, require_game
 from ..._model.scales import Scales
 from ..._progress import progress_bar
 from ..._results.equilibrium import CONCEPTS
@@ -21,6 +21,7 @@ from .fit import Calibration
 
 _WEIGHTS = 10.0 ** np.arange(-3, 2.1, 0.5)  # to begin with, in a typical price over a typical power
 _LEAST_SHARE = 0.01
+_TRIED_SHARE = 0.6  # at which each of the first weights is solved
 _BLOCKS = 8, 16  # the fewest and the most stretches of time whose errors count as independent
 _RIVALS = 1.5, 3.0  # factors on the share and on the weight: fits that are tried beside the best
 
@@ -55,14 +56,18 @@ def calibrate(game: Game, measured_load: ArrayLike, *, concept: str = "nash") ->
     >>> round(fit.weight, 5), round(fit.share, 3)
     (0.004, 0.4)
     """
-    data = require_game(game, "calibrate")
+    require_game(game, "calibrate")
     one_of("concept", concept, CONCEPTS)
     measured = _checked(measured_load, game.n_slots)
-    drivers, known, scales = Drivers(game, concept), ~np.isnan(measured), Scales.of(data)
+    drivers, known, scales = (
+        Drivers(game, concept),
+        ~np.isnan(measured),
+        Scales.of(players_of(game), market_of(game)),
+    )
     blocks, held_out = _stretches(known, 24 / game.slot_hours)
     with progress_bar("calibrating", unit="solves") as bar:
         model = _Model(drivers, measured, bar)
-        weights = _WEIGHTS * scales.usual / scales.width
+        weights = _WEIGHTS * scales.typical_spread / scales.player_range
         bounds = (
             [np.log(weights[0] / 10), model.least_share(weights[0])],
             [np.log(10 * weights[-1]), 1],
@@ -145,15 +150,24 @@ class _Model:
                 low = middle
         return min(high, 1 - 1e-9)
 
-    def start(self, weights: Array, least: float, used: Array) -> Array:
-        """The best of these weights, each with the share that a straight line gives."""
-        plain, tried, found = self._drivers.uncontrolled, max(least, 0.6), []
+    def start(self, weights: Array, least_share: float, used: Array) -> Array:
+        """The best of these weights, each with the share that a straight line gives, or with all.
+
+        The load is a straight line in the share only if drivers do not meet. Under a limit or a
+        peak charge, those who respond fill the gaps that the others leave, and the line misleads.
+        """
+        plain = self._drivers.uncontrolled
+        tried_share = max(least_share, _TRIED_SHARE)
         wanted = (self._measured - plain)[used]
-        for weight in np.log(weights):
-            moved = (self.load([weight, tried]) - plain)[used] / tried
-            share = np.clip(moved @ wanted / (moved @ moved + 1e-300), least, 1)
-            found.append((rms(share * moved - wanted), weight, share))
-        return np.array(min(found)[1:])
+        on_lines = []
+        for log_weight in np.log(weights):
+            moved = (self.load([log_weight, tried_share]) - plain)[used] / tried_share
+            share = np.clip(moved @ wanted / (moved @ moved + 1e-300), least_share, 1)
+            on_lines.append((rms(share * moved - wanted), log_weight, share))
+        candidates = [np.array(min(on_lines)[1:])]
+        if self._drivers.meet_at_limits:
+            candidates += [np.array([log_weight, 1.0]) for log_weight in np.log(weights)]
+        return min(candidates, key=lambda point: rms((self.load(point) - self._measured)[used]))
 
     def along(self, point: Array, axis: int, used: Array, bounds: Any) -> Array:
         """The best point that differs from this one in one coordinate, by Gauss-Newton steps."""

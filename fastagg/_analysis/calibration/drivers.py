@@ -12,10 +12,12 @@ from fastagg_kernels.response import layout
 
 from ..._errors import InputError
 from ..._model.arrays import Array
-from ..._model.game import Game, data_of
-from ..._model.grid_network import at_nodes
+from ..._model.game import Game, market_of, players_of
+from ..._model.market.grid_network import at_nodes
+from ..._model.response import Prices
 from ..._players.distributed import Distributed
-from ..._players.storage import Storage
+from ..._players.fleet import Fleet
+from ..._players.players import Players
 from ..._results.equilibrium import Equilibrium
 from ..._results.outcome import Uncontrolled
 from ..._solvers.solve import solve
@@ -30,23 +32,26 @@ def _sets(players: Any) -> list[Any]:
 
 
 class Drivers:
-    """Every set but `Storage` is drivers. A battery keeps its weight, and always responds."""
+    """`Fleet` and `Players` are drivers. Any other set keeps its costs, and always responds."""
 
     def __init__(self, game: Game, concept: str) -> None:
         self._game, self._concept, sets = game, concept, _sets(game.players)
-        self._drivers = [own for own in sets if not isinstance(own, Storage)]
-        self._batteries = [own for own in sets if isinstance(own, Storage)]
+        self._drivers = [own for own in sets if type(own) in (Fleet, Players)]
+        self._batteries = [own for own in sets if type(own) not in (Fleet, Players)]
         if not self._drivers:
-            raise InputError("the game has only Storage, and so no drivers to fit: add a Fleet")
+            raise InputError(
+                "the game has only Storage or the like, and so no drivers to fit: add a Fleet"
+            )
         self._plain = Uncontrolled(replace(game, players=self._on_the_games_phases()))
         self.uncontrolled, self.solves = self._plain.load, 0
         self._plain_by_node = self._plain._node_loads() if game.grid else np.zeros(0)
+        self.meet_at_limits = bool(game.constraints) or market_of(game).network is not None
         self._last: Equilibrium | None = None
 
     def _on_the_games_phases(self) -> list[Any]:
         """So that they make the same network without the batteries."""
         first, *others = self._drivers
-        named = data_of(self._game).players.shape.phased and first.phase is None
+        named = players_of(self._game).shape.phased and first.phase is None
         self._drivers = [replace(first, phase=0) if named else first, *others]
         return self._drivers
 
@@ -73,14 +78,14 @@ class Drivers:
         """(T, 2) of the last load, by the logarithm of the weight and by the share."""
         assert self._last is not None
         (weight, share), linear = self._at, Linearisation(self._last)
-        players: Any = data_of(self._last.game).players
+        players: Any = players_of(self._last.game)
         parts = players.parts[: len(self._drivers)] if hasattr(players, "parts") else [players]
         # Under a floor that is their weight, the response to the floor is that to the weight.
-        signal = linear.signal._replace(scale=0.0, floor=weight)
+        signal = linear.signal._replace(weight_factor=0.0, regularisation=weight)
         wanted = layout.SPARSE + layout.JACOBIAN + layout.PREDICTOR
         responses = [own.respond(signal, wanted) for own in parts]
-        plain = self._plain._signal._replace(prices=0 * signal.prices, offsets=signal.offsets)
-        plain_load = data_of(self._plain.game).players.respond(plain, layout.SPARSE).load
+        plain = Prices.none(len(signal.price))._replace(offsets=signal.offsets)
+        plain_load = players_of(self._plain.game).load_at(plain)
         by_weight = weight * sum(own.predictor for own in responses)
         by_share = sum(own.load for own in responses) / share - plain_load
         return linear.total_load(np.column_stack([by_weight, by_share]))

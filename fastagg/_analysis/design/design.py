@@ -13,7 +13,7 @@ from ..._errors import InputError
 from ..._model.arrays import Array, numeric, one_of, read_only, require, require_finite, whole
 from ..._model.constraints import Capacity
 from ..._model.energy_charges import Export
-from ..._model.game import Game, data_of, require_game
+from ..._model.game import Game, market_of, players_of, require_game
 from ..._model.sizes import MAX_DENSE_SLOTS
 from ..._model.stored import Stored
 from ..._progress import progress_bar
@@ -175,7 +175,7 @@ def design_tariff(
         else whole("max_solves", max_solves, 20)
     )
     size = (
-        _CORESET_SIZE * (len(data_of(game).players) >= _CORESET_FROM and game.grid is None)
+        _CORESET_SIZE * (len(players_of(game)) >= _CORESET_FROM and game.grid is None)
         if coreset is None
         else whole("coreset", coreset, 0)
     )
@@ -189,7 +189,7 @@ def design_tariff(
     ]
     if isinstance(objective, str) and objective == "peak" and len(others) < len(game.constraints):
         stand_in = replace(game, constraints=others)
-    if 0 < size < len(data_of(game).players):
+    if 0 < size < len(players_of(game)):
         stand_in = coresets_of(stand_in, concept, seed, list(points[:12, labels]))(size).game
     if isinstance(objective, str) and objective == "peak" and _is_the_least_peak(search):
         converged = True
@@ -224,9 +224,9 @@ def design_tariff(
 
 def _is_the_least_peak(search: Search) -> bool:
     """A charge on the peak may have brought it as low as any schedules can."""
-    if search.best is None or not len(data_of(search.game).limits.peaks.prices):
+    if search.best is None or not len(market_of(search.game).limits.peaks.prices):
         return False
-    if data_of(search.game).players.shape.shortfall:
+    if players_of(search.game).shape.shortfall:
         return False
     return not _gains(min_capacity(search.game), search.best.value)
 
@@ -314,7 +314,9 @@ def _bounds(bounds: Any, n_periods: int, game: Game) -> tuple[Array, Array]:
         size = (
             float(
                 np.abs(
-                    game.tariff.price(data_of(game).players.extent.centre + data_of(game).base)
+                    game.tariff.price(
+                        players_of(game).extent.typical_load + market_of(game).base_load
+                    )
                 ).mean()
             )
             or 1.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model.arrays import Array, numeric, one_of, per_slot, require_finite
-from ..._model.network import FLOW
+from ..._model.market.network import FLOW
 from ..._results.equilibrium import Equilibrium
 from ..sensitivity import Sensitivity
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from ..._model.arrays import Array
 from ..._model.energy_charges import Export
-from ..._model.game import Game, data_of
+from ..._model.game import Game, market_of, players_of
 from ..._model.tariff import with_surcharge
 from ..._results.equilibrium import Equilibrium
 from ..._solvers.solve import solve
@@ -74,7 +74,7 @@ class Search:
         by_period = (derivatives := Sensitivity(eq)).along(intercept=self._members)
         values, gradients = self.request.objective(Moves(eq, derivatives, self._members, by_period))
         marginal = (
-            eq.price + data_of(game).prices.evaluate(eq.load + data_of(game).base)[1] * eq.load
+            eq.price + market_of(game).tariff.at(eq.load + market_of(game).base_load)[1] * eq.load
         )
         bill_gradient = game.slot_hours * (marginal @ by_period + eq.load @ self._members)
         self._last = Trial(surcharge, eq, values, gradients, total_bill(eq), bill_gradient)
@@ -85,7 +85,7 @@ class Search:
         the bill nearest to what it was; returns the surcharges and their bill."""
         energy = self.game.slot_hours * float(trial.eq.load.sum())
         shift = 0.0
-        fixed = data_of(self.game).players.shape.conserving  # else it does move load
+        fixed = players_of(self.game).shape.conserving  # else it does move load
         fixed &= not any(isinstance(own, Export) for own in self.game.constraints)
         if fixed and abs(energy) > 1e-9 * self.game.slot_hours * np.abs(trial.eq.load).sum():
             shift = (self.before.bill - 1e-9 * abs(self.before.bill) - trial.bill) / energy

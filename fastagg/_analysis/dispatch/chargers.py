@@ -8,53 +8,42 @@ from fastagg_kernels import dispatch as kernel
 from fastagg_kernels.chargers import add_loads, fill_cells
 
 from ..._model.arrays import Array
-from ..._model.game import data_of
-from ..._model.plan import Plan
-from ..._model.player_set import Cells
+from ..._model.cells import Cells
+from ..._model.game import players_of
+from ..._model.ragged import Ragged, starts_of
+from ..._model.schedules import Schedules
 from ..._results.equilibrium import Equilibrium, state_of
 
 
-def _powers(eq: Equilibrium, parts: list[Cells]) -> list[Array]:
-    state, players = state_of(eq), data_of(eq.game).players
-    if state.plan is None and state.signal is not None:
-        return players.list_powers(state.signal)
-    result = []
-    for own in parts:
-        rows, before = own.rows.repeat(own.length), own.length.cumsum() - own.length
-        steps = np.arange(len(rows)) - before.repeat(own.length)
-        if state.plan is None:
-            result.append(eq.actions[rows, (own.first.repeat(own.length) + steps) % len(eq.load)])
-        else:
-            result.append(state.plan.powers[state.plan.starts[rows] + steps])
-    return result
+def _charging_of(cells: Cells) -> tuple[Array, Array, Array]:
+    """Each player's full power, each cell's limit, and whether each player keeps its schedule."""
+    if cells.charging is None:
+        return np.zeros(len(cells.rows)), np.zeros(cells.n_cells), np.ones(len(cells.rows), bool)
+    lower = cells.unknowns.lower[: cells.n_cells]
+    must_act = np.logical_or.reduceat(lower != 0, starts_of(cells.length))
+    return cells.charging.full_power, cells.charging.limit, must_act
 
 
 class Chargers:
     """Arrays follow the sets' own order of rows. `kept` lists those that are left alone."""
 
     def __init__(self, eq: Equilibrium, least: Array, step: Array) -> None:
-        self._n_slots, parts = len(eq.load), data_of(eq.game).players.list_cells()
+        self._n_slots, parts = len(eq.load), players_of(eq.game).list_cells()
         self._rows, first, self._length, self._node, self.counts = (
             np.concatenate([getattr(own, name) for own in parts])
             for name in ("rows", "first", "length", "node", "counts")
         )
-        self._starts = self._length.cumsum() - self._length
+        self._starts = starts_of(self._length)
         self._stays = np.column_stack([self._starts, self._length, first, 0 * first])
-        self._given = np.concatenate(_powers(eq, parts))
+        schedules = state_of(eq).schedules.take(slice(None))
+        self._states = schedules.states
+        self._given = np.concatenate([cells.powers_in(schedules) for cells in parts])
         self._cells = np.empty((len(self._given), 4))
-        lower, upper = np.hstack([own.bounds for own in parts]) if parts[1:] else parts[0].bounds
-        full = np.concatenate(
-            [0.0 * own.rows if own.max_power is None else own.max_power for own in parts]
-        )
+        full, upper, self._fixed = map(np.concatenate, zip(*map(_charging_of, parts), strict=True))
         least, step = least[self._rows], step[self._rows]
         least = np.where(step > 0, step * np.ceil(least / np.where(step, step, 1) - 1e-9), least)
         rules = np.array([full, least, step])
         self._finish = fill_cells(self._stays, rules, self._given, upper, self._cells)
-        stores = [
-            np.full(len(own.rows), own.levels is not None and own.max_power is None)
-            for own in parts
-        ]
-        self._fixed = np.concatenate(stores) | np.logical_or.reduceat(lower != 0, self._starts)
         self.kept, self._free = np.sort(self._rows[self._fixed]), np.flatnonzero(~self._fixed)
         self.largest_switch = float((self.counts * least).max())
 
@@ -81,11 +70,15 @@ class Chargers:
         lacking[order] = kernel.sweep(vehicles, limits, powers)
         return powers, lacking
 
-    def plan(self, powers: Array) -> Plan:
-        by_row = np.empty((4, len(self._rows)), np.int64)
-        by_row[:, self._rows] = self._stays[:, kernel.FIRST], self._length, self._node, self._starts
-        load = add_loads(self._stays, self.counts, powers, self._n_slots, np.zeros(self._n_slots))
-        return Plan._make([*by_row, powers, load])
+    def schedules(self, powers: Array) -> Schedules:
+        """Only chargers have new powers, and those have no states."""
+        by_row = self._rows.argsort()
+        first = self._stays[by_row, kernel.FIRST]
+        ragged = Ragged(self._starts[by_row], self._length[by_row], powers)
+        return Schedules(self._n_slots, first, ragged, self._states)
+
+    def load(self, powers: Array) -> Array:
+        return add_loads(self._stays, self.counts, powers, self._n_slots, np.zeros(self._n_slots))
 
     def stay_of(self, n: int, offsets: Array) -> tuple[int, Array, float]:
         """A row's number in the game, its places, and the least load with which it can charge."""

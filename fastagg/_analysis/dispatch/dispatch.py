@@ -13,12 +13,14 @@ from fastagg_kernels.newton.rows import transpose
 
 from ..._errors import InfeasibleError, InputError, interruptible
 from ..._model.arrays import PLAYER, Array, numeric, read_only, require
-from ..._model.game import Data, Game, data_of
-from ..._model.network import Congestion
+from ..._model.game import Game, market_of, players_of
+from ..._model.market.market import Market, Multipliers
+from ..._model.market.network import Congestion
+from ..._model.market.zones import Zones, broken_limits, make_zones
 from ..._results.dispatched import Dispatch
 from ..._results.equilibrium import Equilibrium, multipliers_for, state_of
+from ..._results.state import stored_schedules
 from ..._solvers.infeasibility.conflict import name_limits, name_slots
-from ..._solvers.zones import Zones, broken_limits, make_zones
 from .chargers import Chargers
 
 _WORK, _TRIES = 3e6, (30, 300)  # cells in all sweeps together; and the fewest and most sweeps
@@ -70,24 +72,25 @@ def dispatch(eq: Equilibrium, min_power: ArrayLike, *, step: ArrayLike = 0.0) ->
     """
     if not (isinstance(eq, Equilibrium) and isinstance(eq.game, Game) and eq.converged):
         raise InputError(f"eq is {eq!r:.90}: dispatch needs a converged equilibrium of a Game")
-    data = data_of(eq.game)
+    players, market = players_of(eq.game), market_of(eq.game)
     rules = [
-        _per_player(n, own, len(data.players))
-        for n, own in (("min_power", min_power), ("step", step))
+        _per_player(n, own, len(players)) for n, own in (("min_power", min_power), ("step", step))
     ]
     chargers = Chargers(eq, *rules)
     scale = float(np.abs(eq.load).mean()) or 1.0
-    watched = _nearly_full(eq, data, _NEAR * chargers.largest_switch)
+    watched = _nearly_full(eq, market, _NEAR * chargers.largest_switch)
     leads = np.full(len(chargers.counts), -np.inf)
     while True:
-        zones = make_zones(data, watched)
-        limits = _limits(eq, data, zones, chargers, scale)
-        plan = chargers.plan(_search(eq, zones, limits, chargers, leads))
-        if data.network is not None:
-            loads = plan.node_loads(data.players, len(data.network.parent))
-            watched = broken_limits(data, loads, watched, 10 * _ROUNDING)[0]
+        zones = make_zones(market, players, watched)
+        limits = _limits(eq, market, zones, chargers, scale)
+        powers = _search(eq, zones, limits, chargers, leads)
+        schedules = chargers.schedules(powers)
+        if market.network is not None:
+            loads = players.node_loads(schedules, market.n_nodes)
+            watched = broken_limits(market, players, loads, watched, 10 * _ROUNDING).to_watch
         if len(watched) == len(zones.watched):
-            return Dispatch(eq, read_only(plan.load), read_only(chargers.kept), tuple(plan))
+            load = read_only(chargers.load(powers))
+            return Dispatch(eq, load, read_only(chargers.kept), stored_schedules(schedules))
 
 
 def _search(eq: Equilibrium, zones: Zones, limits: Any, chargers: Chargers, leads: Array) -> Array:
@@ -95,7 +98,7 @@ def _search(eq: Equilibrium, zones: Zones, limits: Any, chargers: Chargers, lead
 
     The first sweeps hold each peak where it is. The later ones shuffle who goes first.
     """
-    random, cells = np.random.default_rng(0), data_of(eq.game).players.shape.cells
+    random, cells = np.random.default_rng(0), players_of(eq.game).shape.n_cells
     for turn in range(int(np.clip(_WORK / cells, *_TRIES))):
         own = limits._replace(slack=limits.slack.copy(), raised=0 * limits.raised)
         own = own._replace(spare=limits.spare - (np.inf if turn > _PLAIN and turn % 2 else 0))
@@ -125,31 +128,31 @@ def _per_player(name: str, given: ArrayLike, n_rows: int) -> Array:
     return np.broadcast_to(values, n_rows)
 
 
-def _nearly_full(eq: Equilibrium, data: Data, near: float) -> Array:
+def _nearly_full(eq: Equilibrium, market: Market, near: float) -> Array:
     """Of a grid's limits: those that the solve watched, and the flows that have little room."""
     watched = state_of(eq).congestion.watched
-    if (network := data.network) is None:
+    if (network := market.network) is None:
         return watched
     excess = tree.worst_excess(network.flows(eq._node_loads()), *network.bands[0])
     return np.union1d(watched, np.flatnonzero(excess > -near))
 
 
-def _limits(eq: Equilibrium, data: Data, zones: Zones, chargers: Chargers, scale: float) -> Any:
+def _limits(eq: Equilibrium, market: Market, zones: Zones, chargers: Chargers, scale: float) -> Any:
     """With the slack that the equilibrium leaves."""
     limits, n_slots, total = zones.limits, len(eq.load), eq.total_load
     loads = (
         chargers.by_place(zones.offsets, limits.n_places) if len(zones.offsets) else eq.load.copy()
     )
-    loads[:n_slots] += data.base
+    loads[:n_slots] += market.base_load
     reached, peak_of = limits.reached(loads), np.full(len(limits.high), -1)
     peak_of[limits.peaks.rows] = limits.peaks.owners
     of_grid = state_of(eq).congestion.on(zones.watched, n_slots).ravel()[zones.cells]
     priced = np.append(multipliers_for(eq.game, eq), of_grid) > 0
     # Where more load costs more, a slot keeps its load. Elsewhere only the peak is kept.
-    dearer = (data.prices.evaluate(np.array(total))[2] > 0) | (eq.shadow_price < 0)
+    dearer = (market.tariff.at(total).slope_above > 0) | (eq.shadow_price < 0)
     live = (limits.high < np.inf) | (limits.low > -np.inf)
     return kernel.Limits(
-        transpose(tuple(limits.rows), limits.n_places, live, live[:0]),
+        transpose(limits.rows[:], limits.n_places, live, live[:0]),
         np.array([limits.high - reached, reached - limits.low]).clip(0),
         peak_of,
         priced,
@@ -173,10 +176,10 @@ def _not_found(
         stay = name_slots(eq.game, 1.0 * np.isin(np.arange(n_slots), places % n_slots))
         missed = eq.game.slot_hours * lacking.max()
         who = f" Player {row}, who stays {stay}, would lack {missed:.3g} kWh."
-    rows, n_own = 1.0 * (rows & (limits.peak_of < 0)), len(data_of(eq.game).limits.high)
+    rows, n_own = 1.0 * (rows & (limits.peak_of < 0)), len(market_of(eq.game).limits.high)
     of_grid = np.zeros((len(zones.watched), n_slots))
     of_grid.flat[zones.cells] = rows[n_own:]
-    named = name_limits(eq.game, rows[:n_own], Congestion(zones.watched, of_grid))
+    named = name_limits(eq.game, Multipliers(rows[:n_own], Congestion(zones.watched, of_grid)))
     return InfeasibleError(
         f"No schedules were found that keep the minimum power and the limits.{who} In the way: "
         f"{named or 'the steps of power'}. Loosen that limit, lower the minimum, or use "

@@ -12,8 +12,9 @@ import numpy as np
 
 from ..._errors import InfeasibleError, InputError
 from ..._model.arrays import Array
-from ..._model.game import Game, data_of
-from ..._model.prices import BlockPrices
+from ..._model.energy_set import table_of
+from ..._model.game import Game, check_nash, market_of, players_of
+from ..._model.market.polylines import Polylines
 from ..._model.sizes import check_dense_size
 from ..._model.table import Table
 from ..._model.tariff import PowerTariff, Tariff
@@ -101,23 +102,23 @@ class Bounds:
 def _table(game: Any) -> Table:
     if (
         not isinstance(game, Game)
-        or data_of(game).players.shape.storage
+        or players_of(game).shape.storage
         or not isinstance(game.tariff, Tariff | PowerTariff)
     ):
         raise InputError(
             "bounds() needs a Game of Players or Fleets, under a Tariff or a PowerTariff"
         )
-    check_dense_size(8 * len(data_of(game).players), game.n_slots, "bounds()", "use a smaller game")
-    return data_of(game).players.table()
+    check_dense_size(8 * len(players_of(game)), game.n_slots, "bounds()", "use a smaller game")
+    return table_of(players_of(game), "bounds()")
 
 
 def _slope_range(tariff: Any, low: Array, high: Array) -> tuple[float, float]:
-    if isinstance(tariff, BlockPrices):
+    if isinstance(tariff, Polylines):
         first, last = tariff.blocks()
         slopes = tariff.slopes[(first <= high[:, None]) & (last >= low[:, None])]
     else:  # a power's slope is monotone on each side of zero
         slopes = np.array(
-            [tariff.evaluate(load)[1] for load in (low, high, np.clip(0.0, low, high))]
+            [tariff.at(load).slope_below for load in (low, high, np.clip(0.0, low, high))]
         )
     return float(slopes.min()), float(slopes.max())
 
@@ -153,16 +154,20 @@ def _over(numerator: float, denominator: float) -> float:
 
 
 def compute_bounds(game: Game, reduced: Game, labels: Array) -> Bounds:
-    if isinstance(game, Game) and len(data_of(game).limits.peaks.prices):
+    if isinstance(game, Game) and len(market_of(game).limits.peaks.prices):
         raise InputError(
             "the paper's bounds do not cover a PeakCharge, or any other charge: leave it out"
         )
     members, groups = _table(game), _table(reduced)
     own, grouped = Sets.of(members, game.slot_hours), Sets.of(groups, game.slot_hours)
     both = (members, own), (groups, grouped)
-    low = data_of(game).base + np.minimum(*(table.counts @ sets.lower for table, sets in both))
-    high = data_of(game).base + np.maximum(*(table.counts @ sets.upper for table, sets in both))
-    flattest, steepest = _slope_range(data_of(game).prices, low, high)
+    low = market_of(game).base_load + np.minimum(
+        *(table.counts @ sets.lower for table, sets in both)
+    )
+    high = market_of(game).base_load + np.maximum(
+        *(table.counts @ sets.upper for table, sets in both)
+    )
+    flattest, steepest = _slope_range(market_of(game).tariff, low, high)
     heads = float(members.counts.sum())
 
     # R and L1 cover the populations too, which is all that the proofs use Assumption 3 for.
@@ -189,7 +194,7 @@ def compute_bounds(game: Game, reduced: Game, labels: Array) -> Bounds:
 
     convex: tuple[str, ...] = ()
     try:
-        data_of(game).check_nash()
+        check_nash(game)
     except InputError:
         convex = ("a player's cost is not convex in its own action (Assumption 1)",)
     hulls = same_affine_hull(own, population)

@@ -9,10 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastagg_kernels.response import layout
-
 from ..._model.arrays import Array
-from ..._model.game import data_of
+from ..._model.game import players_of
 from ..._model.sizes import check_dense_size
 from ..._results.equilibrium import Equilibrium
 from .errors import binding
@@ -38,10 +36,11 @@ def _flows_to_keep(eq: Equilibrium) -> tuple[Array, tuple[Array, ...]]:
 
 class Coreset:
     def __init__(self, eq: Equilibrium, seed: int, surcharges: Sequence[Array] = ()) -> None:
-        self._players, random = data_of(eq.game).players, np.random.default_rng(seed)
+        self._players, random = players_of(eq.game), np.random.default_rng(seed)
         self._probes, self._counts, self._energy = (
             find_probes(eq, surcharges, random),
-            *self._players.counts_and_energy(),
+            self._players.counts(),
+            self._players.energies(),
         )
         self._shares, self._cells = _flows_to_keep(eq)
         self._n_own, counts, energy = (
@@ -61,8 +60,10 @@ class Coreset:
     def _summed(self, probe: Probe) -> Array:
         """All players' answer, as in a column."""
         if not self._shares.size:
-            return probe.felt(self._players.respond(probe.signal, layout.SPARSE).load)
-        loads = self._players.node_loads(probe.signal, len(self._shares))
+            return probe.felt(self._players.load_at(probe.signal))
+        loads = self._players.node_loads(
+            self._players.schedules_at(probe.signal), len(self._shares)
+        )
         return np.append(loads.sum(axis=0), (self._shares.T @ loads)[self._cells])
 
     def _columns(self, rows: Array, n_probes: int | None = None) -> Array:
@@ -72,10 +73,10 @@ class Coreset:
         """
         players, (branch, slot) = self._players.take(rows), self._cells
         parts, shares = [np.full(len(rows), self._head)], np.zeros((len(rows), len(branch)))
-        for window in players.windows(None) if len(branch) else ():
-            shares[window.rows] = self._shares[window.table.node][:, branch]
+        if len(branch):
+            shares = self._shares[players.nodes()][:, branch]
         for probe in self._probes[:n_probes]:
-            answer = players.actions(probe.signal)
+            answer = players.answer(probe.signal).dense()
             parts += [probe.felt(answer), shares * answer[:, slot]]
         return np.column_stack(parts).T
 

@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fastagg_kernels.response import layout
-
 from ..._errors import ConvergenceError, InfeasibleError, InputError
 from ..._model.arrays import Array
-from ..._model.game import Game, data_of
-from ..._model.response import Signal
-from ..._results.equilibrium import Equilibrium, signal_of, state_of
+from ..._model.game import Game, market_of, players_of
+from ..._model.response import Prices
+from ..._results.equilibrium import Equilibrium, state_of
 from ..._solvers.solve import solve
 from ..linearisation import by_place
 from .variants import other_tariff
@@ -22,15 +20,17 @@ FRESH_TARIFFS = 10
 _STREAM = 1  # of random numbers, which no fit draws from
 
 
-def answering(game: Game, eq: Equilibrium, least: float = 1e-12) -> Signal:
+def answering(game: Game, eq: Equilibrium, least: float = 1e-12) -> Prices:
     """What a game's players are told, if they are to answer the prices of another's equilibrium."""
     slope = eq.game.tariff.subgradient(eq.total_load)[0] * (eq.concept == "nash")
-    signal = signal_of(eq) or Signal.of(eq.price + eq.shadow_price, slope)
-    if data_of(eq.game).network is not None:
+    signal = state_of(eq).prices or Prices.of(eq.price + eq.shadow_price, slope)
+    if market_of(eq.game).network is not None:
         signal = by_place(eq, signal, len(eq.load) * np.arange(len(eq._network().parent)))
     # A player of weight zero needs some floor to answer with, also where no population did.
-    price, reach = float(np.abs(signal.prices[0]).max()), data_of(game).players.extent.reach
-    return signal._replace(floor=max(signal.floor, least * (price or 1.0) / (reach or 1.0)))
+    price, reach = float(np.abs(signal.values[0]).max()), players_of(game).extent.largest_power
+    return signal._replace(
+        regularisation=max(signal.regularisation, least * (price or 1.0) / (reach or 1.0))
+    )
 
 
 def binding(eq: Equilibrium) -> Array:
@@ -63,8 +63,8 @@ class Yardstick:
             with contextlib.suppress(InfeasibleError):
                 if isinstance(full, Game):
                     eq = solve(replace(small, tariff=full.tariff), exact.concept, progress=False)
-                    players = data_of(full).players
-                    answer = players.respond(answering(full, eq), layout.SPARSE).load
+                    players = players_of(full)
+                    answer = players.load_at(answering(full, eq))
                     loads[1] = answer.reshape(-1, len(eq.load)).sum(axis=0)
                     if full.grid is not None:
                         ours, true = (

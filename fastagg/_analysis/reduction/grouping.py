@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from ..._errors import InputError
 from ..._model.arrays import Array
+from ..._model.energy_set import table_of
 from ..._model.losses import Losses
 from ..._model.player_set import PlayerSet
 from ..._model.table import Table
@@ -23,7 +24,7 @@ def finite_tables(players: PlayerSet) -> Iterator[tuple[slice, Table]]:
     """The players in chunks, with infinite bounds replaced by ones that cannot bind."""
     h, storage = players.shape.slot_hours, players.shape.storage
     for rows, part in players.chunks():
-        table = part.table()._replace(node=None, phase=None)
+        table = table_of(part, "k-means")._replace(node=None, phase=None)
         losses, ones = Losses.of(table), np.ones(len(table.energy))
         room = np.maximum(table.energy / h - table.lower.sum(axis=1), 0.0)[:, None]
         if table.charge is not None:

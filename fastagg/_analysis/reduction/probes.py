@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._errors import ConvergenceError, InfeasibleError
 from ..._model.arrays import Array
-from ..._model.game import data_of
-from ..._model.response import Signal
+from ..._model.game import players_of
+from ..._model.response import Prices
 from ..._model.tariff import with_surcharge
 from ..._players.convert import rows_of
 from ..._results.equilibrium import Equilibrium
@@ -34,7 +34,7 @@ _STAYS = 30.0  # an error that stays in the load counts so many times one that o
 
 
 class Probe(NamedTuple):
-    signal: Signal
+    signal: Prices
     feedback: Array | None = None  # (T, T) from an error in the answer to how much it counts
 
     def felt(self, answers: Array) -> Array:
@@ -53,9 +53,12 @@ def find_probes(
     eq: Equilibrium, surcharges: Sequence[Array], random: np.random.Generator
 ) -> list[Probe]:
     """The game's own equilibrium comes first."""
-    game, players = eq.game, data_of(eq.game).players
+    game, players = eq.game, players_of(eq.game)
     if (stride := len(players) // _MOST_ROWS) > 1:
-        rows, (counts, energy) = np.arange(0, len(players), stride), players.counts_and_energy()
+        rows, (counts, energy) = (
+            np.arange(0, len(players), stride),
+            (players.counts(), players.energies()),
+        )
         sizes = counts * np.abs(energy) if energy[rows].any() else counts
         more = counts[rows] * (sizes.sum() / sizes[rows].sum())
         game = replace(game, players=rows_of(game, rows, more))
@@ -72,4 +75,4 @@ def find_probes(
             )
             probes.append(_probe(near))
     # With no price at all, each player takes the schedule that it prefers: plug-and-charge.
-    return [*probes, Probe(Signal.of(np.zeros(game.n_slots), floor=1.0))]
+    return [*probes, Probe(Prices.of(np.zeros(game.n_slots), regularisation=1.0))]

@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from ..._errors import InputError
 from ..._model.arrays import Array, numeric, one_of, positive, read_only, require_finite, whole
 from ..._model.custom import CustomGame, call, counts_of
-from ..._model.game import Game, data_of, require_game
+from ..._model.energy_set import table_of
+from ..._model.game import Game, kinds_of, players_of, require_game
+from ..._model.kind import Kind
 from ..._model.losses import LOSSLESS
 from ..._model.sizes import check_dense_size
 from ..._model.stored import Stored
@@ -71,14 +73,14 @@ class Reduction(Stored):
         if self._partition is not None:
             return read_only(self._partition)
         rows: Any = self.rows
-        tables = grouping.finite_tables(data_of(self.original).players)
+        tables = grouping.finite_tables(players_of(self.original))
         centres = np.concatenate(
             [
                 grouping.vectors(table)[rows[(rows >= at.start) & (rows < at.stop)] - at.start]
                 for at, table in tables
             ]
         )
-        labels = grouping.label_by_nearest(data_of(self.original).players, centres)
+        labels = grouping.label_by_nearest(players_of(self.original), centres)
         labels[rows] = np.arange(len(rows))
         return read_only(labels)
 
@@ -101,7 +103,7 @@ class Reduction(Stored):
             one_of("how", how, ("copy", "nearest"))
             copies = eq.actions[self.labels]
             return copies if how == "copy" else call(self.original, "project", copies)
-        players = data_of(self.original).players
+        players = players_of(self.original)
         check_dense_size(
             len(players),
             players.shape.n_slots,
@@ -112,12 +114,14 @@ class Reduction(Stored):
             return eq.actions[self.labels]
         if how == "nearest":
             parts = (
-                projector(part.table(), part.shape.slot_hours)(eq.actions[self.labels[rows]])
+                projector(table_of(part, "how='nearest'"), part.shape.slot_hours)(
+                    eq.actions[self.labels[rows]]
+                )
                 for rows, part in players.chunks()
             )
             return np.concatenate(list(parts))
         signal = answering(self.original, eq)
-        return np.concatenate([part.actions(signal) for _, part in players.chunks()])
+        return np.concatenate([part.answer(signal).dense() for _, part in players.chunks()])
 
     def errors(self, *, tariffs: int = FRESH_TARIFFS) -> pd.DataFrame:
         """The error against the full game, which is solved once for each row.
@@ -160,10 +164,10 @@ class Reduction(Stored):
         import pandas as pd
 
         require_game(self.game, "to_frame")
-        players: Any = data_of(self.game).players
-        table = None if isinstance(players, StaySet) else players.table()
+        players: Any = players_of(self.game)
+        table = None if isinstance(players, StaySet) else table_of(players, "to_frame()")
         held = table._asdict() if table else players.arguments()
-        counts, energy = players.counts_and_energy()
+        counts, energy = players.counts(), players.energies()
         columns = {} if self.rows is None else {"row": self.rows}
         columns |= {"count": counts, "energy_kwh": energy, "weight": held["weight"]}
         if table is None:
@@ -182,7 +186,7 @@ class Reduction(Stored):
 
     @property
     def _size(self) -> int:
-        return len(data_of(self.game).players if isinstance(self.game, Game) else self.game.start)
+        return len(players_of(self.game) if isinstance(self.game, Game) else self.game.start)
 
     def __repr__(self) -> str:
         return f"<Reduction by {self.method} to {self._size} rows>"
@@ -279,8 +283,10 @@ def _against_averages(game: Game | CustomGame) -> str:
         return ""
     if game.grid is not None:
         return "a grid, for an average of players at different nodes has no node"
-    if data_of(game).players.shape.shortfall:
+    if players_of(game).shape.shortfall:
         return "a shortfall_price, for an average lends one player's spare hours to another"
+    if any(isinstance(kind, Kind) for kind in kinds_of(game)):
+        return "this kind of player, for averages are of those with a fixed energy between bounds"
     return ""
 
 
@@ -293,7 +299,7 @@ def _by_averages(
             "reducing a CustomGame needs parameters=, (N, D), and build=, a function of "
             "(means, counts)"
         )
-    counts = counts_of(game) if custom else data_of(game).players.counts_and_energy()[0]
+    counts = counts_of(game) if custom else players_of(game).counts()
     points = None if parameters is None else _checked_points(parameters, len(counts))
     if labels is not None:
         method, partition = "labels", np.asarray(labels)
@@ -305,10 +311,10 @@ def _by_averages(
     elif points is not None:
         partition = grouping.nearest(points, grouping.centres_of(points, counts, populations, seed))
     else:
-        partition = grouping.label_by_kmeans(data_of(game).players, populations, seed)
+        partition = grouping.label_by_kmeans(players_of(game), populations, seed)
     partition = np.unique(partition, return_inverse=True)[1]
     if not custom:
-        reduced = replace(game, players=grouping.average(data_of(game).players, partition))
+        reduced = replace(game, players=grouping.average(players_of(game), partition))
         return Reduction(reduced, game, method, None, partition)
     members = grouping.membership(partition, counts, int(partition.max()) + 1)
     sizes = members.sum(axis=1)
@@ -329,7 +335,7 @@ def coresets_of(
     game: Any, concept: str, seed: int, surcharges: Sequence[Array] = ()
 ) -> Callable[[int], Reduction]:
     """A function of the size. Coresets of all sizes share their probes."""
-    players = data_of(game).players
+    players = players_of(game)
     coreset = cache(lambda: Coreset(solve(game, concept), seed, surcharges))
 
     def of_size(size: int) -> Reduction:

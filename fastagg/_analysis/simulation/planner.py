@@ -3,118 +3,229 @@
 import numpy as np
 
 from fastagg_kernels import arrivals
-from fastagg_kernels.newton.floor import last_floor
 
 from ..._model.arrays import Array
-from ..._model.game import Data
-from ..._model.network import Congestion
-from ..._model.response import Signal
+from ..._model.market.market import Market, Multipliers
+from ..._model.market.network import Congestion
+from ..._model.player_set import CellSet, PlayerSet
+from ..._model.ragged import starts_of
+from ..._model.response import Prices
+from ..._model.schedules import Schedules
+from ..._model.union import union
 from ..._solvers.choice import find
 from ..._solvers.monitor import MAX_PASSES, Monitor
-from ..._solvers.newton.problem import first_floor, scales_of
-from ..._solvers.solution import NoSolution, Solution, Task
-from .record import Record
-from .remainder import Remainder, prices_during
+from ..._solvers.newton.problem import first_regularisation, last_regularisation
+from ..._solvers.solution import NoSolution, Solution, Start, Task
+from .ledger import Ledger, Rest
+from .plain_rest import PlainRest
+from .remainder import Remainder
 
 _LAST_RESORT = 1e3  # times the highest cost: what a kWh is worth where going short has no price
 _FEW_CELLS = 50_000  # of a plan: with so few, the path is quicker than steps from the last plan
 
 
 class Planner:
-    """`times` are the slots in which someone arrives."""
+    """With `rolling`, players who have checkpoints need not plan to the end of their stays."""
 
-    def __init__(self, data: Data, nash: bool, tol: float) -> None:
-        self.data, self.nash, self.tol = data, nash, tol
-        price, _, slope = data.prices.evaluate(data.base.copy())[:3]
-        self.signal, self.congestion = Signal.of(price, slope), (slice(0, 0), Congestion())
-        self.record = record = Record(data.players, alone := self._signal_alone())
-        self.remainder, self.total = Remainder(data.limits), data.base.copy()
-        self.load, self._scratch = np.zeros((2, len(data.base)))
-        self._idle = self.remainder.discounts(data.base)
-        self.shadow = self._idle.copy()
-        self._order, self._present = record.first.argsort(kind="stable"), np.zeros(0, np.int64)
-        self.times, starts = np.unique(record.first[self._order], return_index=True)
-        self._starts, self._seen = np.append(starts, len(self._order)), 0
-        self._newcomers = alone and arrivals.Newcomers(
-            self._starts,
-            np.array([record.first, record.stop, record.origin]).take(self._order, 1),
-            record.rows["counts"][self._order],
-            record.alone,
-            record.cells["lower"],
-        )
-        caps, weight = record.rows["shortfall_price"], record.rows["weight"].max()
-        highest = data.prices.evaluate(data.base + data.players.extent.sizes)[0]
-        costs = np.abs([price, highest]).max() + 2 * weight * data.players.extent.reach
-        dearest = max(costs, caps.max(where=caps < np.inf, initial=0), *data.limits.peaks.prices)
-        self.last_resort = _LAST_RESORT * (dearest or 1.0)
+    def __init__(
+        self, players: PlayerSet, market: Market, nash: bool, tol: float, rolling: bool
+    ) -> None:
+        self._players = players
+        self._market = market
+        self._nash = nash
+        self._tol = tol
 
-    def _signal_alone(self) -> Signal | None:
-        """What every player would face with no limits; None if that depends on the others."""
-        task = Task.of(self.data, self.nash)
-        if self.data.network or self.data.prices.curved or task.scales.slope:
+        stays = players.stays()
+        parts = players.list_rolling_cells() if rolling else players.list_cells()
+        sizes = np.array([len(cells.unknowns.lower) for cells in parts])
+        self._offsets = starts_of(sizes)  # of each ledger's unknowns among all
+        self._values = np.zeros(sizes.sum())
+        self._ledgers = [
+            Ledger(cells, stays, self._values[offset : offset + size], market.n_slots)
+            for cells, offset, size in zip(parts, self._offsets, sizes, strict=True)
+        ]
+        #: The slots in which someone arrives.
+        self.times = np.unique(stays.first)
+        # For each ledger: its players in the order of arrival, how many have come, and who is busy.
+        self._queues = [ledger.first.argsort(kind="stable") for ledger in self._ledgers]
+        self._arrivals = [np.sort(ledger.first) for ledger in self._ledgers]
+        self._n_come = [0] * len(parts)
+        self._present = [np.zeros(0, np.int64)] * len(parts)
+
+        self._remainder = Remainder(market.limits)
+        self.load = np.zeros(market.n_slots)
+        self._total_load = market.base_load.copy()
+        self._idle_shadow_price = self._remainder.discounts(market.base_load)
+        self.shadow_price = self._idle_shadow_price.copy()
+        # The last plan, from which the Newton method starts the next.
+        at_base_load = market.tariff.at(market.base_load)
+        self._prices = Prices.of(at_base_load.price, at_base_load.slope_above)
+        self._planned = slice(0, 0)
+        self._congestion = Congestion()
+
+        self._last_resort = self._price_of_last_resort()
+        self._newcomers = self._list_newcomers()
+        self._scratch = np.zeros(market.n_slots)
+
+    @property
+    def rolls(self) -> bool:
+        return any(ledger.rolls for ledger in self._ledgers)
+
+    def _price_of_last_resort(self) -> float:
+        """Far above every price, shortfall price and marginal cost in the game."""
+        market = self._market
+        extent = self._players.extent
+        loads = (market.base_load, market.base_load + extent.total_power)
+        price = max(np.abs(market.tariff.at(load).price).max() for load in loads)
+        dearest = market.limits.peaks.prices.max(initial=0.0)
+        for ledger in self._ledgers:
+            curvature = ledger.cells.unknowns.curvature.max()
+            dearest = max(dearest, price + curvature * extent.largest_power)
+            if ledger.cells.needs is not None:
+                shortfall_price = ledger.cells.needs.shortfall_price
+                dearest = shortfall_price.max(where=shortfall_price < np.inf, initial=dearest)
+        return _LAST_RESORT * float(dearest or 1.0)
+
+    def _list_newcomers(self) -> arrivals.Newcomers | None:
+        """Each player with what it would do under no limits; None if that depends on the others."""
+        market = self._market
+        task = Task.of(self._players, market, self._nash)
+        if market.network is not None or market.tariff.is_smooth or task.scales.steepest_slope:
             return None
-        floor = first_floor(task) and last_floor(scales_of(task), task.scales.price, self.tol)
-        return Signal.of(task.scales.guess[1], floor=floor)
+        if not any(ledger.cells.is_plain for ledger in self._ledgers):
+            return None
+        regularisation = last_regularisation(task, self._tol) if first_regularisation(task) else 0.0
+        answers = self._players.answer(Prices.of(task.scales.guess.price, 0.0, regularisation))
+
+        stays = np.hstack(
+            [
+                [ledger.first, ledger.stop, ledger.origin + offset]
+                for ledger, offset in zip(self._ledgers, self._offsets, strict=True)
+            ]
+        )
+        order = stays[0].argsort(kind="stable")
+        return arrivals.Newcomers(
+            starts=np.append(stays[0, order].searchsorted(self.times), len(order)),
+            stays=stays.take(order, axis=1),
+            counts=np.concatenate([ledger.cells.counts for ledger in self._ledgers])[order],
+            alone=np.concatenate([_powers_alone(ledger, answers) for ledger in self._ledgers]),
+            lower=np.concatenate([ledger.cells.unknowns.lower for ledger in self._ledgers]),
+        )
 
     def admit(self, first: int, stop: int, end: int) -> int:
-        """Of these arrivals, the first that needs a new plan, as does one who stays past `end`."""
-        if not self._newcomers:
-            return first
-        plan = self.record.power, self.load, self.total, self.shadow, self._scratch
-        limits = self.remainder.packed, self.remainder.multipliers
-        return int(arrivals.admit(self._newcomers, *limits, plan, (first, stop, end)))
+        """Adds these arrivals to the plan, for as long as they disturb no one.
 
-    def _hint(self, slots: slice, multipliers: Array) -> Solution:
-        earlier, (watched, values) = self.congestion
-        moved = np.zeros((len(watched), slots.stop - slots.start))
-        kept = values[:, slots.start - earlier.start :]
-        moved[:, : kept.shape[1]] = kept[:, : moved.shape[1]]
-        signal = self.signal._replace(prices=self.signal.prices[:, slots])
-        binding = moved.any(axis=1)
-        congestion = Congestion(watched[binding], moved[binding])
-        return Solution(signal, self.load[slots], multipliers, congestion)
+        Returns the first that needs a new plan, as does one who stays past the slot `end`.
+        """
+        if self._newcomers is None:
+            return first
+        plan = (self._values, self.load, self._total_load, self.shadow_price, self._scratch)
+        limits = self._remainder.packed
+        multipliers = self._remainder.multipliers
+        return int(arrivals.admit(self._newcomers, limits, multipliers, plan, (first, stop, end)))
 
     def replan(self, now: int, end: int) -> None:
         """For those who have come by `now`. Batteries plan until `end`, or while others stay."""
-        data, record, seen = self.data, self.record, self._seen
-        self._seen = self._starts[self.times.searchsorted(now, "right")]
-        come = np.concatenate([self._present, self._order[seen : self._seen]])
-        self._present = present = record.waiting(come, now)
-        if not len(present):
+        self._move_on_to(now)
+        if not any(len(present) for present in self._present):
             return
-        earlier = self.congestion[0].stop
-        slots = slice(now, record.last_slot(present, max(end, earlier)))
-        gone = slice(slots.stop, earlier)
-        self.load[gone], self.shadow[gone], self.total[gone] = (
-            0.0,
-            self._idle[gone],
-            data.base[gone],
-        )
-        at = record.locate(present, np.arange(now, slots.stop))
-        limits, rows, multipliers = self.remainder.during(slots, self.total)
-        rest = (
-            prices_during(data.prices, slots, self.total),
+        slots = slice(now, self._last_slot(max(end, self._planned.stop)))
+        self._clear(slice(slots.stop, self._planned.stop))
+        limits, limit_rows, multipliers = self._remainder.during(slots, self._total_load)
+        network = self._market.network
+        market = Market(
+            self._market.tariff.during(slots, self._total_load),
             limits,
-            data.base[slots],
-            data.network and data.network.during(slots),
+            self._market.base_load[slots],
+            None if network is None else network.during(slots),
         )
-        few, cap = at.size <= _FEW_CELLS and not data.network, np.inf
-        start = (None, "path") if few else (self._hint(slots, multipliers), "auto")
-        while True:
-            players = record.players(present, at, slots.stop, cap)
-            task = Task.of(Data(players, *rest), self.nash)
-            try:
-                found = find(task, Monitor(self.tol, MAX_PASSES), *start)
-                break
-            except NoSolution:
-                if cap < np.inf:
-                    raise
-                cap = self.last_resort
-        signal, load, multipliers, congestion, _, plan, *_ = found
-        actions = plan.actions(np.arange(len(players))) if plan else players.actions(signal)
-        record.plan(players, at, actions)
-        self.load[slots], self.total[slots] = load, load + data.base[slots]
-        self.shadow[slots] = limits.price(multipliers)
-        self.signal.prices[:, slots] = signal.prices[:, : len(load)]
-        self.signal, self.congestion = self.signal._replace(floor=signal.floor), (slots, congestion)
-        self.remainder.multipliers[rows] = multipliers[: len(rows)]
+        try:
+            solution = self._solve(market, slots, multipliers, last_resort=np.inf)
+        except NoSolution:
+            solution = self._solve(market, slots, multipliers, self._last_resort)
+
+        self.load[slots] = solution.load
+        self._total_load[slots] = solution.load + market.base_load
+        self.shadow_price[slots] = limits.price(solution.multipliers.of_limits)
+        self._remainder.multipliers[limit_rows] = solution.multipliers.of_limits[: len(limit_rows)]
+        self._prices.values[:, slots] = solution.prices.values[:, : market.n_slots]
+        self._prices = self._prices._replace(regularisation=solution.prices.regularisation)
+        self._congestion = solution.multipliers.of_grid
+        self._planned = slots
+
+    def _move_on_to(self, now: int) -> None:
+        """Notes who is present and still has something to do."""
+        for k, ledger in enumerate(self._ledgers):
+            n_come = int(self._arrivals[k].searchsorted(now, "right"))
+            newcomers = self._queues[k][self._n_come[k] : n_come]
+            self._n_come[k] = n_come
+            self._present[k] = ledger.still_busy(
+                np.sort(np.append(self._present[k], newcomers)), now
+            )
+
+    def _last_slot(self, end: int) -> int:
+        """The one after a plan's last, if those who can roll need not plan past `end`."""
+        last = 0
+        for ledger, present in zip(self._ledgers, self._present, strict=True):
+            stop = int(ledger.stop[present].max(initial=0))
+            last = max(last, min(stop, end) if ledger.rolls else stop)
+        return last
+
+    def _clear(self, slots: slice) -> None:
+        """For slots that the last plan had, and the next will not."""
+        self.load[slots] = 0.0
+        self._total_load[slots] = self._market.base_load[slots]
+        self.shadow_price[slots] = self._idle_shadow_price[slots]
+
+    def _solve(
+        self, market: Market, slots: slice, multipliers: Array, last_resort: float
+    ) -> Solution:
+        """Solves the game of those who are present, and enters the result in their ledgers."""
+        rests = {
+            ledger: ledger.rest(present, slots, last_resort)
+            for ledger, present in zip(self._ledgers, self._present, strict=True)
+            if len(present)
+        }
+        players = union([self._as_set(rest, market.n_slots) for rest in rests.values()])
+        task = Task.of(players, market, self._nash)
+        monitor = Monitor(self._tol, MAX_PASSES)
+        if players.shape.n_cells <= _FEW_CELLS and market.network is None:
+            solution = find(task, monitor, method="path")
+        else:
+            solution = find(task, monitor, self._start(slots, multipliers))
+        for ledger, rest, cells in zip(rests, rests.values(), players.list_cells(), strict=True):
+            ledger.values[rest.unknowns] = cells.values_in(solution.schedules)
+        return solution
+
+    def _as_set(self, rest: Rest, n_slots: int) -> PlayerSet:
+        slot_hours = self._players.shape.slot_hours
+        if rest.cells.is_plain:
+            return PlainRest(rest.cells, n_slots, slot_hours)
+        return CellSet([rest.cells], n_slots, slot_hours)
+
+    def _start(self, slots: slice, multipliers: Array) -> Start:
+        """The last plan's prices in these slots."""
+        earlier = self._congestion.multipliers[:, slots.start - self._planned.start :]
+        of_grid = np.zeros((len(earlier), slots.stop - slots.start))
+        of_grid[:, : earlier.shape[1]] = earlier[:, : of_grid.shape[1]]
+        binds = of_grid.any(axis=1)
+        congestion = Congestion(self._congestion.watched[binds], of_grid[binds])
+        prices = self._prices._replace(values=self._prices.values[:, slots])
+        return Start(prices, self.load[slots], Multipliers(multipliers, congestion))
+
+    def schedules(self) -> Schedules:
+        """Every player's powers in the plan in force."""
+        n_slots = self._market.n_slots
+        parts = [
+            ledger.cells.as_schedules(ledger.values, n_slots, True) for ledger in self._ledgers
+        ]
+        return Schedules.gathered([ledger.cells.rows for ledger in self._ledgers], parts)
+
+
+def _powers_alone(ledger: Ledger, answers: Schedules) -> Array:
+    """For each unknown. NaN marks a player who may store or discharge: it needs a plan."""
+    cells = ledger.cells
+    if not cells.is_plain:
+        return np.full(len(cells.unknowns.lower), np.nan)
+    discharges = np.logical_or.reduceat(cells.unknowns.lower < 0, starts_of(cells.length))
+    return np.where(cells.each_cell(discharges), np.nan, cells.powers_in(answers))

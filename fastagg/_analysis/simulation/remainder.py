@@ -1,6 +1,4 @@
-"""A game's tariff and limits over some slots, given the total load in all the others."""
-
-from typing import Any
+"""A market's limits over some slots, given the total load in all the others."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -9,23 +7,9 @@ from scipy.sparse.csgraph import connected_components
 from fastagg_kernels import arrivals
 
 from ..._model.arrays import Array
-from ..._model.curved_prices import SmoothPrices
-from ..._model.limits import Limits
-from ..._model.peaks import NO_PEAKS, Peaks
-from ..._model.prices import Prices
+from ..._model.market.limits import Limits
+from ..._model.market.peaks import NO_PEAKS, Peaks
 from ..._model.rows import Rows
-
-
-def prices_during(prices: Any, slots: slice, total: Array) -> Prices:
-    if not isinstance(prices, SmoothPrices):
-        return prices.during(slots)
-
-    def within(name: str) -> Any:
-        """A user's function takes the loads of all slots."""
-        before, after = total[: slots.start], total[slots.stop :]
-        return lambda load: prices.call(name, np.concatenate([before, load, after]))[slots]
-
-    return SmoothPrices(within("function"), within("derivative"), prices.intercept[slots])
 
 
 class Remainder:

@@ -6,19 +6,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._errors import ConvergenceError, InfeasibleError, interruptible
+from ..._errors import ConvergenceError, InfeasibleError, InputError, interruptible
 from ..._model.arrays import one_of, positive, read_only, tolerance
-from ..._model.game import Data, Game, require_game
+from ..._model.game import Game, check_nash, market_of, players_of, require_game
+from ..._model.player_set import PlayerSet, account_for
 from ..._progress import progress_bar
 from ..._results.equilibrium import CONCEPTS
-from ..._results.shadow import limit_violations
 from ..._results.simulation import Simulation
+from ..._results.verify.shadow import limit_violations
 from ..._solvers.infeasibility.conflict import name_slots
 from ..._solvers.solution import NoSolution, Stopped
 from .planner import Planner
 
 _ROUNDING = 100.0  # tolerances: what the errors of successive plans may add up to
-_WHOLE, _LOOK_AHEAD = 2100, 24.0  # beyond so many slots, a battery by default plans so many hours
+_WHOLE_HORIZON = 2100  # slots; beyond them, a battery by default plans only
+_LOOK_AHEAD = 24.0  # so many hours ahead
 
 
 @interruptible()
@@ -72,59 +74,100 @@ def simulate(
     >>> fa.solve(game).load.round(6), fa.simulate(game).load.round(6)
     (array([3., 5.]), array([0., 5.]))
     """
-    data = require_game(game, "simulate")
+    players = players_of(require_game(game, "simulate"))
     one_of("concept", concept, CONCEPTS)
     if concept == "nash":
-        data.check_nash()
-    if look_ahead is None:
-        look_ahead = _LOOK_AHEAD if game.n_slots > _WHOLE else game.n_slots * game.slot_hours
-    step = int(np.ceil(min(positive("look_ahead", look_ahead) / game.slot_hours, game.n_slots)))
-    record = (planner := Planner(data, concept == "nash", tolerance(tol))).record
+        check_nash(game)
+    _require_true_dates(players)
+    step = _slots_of_look_ahead(game, look_ahead)
+    tol = tolerance(tol)
+    planner = Planner(players, market_of(game), concept == "nash", tol, step < game.n_slots)
     with progress_bar("no foresight", None, progress, total=game.n_slots, unit="slots") as bar:
-        for now, end in _plans(planner, step if record.lasting.any() else game.n_slots):
+        for now, end in _plans(planner, step if planner.rolls else game.n_slots):
             try:
                 planner.replan(now, end)
-            except (NoSolution, Stopped) as reason:
-                when = name_slots(game, 1.0 * (np.arange(game.n_slots) == now))
-                if isinstance(reason, Stopped):
-                    raise ConvergenceError(f"The plan {when} did not converge: {reason}.") from None
+            except Stopped as reason:
+                message = f"The plan {_name_slot(game, now)} did not converge: {reason}."
+                raise ConvergenceError(message) from None
+            except NoSolution:
                 raise InfeasibleError(
-                    f"No plan {when} meets the limits, even if vehicles go short: loosen them."
+                    f"No plan {_name_slot(game, now)} meets the limits, even if vehicles go short: "
+                    "loosen them."
                 ) from None
             bar.update(now - bar.n)
-    cells, missed = record.nonzero(), record.missed()
-    size = max(np.abs(record.rows["energy"]).mean(), game.slot_hours * data.players.extent.reach)
-    missed[missed <= _ROUNDING * tol * size] = 0.0
-    load, missed, shadow = map(read_only, (planner.load, missed, planner.shadow))
-    run = Simulation(game, concept, load, missed, shadow, len(planner.times), cells)
-    _check_idle_slots(run, data, tol)
+
+    schedules = planner.schedules()
+    shortfall = account_for(players, schedules, "shortfall")
+    if shortfall.any():
+        mean_energy = np.abs(players.energies()).mean()
+        size = max(mean_energy, game.slot_hours * players.extent.largest_power)
+        shortfall[shortfall <= _ROUNDING * tol * size] = 0.0
+    run = Simulation(
+        game,
+        concept,
+        read_only(planner.load),
+        read_only(shortfall),
+        read_only(planner.shadow_price),
+        replans=len(planner.times),
+        _cells=tuple(schedules.nonzero()),
+    )
+    if _breaks_a_limit(run, tol):  # no plan looks at the slots in which nobody is present
+        raise InfeasibleError("The base load alone breaks a limit: loosen it. solve() says where.")
     return run
+
+
+def _require_true_dates(players: PlayerSet) -> None:
+    wraps = players.stays().stop > players.shape.n_slots
+    if wraps.any():
+        raise InputError(
+            f"player {wraps.argmax()} stays past the horizon's end and wraps round, so it has no "
+            "past: simulate needs true dates, as from place(fold=False)"
+        )
+
+
+def _slots_of_look_ahead(game: Game, look_ahead: float | None) -> int:
+    if look_ahead is None:
+        if game.n_slots <= _WHOLE_HORIZON:
+            return game.n_slots
+        look_ahead = _LOOK_AHEAD
+    return int(np.ceil(min(positive("look_ahead", look_ahead) / game.slot_hours, game.n_slots)))
+
+
+def _name_slot(game: Game, slot: int) -> str:
+    marked = np.zeros(game.n_slots)
+    marked[slot] = 1.0
+    return name_slots(game, marked)
 
 
 def _plans(planner: Planner, step: int) -> Iterator[tuple[int, int]]:
     """When a plan is needed, and until when batteries plan. That end moves on by whole steps."""
     for start in range(0, len(planner.load), step):
         end = start + 2 * step
-        if start:
+        first_slot = start
+        if start > 0:  # batteries renew their plans, and anyone who arrives just then joins them
             yield start, end
-        arrival, stop = planner.times.searchsorted([start + (start > 0), start + step]).tolist()
-        while (arrival := planner.admit(arrival, stop, end)) < stop:
+            first_slot += 1
+        arrival, stop = planner.times.searchsorted([first_slot, start + step]).tolist()
+        arrival = planner.admit(arrival, stop, end)
+        while arrival < stop:
             yield int(planner.times[arrival]), end
-            arrival += 1
+            arrival = planner.admit(arrival + 1, stop, end)
 
 
-def _check_idle_slots(run: Simulation, data: Data, tol: float) -> None:
-    """No plan looks at the slots in which nobody is present."""
-    near = _ROUNDING * tol * (np.abs(run.total_load).max() or 1.0)
-    excess = limit_violations(
-        data.limits, run.total_load, 0 * run.load, 0 * data.limits.rows.lengths(), 0
-    )[0]
-    broken = excess.max(initial=0) > near
-    if data.network and not broken:
-        parts = data.network.parts(run._node_loads())
-        for part, (base, low, high), most in zip(
-            parts, data.network.bands, (near, _ROUNDING * tol), strict=False
-        ):
-            broken |= np.maximum(base + part - high, low - base - part).max() > most
-    if broken:
-        raise InfeasibleError("The base load alone breaks a limit: loosen it. solve() says where.")
+def _breaks_a_limit(run: Simulation, tol: float) -> bool:
+    market = market_of(run.game)
+    allowed = _ROUNDING * tol * (np.abs(run.total_load).max() or 1.0)
+    no_price = np.zeros(market.n_slots)
+    no_multipliers = np.zeros(len(market.limits.high))
+    excess, _ = limit_violations(market.limits, run.total_load, no_price, no_multipliers, 0)
+    if excess.max(initial=0) > allowed:
+        return True
+    if market.network is None:
+        return False
+    parts = market.network.parts(run._node_loads())
+    allowed_by_band = (allowed, _ROUNDING * tol)  # in kW, and in squared voltage per unit
+    for part, band, most in zip(parts, market.network.bands, allowed_by_band, strict=False):
+        reached = band.base + part
+        if np.maximum(reached - band.high, band.low - reached).max() > most:
+            return True
+    return False

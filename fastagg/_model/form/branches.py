@@ -10,9 +10,9 @@ import numpy as np
 
 from fastagg_kernels.linear import tree
 
+from ..._interior.builder import Builder, Span
 from ..arrays import Array
-from ..network import DROP, FLOW, Band, Network
-from .builder import Builder, Span
+from ..market.network import DROP, FLOW, Band, Network
 
 
 def add_branches(

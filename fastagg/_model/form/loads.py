@@ -1,182 +1,166 @@
-"""The total load in the standard form: its tariff, its limits and its charges.
+"""The total load in the standard form, with the tariff's polylines.
 
 A slot's load is an unknown only where it matters, and the slot's *place* is the equation that makes
-it the sum of the cells. A limit on one slot is that unknown's bound; any other is a row of its own.
-A row that is all that matters of a load, as a peak's often is, shares the equation of that place.
+it the sum of the cells. Along a polyline, the load's gradient is the price:
+
+    its first block    is the unknown's cost and curvature;
+    a change of slope  adds a *kink*, an unknown that is the load above the breakpoint;
+    a jump             adds a row that splits the load at the breakpoint, and prices the part above.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._interior.builder import Builder, Span
 from ..arrays import Array
-from ..game import Data
-from ..limits import Limits
-from ..prices import BlockPrices
-from ..rows import Rows
-from .builder import Builder, Span
+from ..market.market import Market
+from ..market.polylines import Polylines
+from .limit_rows import LoadUnknowns, add_limit_rows, ceilings_among, limits_that_can_bind
+
+_KINK_START = 0.1  # of the load's range: how far a kink starts above where it would be
 
 
 class Loads(NamedTuple):
-    """The first six have an entry for each slot."""
-
-    places: Array  # -1 for none
-    unknowns: Array
-    lower: Array  # the unknown's bound
+    # For each slot.
+    places: Array  # its equation, or -1
+    unknowns: Array  # its total load, or -1
+    lower: Array  # that unknown's bound
     price: Array  # what the cells pay themselves; the unknown's gradient is the rest
     slope: Array  # at the lower bound
-    curved: Array  # whether a smooth tariff must be followed there
-    # For each kink of a breakpoint that a load can cross.
+    is_smooth: Array  # whether a smooth curve must be followed there
+    # For each kink.
     kink_slots: Array
     kinks: Array  # its unknown
-    bends: Array  # (3, kinks): as in the kernels' `Tariff`
+    bends: Array  # (3, kinks) as in the kernels' `Tariff`
 
 
-def add_loads(builder: Builder, data: Data, total: Span, nash: bool) -> Loads:
-    """`total` is the span of each slot's total load."""
-    limits, n_slots = data.limits, len(data.base)
-    binds = _can_bind(limits, total)
-    ceiling, names, factor = _ceilings(limits, binds, n_slots)
-    rows = limits.rows.take(chosen := np.flatnonzero(binds))
-    box, top = builder.around(total, high=ceiling), np.minimum(total.most, ceiling)
-    if data.prices.curved:  # a root must not be asked for a load below the least
-        box = box._replace(least=np.where(box.start > total.least, total.least, box.least))
-        price, slope = data.prices.evaluate(np.zeros(n_slots))[0], np.zeros(n_slots)
-        slot, edges, changes, matters = chosen[:0], price[:0], price[:0], total.most > total.least
+class _Breakpoints(NamedTuple):
+    """Those that a load can cross."""
+
+    slot: Array
+    load: Array
+    change: Array  # of the slope, or of the price
+
+
+_NO_BREAKPOINTS = _Breakpoints(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+
+def add_loads(builder: Builder, market: Market, total: Span, nash: bool) -> Loads:
+    """Adds the loads, the tariff and the limits. `total` is the span of each slot's total load."""
+    n_slots = market.n_slots
+    can_bind = limits_that_can_bind(market.limits, total)
+    ceilings = ceilings_among(market.limits, can_bind)
+    can_bind[ceilings.candidates] = False
+    box = builder.around(total, high=ceilings.load)
+    can_move = total.most > total.least
+
+    curves = market.tariff
+    if isinstance(curves, Polylines):
+        price, _, slope = curves.at(total.least)
+        highest = np.minimum(total.most, ceilings.load)
+        bends = _bends(curves, total.least, highest)
+        jumps = _jumps(curves, total.least, highest)
+        is_smooth = np.zeros(n_slots, bool)
     else:
-        assert isinstance(data.prices, BlockPrices)
-        price, _, slope = data.prices.evaluate(total.least)[:3]
-        edges, changes = data.prices.breakpoints, np.diff(data.prices.slopes)
-        slot, k = np.nonzero(
-            (edges > total.least[:, None]) & (edges < top[:, None]) & (changes != 0)
-        )
-        edges, changes = edges[slot, k], changes[slot, k]
-        matters = (slope > 0) & (total.most > total.least)
-    curved = matters & data.prices.curved
-    matters[slot] = matters[names >= 0] = True
-    uses, (places, unknowns) = (
-        np.bincount(rows.columns, None, n_slots),
-        np.full((2, n_slots), -1, np.int32),
-    )
-    slots = np.flatnonzero(matters | (uses > 0))
-    places[slots] = builder.equations(slots, builder.load, -data.base[slots])
-    own = (rows.counts == 1)[rows.owners] & (rows.values > 0) & (uses[rows.columns] == 1)
-    matters[rows.columns[~own]] = True
-    slots = np.flatnonzero(matters)
-    unknowns[slots] = builder.unknowns(
-        box.at(slots), (slope * (box.least - total.least))[slots], slope[slots]
-    )
+        # A root must not be asked for its price at a load below the least.
+        box = box._replace(least=np.where(box.start > total.least, total.least, box.least))
+        price = curves.at(np.zeros(n_slots)).price
+        slope = np.zeros(n_slots)
+        bends = jumps = _NO_BREAKPOINTS
+        is_smooth = can_move
+
+    has_ceiling = ceilings.limit >= 0
+    matters = is_smooth | (can_move & (slope > 0)) | has_ceiling
+    matters[bends.slot] = True
+    matters[jumps.slot] = True
+    has_place, has_unknown = _what_rows_need(market, can_bind, matters)
+
+    places = np.full(n_slots, -1, np.int32)
+    slots = np.flatnonzero(has_place)
+    places[slots] = builder.equations(slots, builder.load, -market.base_load[slots])
+    unknowns = np.full(n_slots, -1, np.int32)
+    slots = np.flatnonzero(has_unknown)
+    cost = slope * (box.least - total.least)
+    unknowns[slots] = builder.unknowns(box.at(slots), cost[slots], slope[slots])
     builder.link(places[slots], unknowns[slots], -1.0)
-    held = names >= 0
-    builder.limits.append((unknowns[held], names[held], factor[held], False, True))
-    _add_rows(builder, limits, binds, (places, unknowns), total._replace(start=box.start))
-    kinks = _add_kinks(builder, box.at(slot), edges, changes, nash)
-    return Loads(places, unknowns, box.least, price, slope, curved, np.tile(slot, 1 + nash), *kinks)
+    limit = ceilings.limit[has_ceiling]
+    builder.limits.append((unknowns[has_ceiling], limit, ceilings.factor[has_ceiling], False, True))
 
-
-def _add_kinks(
-    builder: Builder, box: Span, edges: Array, changes: Array, nash: bool
-) -> tuple[Array, Array]:
-    """The load above each breakpoint; then, under Nash, how much of its change of slope counts."""
-    if not len(edges):
-        return np.zeros(0, np.int32), np.zeros((3, 0))
-    widths, none, at = box.most - box.least, 0 * edges, edges - box.least
-    start = np.maximum(box.start - edges, 0.0) + 0.1 * widths
-    kinks = [builder.unknowns(Span(none, 2 * widths, start), 0.0, builder.price / builder.load)]
-    if nash:
-        kinks.append(builder.unknowns(Span(none, widths, 0.5 * widths)))
-    bends = [(at, changes, none), (at, none, changes / widths)]
-    return np.concatenate(kinks), np.hstack(bends[: 1 + nash])
-
-
-def _can_bind(limits: Limits, total: Span) -> Array:
-    """Of a peak's rows, only those can that may rise above all the others."""
-    binds, peaks = limits.can_bind(total.least, total.most), limits.peaks
-    if len(peaks.prices):
-        least, most, _ = _spans(limits.rows.take(peaks.rows), total) - limits.high[peaks.rows]
-        lowest, _ = peaks.levels(least)[peaks.owners], peaks.levels(most)
-        highest = np.flatnonzero(least == lowest)
-        binds[peaks.rows] = most > lowest
-        binds[peaks.rows[highest[highest.searchsorted(peaks.starts)]]] = True
-    return binds
-
-
-def _ceilings(limits: Limits, binds: Array, n_slots: int) -> tuple[Array, Array, Array]:
-    """Takes the upper limits on single slots out of `binds`.
-
-    Returns each slot's lowest, the number of that limit or -1, and the factor of its multiplier.
-    """
-    single = binds & (limits.rows.counts == 1) & (limits.low == -np.inf)
-    single[limits.peaks.rows] = False
-    single[single] = limits.rows.values[limits.rows.starts[:-1][single]] > 0
-    chosen, binds[single] = np.flatnonzero(single), False
-    slots, values = (own[limits.rows.starts[chosen]] for own in limits.rows[1:])
-    ceiling, names, factor = np.full(n_slots, np.inf), np.full(n_slots, -1), np.ones(n_slots)
-    np.minimum.at(ceiling, slots, bounds := limits.high[chosen] / values)
-    lowest = np.flatnonzero(bounds == ceiling[slots])[::-1]
-    names[slots[lowest]], factor[slots[lowest]] = chosen[lowest], 1 / values[lowest]
-    return ceiling, names, factor
-
-
-def _spans(rows: Rows, total: Span) -> Array:
-    """(3, rows) as a `Span`."""
-    ends = rows.values * total.least[rows.columns], rows.values * total.most[rows.columns]
-    return np.array(
-        [rows.sums(np.minimum(*ends)), rows.sums(np.maximum(*ends)), rows.times(total.start)]
+    loads = LoadUnknowns(places, unknowns, total._replace(start=box.start))
+    add_limit_rows(builder, market.limits, can_bind, loads)
+    _add_jumps(builder, box.at(jumps.slot), unknowns[jumps.slot], jumps)
+    kinks, kernel_bends = _add_kinks(builder, box.at(bends.slot), bends, nash)
+    kink_slots = np.tile(bends.slot, 2) if nash else bends.slot
+    return Loads(
+        places, unknowns, box.least, price, slope, is_smooth, kink_slots, kinks, kernel_bends
     )
 
 
-def _add_rows(
-    builder: Builder, limits: Limits, binds: Array, loads: tuple[Array, Array], total: Span
-) -> None:
-    """A row, scaled to unit length, is its slack unknown plus its peak, if it has one."""
-    if not binds.any():
-        return
-    spans, last = _spans(limits.rows, total), limits.rows.last_columns()
-    by_peak = _add_peaks(builder, limits, binds, spans, last)
-    rows, (places, unknowns) = limits.rows.take(chosen := np.flatnonzero(binds)), loads
-    lengths, last = rows.lengths(), last[chosen]
-    lengths[lengths == 0] = 1.0
-    rows, equations = rows.scaled(1 / lengths), places[last]
-    apart = (unknowns[last] >= 0) | (rows.counts == 0)
-    equations[apart] = builder.equations(last[apart], builder.load)
-    own = apart[rows.owners]
-    builder.link(equations[rows.owners[own]], unknowns[rows.columns[own]], rows.values[own])
-    number = binds.cumsum() - 1
-    for names, peaks, values in by_peak:
-        builder.link(equations[number[names]], peaks, values / lengths[number[names]])
-    low, high = limits.low[chosen] / lengths, limits.high[chosen] / lengths
-    slacks = builder.limited(Span(*spans[:, chosen] / lengths), low, high, chosen, 1 / lengths)
-    builder.link(equations, slacks, -1.0)
+def _bends(curves: Polylines, lowest: Array, highest: Array) -> _Breakpoints:
+    """The changes of slope between these loads."""
+    if curves.is_affine:
+        return _NO_BREAKPOINTS
+    changes = np.diff(curves.slopes)
+    inside = (curves.breakpoints > lowest[:, None]) & (curves.breakpoints < highest[:, None])
+    slot, k = np.nonzero(inside & (changes != 0))
+    return _Breakpoints(slot, curves.breakpoints[slot, k], changes[slot, k])
 
 
-def _add_peaks(
-    builder: Builder, limits: Limits, binds: Array, spans: Array, last: Array
-) -> list[tuple[Array, Array, Any]]:
-    """Returns the peaks' entries in the rows that bind, and adds their part to the rows' `spans`.
+def _jumps(curves: Polylines, lowest: Array, highest: Array) -> _Breakpoints:
+    """The jumps between these loads. The price at `lowest` is below a jump that lies there."""
+    if curves.jumps is None:
+        return _NO_BREAKPOINTS
+    inside = (curves.breakpoints >= lowest[:, None]) & (curves.breakpoints < highest[:, None])
+    slot, k = np.nonzero(inside & (curves.jumps > 0))
+    return _Breakpoints(slot, curves.breakpoints[slot, k], curves.jumps[slot, k])
 
-    A row that is a mere constant becomes its peak's bound, and leaves `binds`. A row of inputs gets
-    the `last` slot of its latest input.
+
+def _what_rows_need(market: Market, can_bind: Array, matters: Array) -> tuple[Array, Array]:
+    """Which slots need a place, and which need an unknown, given those whose load `matters`.
+
+    A row that is a multiple of one load, and all that matters of that load, needs no unknown for
+    it. It shares the equation of the place. The rows of a peak are often such.
     """
-    if not len((peaks := limits.peaks).prices):
-        return []
-    names, owners, links = peaks.rows, peaks.owners, peaks.links
-    heights = np.array([peaks.levels(own) for own in spans.take(names, 1) - limits.high[names]])
-    heights[1] += 0.1 * builder.load
-    heights[2] += 0.2 * (heights[1] - heights[0])
-    loadless = limits.rows.counts[names] == 0
-    constant, floors = binds[names] & loadless & (links.counts == 0), -np.inf + heights[0]
-    floors[owners[constant]], binds[names[constant]] = -limits.high[names[constant]], False
-    unknowns = builder.unknowns(box := builder.around(Span(*heights), low=floors), peaks.prices)
-    builder.limits.append((unknowns[owners[constant]], names[constant], -1.0, True, False))
-    spans[:, names] -= np.array([box.most, box.least, box.start])[:, owners]
-    own = binds[names]
-    entries = [(names[own], unknowns[owners[own]], -1.0)]
-    if peaks.inputs:
-        spans[:, names] += [links.times(side) for side in box]
-        users, times = names[links.owners], 1.0 * last[names] * ~loadless
-        latest = links.only(np.diff(users, append=-1) != 0)
-        peaks._replace(inputs=latest._replace(values=latest.values**0)).levels(times)
-        last[names], own = times, binds[users]
-        entries.append((users[own], unknowns[links.columns[own]], links.values[own]))
-    return entries
+    rows = market.limits.rows.take(np.flatnonzero(can_bind))
+    uses = np.bincount(rows.columns, minlength=market.n_slots)
+    shares_place = (rows.counts == 1)[rows.owners] & (rows.values > 0) & (uses[rows.columns] == 1)
+    has_unknown = matters.copy()
+    has_unknown[rows.columns[~shares_place]] = True
+    return matters | (uses > 0), has_unknown
+
+
+def _add_jumps(builder: Builder, box: Span, loads: Array, jumps: _Breakpoints) -> None:
+    """load = breakpoint + above - below, where each unit `above` costs the jump.
+
+    `loads` has the unknown of each jump's slot, and `box` its bounds.
+    """
+    if not len(loads):
+        return
+    equations = builder.equations(jumps.slot, builder.load, jumps.load)
+    builder.link(equations, loads, 1.0)
+    width = box.most - box.least
+    for sign, cost in ((1.0, jumps.change), (-1.0, 0.0)):
+        start = np.maximum(sign * (box.start - jumps.load), 0.0) + _KINK_START * width
+        part = builder.unknowns(Span(np.zeros(len(loads)), 2 * width, start), cost)
+        builder.link(equations, part, -sign)
+
+
+def _add_kinks(builder: Builder, box: Span, bends: _Breakpoints, nash: bool) -> tuple[Array, Array]:
+    """The load above each breakpoint; then, under Nash, how much of its change of slope counts.
+
+    Returns those unknowns, and their columns of the kernels' `Tariff.bends`.
+    """
+    if not len(bends.slot):
+        return np.zeros(0, np.int32), np.zeros((3, 0))
+    width = box.most - box.least
+    zeros = np.zeros(len(width))
+    above_bound = bends.load - box.least
+    start = np.maximum(box.start - bends.load, 0.0) + _KINK_START * width
+    excess = builder.unknowns(Span(zeros, 2 * width, start), 0.0, builder.price / builder.load)
+    of_excess = np.array([above_bound, bends.change, zeros])
+    if not nash:
+        return excess, of_excess
+    theta = builder.unknowns(Span(zeros, width, 0.5 * width))  # in units of load, like all others
+    of_theta = np.array([above_bound, zeros, bends.change / width])
+    return np.append(excess, theta), np.hstack([of_excess, of_theta])

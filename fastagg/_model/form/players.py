@@ -1,131 +1,94 @@
-"""Players in the standard form: a cell for each slot, and a balance up to each level that binds.
+"""Players in the standard form: their unknowns and their balances.
 
 Unknowns are counted: a cell is the power of all the players of its row together.
 """
 
 import numpy as np
 
-from fastagg_kernels.response import ranges
+from fastagg_kernels.interior import polish
 
+from ..._interior.builder import Builder, Span
 from ..arrays import Array
-from ..player_set import Cells
-from .builder import Builder, Span
+from ..cells import Cells
+from ..presolve import presolved
+from ..ragged import starts_of
+from ..schedules import Schedules
 
-_OWN_ERROR = 0.01  # of a player's size: its balances are held that much tighter than a load
-_ROUNDING = 1e-14  # of a player's size: with less room than this, it has no freedom
+_BALANCE_ERROR = 0.01  # of a player's size: its balances are held that much tighter than a load
+_NO_SIZE = 1e-30  # of the load: the size of a player that can do nothing
 
 
-class Part:
-    """One set's cells, with bounds that are drawn in to twice what its energy allows."""
+class CountedCells:
+    """One `Cells`, on its way into the standard form and back."""
 
     def __init__(self, cells: Cells, n_slots: int) -> None:
-        self.cells, self.stops = cells, cells.length.cumsum()
-        self.starts = self.stops - cells.length
-        self.slots = np.arange(self.stops[-1], dtype=np.int32) + self.each(
-            (cells.first - self.starts).astype(np.int32)
+        self.listed = cells
+        self.cells = presolved(cells)
+        self.n_cells = cells.n_cells
+        self.slots = cells.slots(n_slots)
+        self._n_slots = n_slots
+        #: For each unknown, the number of players that it stands for.
+        self.counts = self.cells.each_unknown(cells.counts)
+        unknowns = self.cells.unknowns
+        self._span = Span(
+            self.counts * unknowns.lower, self.counts * unknowns.upper, self.counts * unknowns.start
         )
-        if (cells.first + cells.length).max() > n_slots:
-            self.slots[self.slots >= n_slots] -= n_slots
-        self.count, self.short = self.each(cells.counts), cells.shortfall_price < np.inf
-        lower, upper = cells.bounds
-        rounding = _ROUNDING * (self.summed(np.abs(lower)) + np.abs(cells.target))
-        room = cells.target - self.summed(self.stored(lower))
-        room *= room > rounding
-        if cells.losses is None:
-            np.minimum(upper, lower + self.each(2 * room), out=upper)
-            spare = self.summed(upper) - cells.target
-            spare = np.where(self.short, np.inf, spare * (spare > rounding))
-            np.maximum(lower, upper - self.each(2 * spare), out=lower)
-        else:  # see `Losses.room`
-            room = room / cells.losses[0] - np.minimum.reduceat(lower, self.starts).clip(None, 0)
-            np.minimum(upper, lower + self.each(room), out=upper)
-        least, most = (self.summed(self.stored(side)) for side in cells.bounds)
-        self.reach = Span(least, most, cells.target.clip(least, most))
-        share = (self.reach.start - least) / (most - least + 1e-300)
-        lower, upper = self.count * lower, self.count * upper
-        self.power = Span(lower, upper, lower + self.each(share) * (upper - lower))
+        self.powers = self._span.at(slice(self.n_cells))
 
-    def each(self, values: Array) -> Array:
-        """From players to cells."""
-        return values.repeat(self.cells.length, -1)
+    @property
+    def has_fixed_sum(self) -> bool:
+        """Whether no player's energy depends on the level of prices."""
+        none_goes_short = len(self.cells.states.owner) == len(self.listed.states.owner)
+        return self.cells.conserving and none_goes_short
 
-    def summed(self, values: Array) -> Array:
-        return np.add.reduceat(values, self.starts)
+    def add_to(self, builder: Builder, places: Array, price: Array, slope: Array) -> Array:
+        """Adds the unknowns and the balances, and returns the unknowns' numbers.
 
-    def stored(self, power: Array) -> Array:
-        """What these powers add to the level, if nothing is burnt."""
-        if self.cells.losses is None:
-            return power
-        return np.minimum(*(self.each(self.cells.losses[:2]) * power))
-
-    def add(self, builder: Builder, places: Array, price: Array, slope: Array) -> Array:
-        """Returns the cells' unknowns. Players face this `price` and `slope` in each slot."""
-        cells, lower = self.cells, self.cells.bounds[0]
-        curvature = self.each(2 * cells.weight)
-        cost = price[self.slots] + curvature * (lower - cells.preferred)
+        Each cell also enters the equation in `places`. Players face this `price` and `slope` in
+        each slot, besides the multiplier of that equation.
+        """
+        cells = self.cells
+        unknowns = cells.unknowns
+        of_cells = slice(self.n_cells)
+        gradient = unknowns.cost + unknowns.curvature * (unknowns.lower - unknowns.preferred)
+        gradient[of_cells] += price[self.slots]
+        curvature = unknowns.curvature.copy()
         if slope.any():
-            cost += (own := slope[self.slots]) * lower
-            curvature += own
-        size = np.maximum(
-            self.summed(np.abs(self.power.least)), cells.counts * np.abs(cells.target)
-        )
-        size = (
-            _OWN_ERROR * (size + np.maximum.reduceat(np.abs(self.power.most), self.starts))
-            + 1e-30 * builder.load
-        )
-        balances = self._add_levels(builder, size)
-        if cells.losses is None:
-            powers = builder.unknowns(self.power, cost, curvature / self.count)
-            builder.link(balances, powers, 1.0)
-        else:
-            wear = self.each(cells.losses[2]) * (self.power.most <= 0)
-            powers = builder.unknowns(self.power, cost - wear, curvature / self.count)
-            self._add_losses(builder, self.each(cells.losses), powers, balances, size)
-        builder.link(places, powers, 1.0)
-        return powers
+            cell_slopes = slope[self.slots]
+            gradient[of_cells] += cell_slopes * unknowns.lower[of_cells]
+            curvature[of_cells] += cell_slopes
+        curvature /= self.counts
+        numbers = builder.unknowns(self._span, gradient, curvature)
 
-    def _add_levels(self, builder: Builder, size: Array) -> Array:
-        """Returns each cell's balance. The last level is the target, or less at a price."""
-        cells, ends, reach = self.cells, self.stops - 1, self.reach
-        if cells.levels is None and not self.short.any():  # no level is unknown
-            last = cells.first + cells.length - 1
-            return self.each(builder.equations(last, size, cells.counts * reach.start))
-        owner, limits = np.arange(len(ends)), np.array([-np.inf + 0 * reach.start, reach.start])
-        if cells.levels is not None:
-            limits, steps = cells.levels, np.array([self.stored(side) for side in cells.bounds])
-            limits[1, ends] = cells.target
-            least, most = ranges.reach_levels(np.append(0, self.stops), steps, limits)
-            binds = (limits[0] > least) | (limits[1] < most)
-            binds[ends] = True
-            owner, ends = self.each(owner)[binds], np.flatnonzero(binds)
-            limits = limits[:, ends]
-            reach = Span(
-                least[ends],
-                most[ends],
-                0.5 * (np.maximum(least[ends], limits[0]) + np.minimum(most[ends], limits[1])),
-            )
-        last = np.append(owner[1:] != owner[:-1], True)
-        limits[1, last] = np.minimum(limits[1, last], reach.most[last])
-        limits[0] = np.where(last & ~self.short[owner], limits[1], np.minimum(*limits))
-        count, cap = cells.counts[owner], np.where(self.short, cells.shortfall_price, 0.0)
-        box = builder.around(Span._make(count * own for own in reach), *count * limits)
-        levels = builder.unknowns(box, -cap[owner] * last)
-        size = size / np.maximum(_OWN_ERROR * np.bincount(owner), 1.0)  # their errors add up
-        balances = builder.equations(cells.first[owner] + ends - self.starts[owner], size[owner])
-        builder.link(balances, levels, -1.0)
-        builder.link(balances[~last] + 1, levels[~last], 1.0)
-        return balances.repeat(np.diff(ends, prepend=-1))
+        owners = cells.balances.owner
+        right_side = cells.counts[owners] * cells.balances.right_side
+        sizes = self._balance_sizes(builder.load)[owners]
+        equations = builder.equations(cells.balances.slot, sizes, right_side)
+        entries = cells.entries
+        builder.link(equations[entries.balance], numbers[entries.unknown], entries.coefficient)
+        builder.link(places, numbers[of_cells], 1.0)
+        return numbers
 
-    def _add_losses(
-        self, builder: Builder, losses: Array, powers: Array, balances: Array, size: Array
-    ) -> None:
-        """A power that can take both signs is what is drawn less what is delivered."""
-        (gain, loss, wear), (lower, upper, _) = losses, self.power
-        both = (lower < 0) & (upper > 0) & ((gain < loss) | (wear > 0))
-        builder.link(balances[~both], powers[~both], np.where(upper > 0, gain, loss)[~both])
-        splits = builder.equations(self.slots[both], self.each(size)[both])
-        builder.link(splits, powers[both], -1.0)
-        for most, sign, stores, cost in ((upper, 1.0, gain, 0.0), (-lower, -1.0, loss, wear[both])):
-            flows = builder.unknowns(Span(0 * most[both], most[both], 0.5 * most[both]), cost)
-            builder.link(splits, flows, sign)
-            builder.link(balances[both], flows, sign * stores[both])
+    def _balance_sizes(self, load_scale: float) -> Array:
+        """For each player, what the error of one of its balances is measured against."""
+        cells = self.cells
+        starts = starts_of(cells.length)
+        least_sum = np.add.reduceat(np.abs(self.powers.least), starts)
+        typical_sum = np.abs(np.add.reduceat(self.powers.start, starts))
+        largest_power = np.maximum.reduceat(np.abs(self.powers.most), starts)
+        size = _BALANCE_ERROR * (np.maximum(least_sum, typical_sum) + largest_power)
+        size += _NO_SIZE * load_scale
+        # Along a chain of balances, the errors add up.
+        n_balances = np.bincount(cells.balances.owner, minlength=len(starts))
+        return size / np.maximum(_BALANCE_ERROR * n_balances, 1.0)
+
+    def read(self, point: Array, numbers: Array, near: float, with_states: bool) -> Schedules:
+        """The schedules at a point of the method, in which the unknowns have these numbers.
+
+        A value that is `near` a bound is put on it.
+        """
+        n_wanted = len(self.listed.unknowns.lower) if with_states else self.n_cells
+        bounds = np.array([self.cells.unknowns.lower, self.cells.unknowns.upper])
+        values = np.empty(n_wanted)
+        polish.read_powers(point, numbers, bounds, self.counts, near, values)
+        return self.listed.as_schedules(values, self._n_slots, with_states)

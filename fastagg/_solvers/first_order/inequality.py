@@ -9,7 +9,8 @@ import numpy as np
 from ..._errors import InputError
 from ..._model.arrays import CELL, Array, require
 from ..._model.custom import CustomGame, call, counts_of
-from ..._model.game import Game, data_of
+from ..._model.energy_set import table_of
+from ..._model.game import Game, market_of, players_of
 from ..._players.convert import projector
 from .kinks import Kinks, find_kinks
 
@@ -24,8 +25,8 @@ class Inequality:
     gradient: Callable[[Array, Array], Array]  # of the actions and the total load
 
     def __init__(self, game: Game | CustomGame, nash: bool) -> None:
-        self.matrix, self.bound, self.sources, self.signs = data_of(game).limits.one_sided()
-        self.base, self._n_limits = data_of(game).base, len(data_of(game).limits.high)
+        self.matrix, self.bound, self.sources, self.signs = market_of(game).limits.one_sided()
+        self.base, self._n_limits = market_of(game).base_load, len(market_of(game).limits.high)
         self.kinks: list[Kinks] = []
         self.caps = np.full(len(self.bound), np.inf)
         if isinstance(game, CustomGame):
@@ -56,10 +57,10 @@ class Inequality:
         )
 
     def _from_players(self, game: Game, nash: bool) -> None:
-        table = data_of(game).players.table()
+        table = table_of(players_of(game), "method='projection'")
 
         def gradient(x: Array, load: Array) -> Array:
-            price, slope = data_of(game).prices.evaluate(load)[:2]
+            price, slope = market_of(game).tariff.at(load)[:2]
             return price + nash * slope * x + 2 * table.weight[:, None] * (x - table.preferred)
 
         self.counts, self.gradient = table.counts, gradient

@@ -9,10 +9,11 @@ from fastagg_kernels.simd.lanes import LANES
 
 from ..._errors import InputError
 from ..._model.arrays import Array
+from ..._model.base_players import set_of
 from ..._model.custom import CustomGame
-from ..._model.game import Game, data_of
-from ..._model.player_set import set_of
-from ..._model.prices import BlockPrices
+from ..._model.energy_set import table_of
+from ..._model.game import Game, market_of, players_of
+from ..._model.market.polylines import Polylines
 from ..._players.convert import from_table
 from ..._players.players import BoxSet
 from ..._players.threads import count_chunks, dispatch
@@ -62,7 +63,7 @@ class _Compiled(Iteration):
         x: Array,
         multipliers: Array,
         players: BoxSet,
-        tariff: BlockPrices,
+        tariff: Polylines,
         nash: bool,
     ) -> None:
         super().__init__(problem, x, multipliers)
@@ -95,10 +96,13 @@ class _Compiled(Iteration):
 def _iteration(
     game: Game | CustomGame, problem: Inequality, x: Array, multipliers: Array, nash: bool
 ) -> Iteration:
-    players, prices = data_of(game)[:2]
-    if isinstance(prices, BlockPrices) and not players.shape.storage:
+    if isinstance(game, CustomGame):
+        return Iteration(problem, x, multipliers)
+    players, prices = players_of(game), market_of(game).tariff
+    if isinstance(prices, Polylines) and not players.shape.storage:
         if not isinstance(players, BoxSet):
-            players = set_of(from_table(players.table(), game.slot_hours))
+            players = set_of(from_table(table_of(players, "method='projection'"), game.slot_hours))
+        assert isinstance(players, BoxSet)
         return _Compiled(problem, x, multipliers, players, prices, nash)
     return Iteration(problem, x, multipliers)
 

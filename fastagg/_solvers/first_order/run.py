@@ -6,14 +6,17 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model.custom import CustomGame
-from ..._model.game import Game, data_of, require_game
+from ..._model.game import Game, market_of, players_of
+from ..._model.market.market import Multipliers
 from ..._model.polyhedron import polyhedral_form
+from ..._model.schedules import Schedules
 from ..._model.sizes import check_dense_size
-from ..._results.equilibrium import Equilibrium, State, multipliers_for
+from ..._results.equilibrium import Equilibrium, multipliers_for
+from ..._results.state import State
+from ..exact import Attempt, solve_exactly
 from ..infeasibility.conflict import infeasible
 from ..monitor import Monitor
 from ..solution import NoSolution
-from ..solve import exactly
 from .inequality import Inequality
 from .projection import projection
 from .splitting import splitting
@@ -26,18 +29,23 @@ def by_first_order(
     start: Equilibrium | None,
     rule: tuple[Any, float],
     monitor: Monitor,
-) -> tuple[Equilibrium, str | None]:
+) -> Attempt:
     if isinstance(game, Game):
-        if not require_game(game, "method='projection'", grid=False).players.shape.conserving:
+        if game.grid is not None:
+            raise InputError(
+                "method='projection' cannot take a grid: use dataclasses.replace(game, grid=None), "
+                "if the total load alone will do"
+            )
+        if not players_of(game).shape.conserving:
             raise InputError(
                 "method='projection' cannot take a shortfall_price, losses, wear or a depth: use "
                 "method='auto'"
             )
         check_dense_size(
-            len(data_of(game).players), game.n_slots, "method='projection'", "use method='auto'"
+            len(players_of(game)), game.n_slots, "method='projection'", "use method='auto'"
         )
         if game.constraints:  # the paper's method cannot tell that limits are infeasible
-            exactly(game, "wardrop", "auto", None, monitor.successor(1e-8))
+            solve_exactly(game, "wardrop", "auto", None, monitor.successor(1e-8))
     nash = concept == "nash"
     problem = Inequality(game, nash)
     x, multipliers = problem.start, np.zeros(len(problem.bound))
@@ -55,7 +63,8 @@ def by_first_order(
             form = polyhedral_form(getattr(game, "project", None), x.shape)
             outcome = splitting(problem, (x, multipliers), form, monitor)
     except NoSolution as proof:
-        raise infeasible(game, problem.signed(proof.multipliers), " Loosen one of them.") from None
+        signed_proof = Multipliers(problem.signed(proof.multipliers.of_limits))
+        raise infeasible(game, signed_proof, " Loosen one of them.") from None
     signed = problem.signed(outcome.multipliers)
     report = outcome.residual, monitor.passes, outcome.residual <= monitor.tol
     load = problem.load(outcome.actions)
@@ -64,8 +73,8 @@ def by_first_order(
         concept,
         method,
         load,
-        data_of(game).limits.split(signed),
+        market_of(game).limits.split(signed),
         *report,
-        State(actions=outcome.actions),
+        State(Schedules.of_actions(outcome.actions)),
     )
-    return eq, outcome.stopped
+    return Attempt(eq, outcome.stopped)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._model.arrays import Array
+from ..._model.market.market import Multipliers
 from ..._model.polyhedral_form import PolyhedralForm
 from ..monitor import Monitor
 from ..solution import NoSolution, Stopped
@@ -192,4 +193,4 @@ def _refute(problem: Inequality, x: Array, ray: Array) -> None:
     except InputError:  # from so far away, a projection may fail; that proves nothing
         return
     if far > 1e-6 * size * problem.counts.sum() * np.abs(price).sum() and near - far < 0.01 * far:
-        raise NoSolution(ray)
+        raise NoSolution(Multipliers(ray))

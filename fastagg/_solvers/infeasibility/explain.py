@@ -5,15 +5,18 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from ..._errors import ConvergenceError, InfeasibleError, interruptible
+from ..._errors import ConvergenceError, InfeasibleError, InputError, interruptible
 from ..._model.arrays import Array
 from ..._model.constraints import Capacity
-from ..._model.game import Game, data_of, require_game
-from ..._model.limits import Limits
-from ..._model.peaks import Peaks
+from ..._model.form.alone import NO_SCHEDULE
+from ..._model.game import Game, kinds_of, market_of, players_of, require_game
+from ..._model.market.limits import Limits
+from ..._model.market.market import Multipliers
+from ..._model.market.peaks import Peaks
+from ..._model.market.polylines import Polylines
 from ..._model.rows import Rows
-from ..._model.tariff import Tariff, fitted
-from ..._players.players import Players
+from ..._players.distributed import Distributed
+from ..._players.fleet import Fleet
 from ..choice import find
 from ..monitor import MAX_PASSES, Monitor
 from ..solution import NoSolution, Stopped, Task
@@ -26,8 +29,8 @@ _NEGLIGIBLE = 1e-6  # of the largest multiplier: such slots are no part of the w
 
 def _least_capacity(game: Game, monitor: Monitor) -> tuple[float, Array]:
     """The peak of weightless players who pay for nothing else, and each slot's part in it."""
-    data, n_slots = data_of(game), game.n_slots
-    own, slots = data.limits, np.arange(n_slots)
+    market, n_slots = market_of(game), game.n_slots
+    own, slots = market.limits, np.arange(n_slots)
     others = np.array([not isinstance(c, Capacity) for c in game.constraints], bool)
     others = others.repeat(np.diff([0, *own.stops]))
     others[own.peaks.rows] = False
@@ -39,17 +42,17 @@ def _least_capacity(game: Game, monitor: Monitor) -> tuple[float, Array]:
         n_slots,
         Peaks(slots, slots[:1], np.ones(1)),
     )
-    data = data._replace(prices=fitted(Tariff(0, 0), n_slots), limits=limits)
-    task = Task.of(data, False, weightless=True)
+    market = market._replace(tariff=Polylines.free(n_slots), limits=limits)
+    task = Task.of(players_of(game), market, nash=False, weightless=True)
     try:
         least = find(task, monitor)
     except NoSolution as proof:
-        found, congestion = pruned(task, proof)
+        found, congestion = pruned(task, proof.multipliers)
         multipliers = np.zeros(len(others))
         multipliers[others] = found[n_slots:]
         remedy = " No capacity is enough." + _other_way(game)
-        raise infeasible(game, multipliers, remedy, congestion) from None
-    return float((least.load + data.base).max()), least.multipliers[:n_slots]
+        raise infeasible(game, Multipliers(multipliers, congestion), remedy) from None
+    return float((least.load + market.base_load).max()), least.multipliers.of_limits[:n_slots]
 
 
 @interruptible()
@@ -85,14 +88,16 @@ def min_capacity(game: Game) -> float:
             raise ConvergenceError(f"min_capacity did not converge: {reason}") from None
 
 
-def explain(game: Game, task: Task, proof: NoSolution, monitor: Monitor) -> InfeasibleError:
+def explain(game: Game, task: Task, proof: Multipliers, monitor: Monitor) -> Exception:
     """The error for a game that was proved infeasible."""
-    (multipliers, congestion), data = pruned(task, proof), data_of(game)
-    parts, remedy = data.limits.split(multipliers.copy()), " Loosen one of them."
+    if not (proof.of_limits.any() or proof.of_grid.multipliers.any()):
+        return InputError(NO_SCHEDULE)  # no limit has a part in the proof
+    proof = pruned(task, proof)
+    parts, remedy = market_of(game).limits.split(proof.of_limits.copy()), " Loosen one of them."
     capacities = [
         p for c, p in zip(game.constraints, parts, strict=True) if isinstance(c, Capacity)
     ]
-    if data.players.shape.shortfall:
+    if players_of(game).shape.shortfall:
         remedy = " Going short does not mend that: loosen one of them, or lower the base load."
     elif any(part.any() for part in capacities):
         try:
@@ -108,11 +113,11 @@ def explain(game: Game, task: Task, proof: NoSolution, monitor: Monitor) -> Infe
             return error
         except Stopped:
             pass
-    return infeasible(game, multipliers, remedy + _other_way(game), congestion)
+    return infeasible(game, proof, remedy + _other_way(game))
 
 
 def _other_way(game: Game) -> str:
-    sets = game.players if isinstance(game.players, tuple) else [game.players]
-    if data_of(game).players.shape.shortfall or all(isinstance(own, Players) for own in sets):
+    has_vehicles = any(isinstance(kind, Fleet | Distributed) for kind in kinds_of(game))
+    if players_of(game).shape.shortfall or not has_vehicles:
         return ""
     return " To let vehicles leave short instead, and see who does, give shortfall_price=1."

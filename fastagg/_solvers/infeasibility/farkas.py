@@ -1,104 +1,127 @@
 """Proofs that no schedules meet the limits.
 
 Multipliers lam are a proof if, at the price A' lam, the cheapest total load that the players can
-reach costs more than b . lam. One pass checks that, whichever method proposed them.
+reach costs more than b . lam (Farkas). One pass checks that, whichever method proposed them.
 """
 
 import numpy as np
 
-from fastagg_kernels.response import layout
-
 from ..._model.arrays import Array
-from ..._model.network import FLOW, Congestion
-from ..._model.response import Signal
+from ..._model.market.market import Market, Multipliers
+from ..._model.market.network import FLOW, Congestion
+from ..._model.response import ONE_ZONE, Prices
 from ..solution import NoSolution, Task
 
-_TINY_WEIGHT = 1e-13  # beside price / reach: players then buy the cheapest slots and nothing else
+_TINY_WEIGHT = 1e-13  # in price over power: players then buy the cheapest slots and nothing else
+_LEAST_GAP = 0.01  # of the tolerance: a smaller gap proves nothing
 # Of the largest multiplier: smaller ones are left out of a proof, if it still holds.
-_NEGLIGIBLE = 0.9, 0.5, 0.1, 1e-3, 1e-6
-_DEAR = 0.0, 0.5  # of a limit's largest multiplier: the slots above are tried as a proof
-_PROOF = 0.01  # of the tolerance: the least gap that proves limits infeasible
+_NEGLIGIBLE_SHARES = (0.9, 0.5, 0.1, 1e-3, 1e-6)
+_DEAR_SHARES = (0.0, 0.5)  # of a limit's largest multiplier: the slots above are tried as a proof
 
 
-def proves(task: Task, multipliers: Array, congestion: Congestion, tol: float) -> bool:
-    sizes = np.abs(multipliers).sum() + np.abs(congestion.multipliers).sum()
-    return 0 < sizes < np.inf and farkas_gap(task, multipliers, congestion) > _PROOF * tol
+def proves(task: Task, multipliers: Multipliers, tol: float) -> bool:
+    size = np.abs(multipliers.of_limits).sum() + np.abs(multipliers.of_grid.multipliers).sum()
+    return bool(0 < size < np.inf) and farkas_gap(task, multipliers) > _LEAST_GAP * tol
 
 
-def farkas_gap(task: Task, multipliers: Array, congestion: Congestion) -> float:
+def farkas_gap(task: Task, multipliers: Multipliers) -> float:
     """A lower bound on (the cheapest load's cost) - b . lam, as a share of the load scale."""
-    (players, _, limits, base, network), n_slots = task.data, len(task.data.base)
-    price, offsets = limits.price(multipliers), np.zeros(0, np.int64)
-    budget = _budget(multipliers, limits.low, limits.high) - float(price @ base)
-    size = float(np.abs(multipliers) @ limits.rows.lengths())
-    if network and congestion.multipliers.any():
-        of_grid = network.multipliers(congestion, n_slots)
-        for own, band in zip(of_grid, network.bands, strict=False):
-            budget += _budget(own, band.low - band.base, band.high - band.base)
-        size += float(np.abs(added := network.price(congestion, n_slots)).max(axis=0).sum())
-        price, offsets = (price + added).ravel(), n_slots * np.arange(len(network.parent))
-    reach = max(task.scales.reach, players.extent.reach)
-    floor = _TINY_WEIGHT * (float(np.abs(price).max()) or 1.0) / reach
-    signal = Signal.of(price, 0.0, floor, 0.0)._replace(
-        shortfall=np.inf if task.weightless else 0.0, offsets=offsets
-    )
-    cost = float(price @ players.respond(signal, layout.SPARSE).load)
-    if price.any():  # the tiny weight can raise the cost by no more than this
-        cost -= floor * players.extent.heads * players.shape.cells / len(players) * reach**2
-    return (cost - budget) / ((size or 1.0) * task.scales.load)
+    market = task.market
+    limits = market.limits
+    price = limits.price(multipliers.of_limits)
+    budget = _budget(multipliers.of_limits, limits.low, limits.high)
+    budget -= float(price @ market.base_load)
+    size = float(np.abs(multipliers.of_limits) @ limits.rows.lengths())
+    offsets = ONE_ZONE
+    network = market.network
+    if network is not None and multipliers.of_grid.multipliers.any():
+        by_band = network.multipliers(multipliers.of_grid, market.n_slots)
+        for of_band, band in zip(by_band, network.bands, strict=False):
+            budget += _budget(of_band, band.low - band.base, band.high - band.base)
+        grid_price = network.price(multipliers.of_grid, market.n_slots)
+        size += float(np.abs(grid_price).max(axis=0).sum())
+        price = (price + grid_price).ravel()
+        offsets = market.n_slots * np.arange(market.n_nodes)
+    return (_cheapest_cost(task, price, offsets) - budget) / ((size or 1.0) * task.scales.load)
 
 
 def _budget(multipliers: Array, low: Array, high: Array) -> float:
-    held = multipliers != 0
-    return float(multipliers[held] @ np.where(multipliers > 0, high, low)[held])
+    """b . lam, where each multiplier's sign says which bound is its b."""
+    binds = multipliers != 0
+    return float(multipliers[binds] @ np.where(multipliers > 0, high, low)[binds])
 
 
-def _as_prices(task: Task, congestion: Congestion) -> Array:
+def _cheapest_cost(task: Task, price: Array, offsets: Array) -> float:
+    """A lower bound on what the players must pay at this price in each place."""
+    if not price.any():
+        return 0.0
+    players = task.players
+    largest_power = max(task.scales.largest_power, players.extent.largest_power)
+    weight = _TINY_WEIGHT * float(np.abs(price).max()) / largest_power
+    prices = Prices.of(price, regularisation=weight, weight_factor=0.0)._replace(
+        shortfall_factor=np.inf if task.weightless else 0.0, offsets=offsets
+    )
+    cells_per_player = players.shape.n_cells / len(players)
+    most_added_by_weight = weight * players.extent.n_movable * cells_per_player * largest_power**2
+    return float(price @ players.load_at(prices)) - most_added_by_weight
+
+
+def _as_prices(market: Market, congestion: Congestion) -> Array:
     """The sizes of a grid's multipliers, with those of voltages in the unit of those of flows."""
     sizes = np.abs(congestion.multipliers)
-    if network := task.data.network:
-        resistance = network.above(network.resistance.copy())[:, 0]
-        sizes = sizes * np.append(resistance**0, resistance)[congestion.watched, None]
-    return sizes
+    if market.network is None:
+        return sizes
+    resistance = market.network.above(market.network.resistance.copy())[:, 0]
+    per_unit = np.append(np.ones(len(resistance)), resistance)
+    return sizes * per_unit[congestion.watched, None]
 
 
-def raise_if_one_limit_proves(task: Task, rows: Array, congestion: Congestion, tol: float) -> None:
+def _raise_if_grid_proves(task: Task, congestion: Congestion, tol: float) -> None:
+    proof = Multipliers(np.zeros(len(task.market.limits.high)), congestion)
+    if proves(task, proof, tol):
+        raise NoSolution(proof)
+
+
+def raise_if_one_limit_proves(task: Task, congestion: Congestion, tol: float) -> None:
     """Tries the grid's dearest limit alone: too much energy must pass it while it binds."""
-    sizes, none = _as_prices(task, congestion), np.zeros_like(rows)
-    sizes[np.arange(len(sizes)) != sizes.max(axis=1).argmax()] = 0.0
-    for share in _DEAR:
-        dear = np.sign(congestion.multipliers) * (sizes > share * sizes.max())
-        if proves(task, none, one := congestion._replace(multipliers=dear), tol):
-            raise NoSolution(none, one)
+    sizes = _as_prices(task.market, congestion)
+    dearest = sizes.max(axis=1).argmax()
+    sizes[np.arange(len(sizes)) != dearest] = 0.0
+    for share in _DEAR_SHARES:
+        signs = np.where(sizes > share * sizes.max(), np.sign(congestion.multipliers), 0.0)
+        _raise_if_grid_proves(task, congestion._replace(multipliers=signs), tol)
 
 
 def raise_if_overloaded_on_average(task: Task, flows: Array, tol: float) -> None:
-    """Such a branch breaks so many limits below it that a step with all their rows takes long."""
-    assert task.data.network
-    base, _, high = task.data.network.bands[FLOW]
-    excess = flows.mean(axis=1) + base.mean(axis=1) - high.mean(axis=1)
-    if excess[worst := excess.argmax(keepdims=True)] > 0:
-        none = np.zeros(len(task.data.limits.high))
-        if proves(task, none, always := Congestion(worst, np.ones((1, flows.shape[1]))), tol):
-            raise NoSolution(none, always)
+    """Tries the branch whose mean flow is most above its limit. `flows` is the players', (B, T).
+
+    Such a branch breaks so many limits below it that a step with all their rows takes long.
+    """
+    assert task.market.network is not None
+    band = task.market.network.bands[FLOW]
+    excess = flows.mean(axis=1) + band.base.mean(axis=1) - band.high.mean(axis=1)
+    if excess.max() > 0:
+        in_every_slot = np.ones((1, flows.shape[1]))
+        _raise_if_grid_proves(task, Congestion(excess.argmax(keepdims=True), in_every_slot), tol)
 
 
-def without_peaks(task: Task, multipliers: Array) -> Array:
+def without_peaks(market: Market, multipliers: Multipliers) -> Multipliers:
     """A peak can always rise, so its rows prove nothing."""
-    multipliers[task.data.limits.peaks.rows] = 0.0
-    return multipliers
+    of_limits = multipliers.of_limits.copy()
+    of_limits[market.limits.peaks.rows] = 0.0
+    return multipliers._replace(of_limits=of_limits)
 
 
-def pruned(task: Task, proof: NoSolution) -> tuple[Array, Congestion]:
+def pruned(task: Task, proof: Multipliers) -> Multipliers:
     """The proof with as few multipliers as still make one."""
-    rows, congestion = proof.multipliers, proof.congestion
-    sizes = np.abs(rows) * np.maximum(task.data.limits.rows.lengths(), 1e-300)
-    of_grid = _as_prices(task, congestion)
-    largest = max(sizes.max(initial=0), of_grid.max(initial=0))
-    for share in _NEGLIGIBLE:
-        fewer = congestion._replace(
-            multipliers=congestion.multipliers * (of_grid >= share * largest)
-        )
-        if farkas_gap(task, kept := rows * (sizes >= share * largest), fewer) > 0:
-            return kept, fewer
-    return rows, congestion
+    lengths = np.maximum(task.market.limits.rows.lengths(), 1e-300)
+    limit_sizes = np.abs(proof.of_limits) * lengths
+    grid_sizes = _as_prices(task.market, proof.of_grid)
+    largest = max(limit_sizes.max(initial=0), grid_sizes.max(initial=0))
+    for share in _NEGLIGIBLE_SHARES:
+        of_limits = np.where(limit_sizes >= share * largest, proof.of_limits, 0.0)
+        of_grid = np.where(grid_sizes >= share * largest, proof.of_grid.multipliers, 0.0)
+        fewer = Multipliers(of_limits, proof.of_grid._replace(multipliers=of_grid))
+        if farkas_gap(task, fewer) > 0:
+            return fewer
+    return proof

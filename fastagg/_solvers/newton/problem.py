@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 
 from fastagg_kernels import ahead
-from fastagg_kernels.newton import curves, problem
+from fastagg_kernels.newton import curves, floor, problem
 from fastagg_kernels.newton.rows import transpose
 from fastagg_kernels.response import layout
 
 from ..._model.arrays import Array
-from ..._model.limits import Limits
-from ..._model.network import Congestion
-from ..._model.player_set import Shape
+from ..._model.extent import Shape
+from ..._model.market.limits import Limits
+from ..._model.market.market import Multipliers
+from ..._model.market.network import Congestion
+from ..._model.market.zones import Zones
 from ..._model.rows import Rows
 from ..._model.sizes import MAX_DENSE_SLOTS
 from ..solution import Task
-from ..zones import Zones
 
 _LEAST_SHARE = 0.3  # of the damping in a place, against its zone's mean
 _FIRST_FLOOR = 0.1  # of the weight at which the spread of prices moves a player across its range
@@ -27,15 +28,22 @@ _CROWD = 4  # players for each slot
 
 def _least_slope(task: Task) -> float:
     """That a player can mind."""
-    if not task.nash or task.data.prices.curved:
+    if not task.nash or task.market.tariff.is_smooth:
         return 0.0
-    return float(task.data.prices.polyline(task.scales.guess[0], task.scales.load).slope.min())
+    return float(
+        task.market.tariff.knots(task.scales.guess.total_load, task.scales.load).slope.min()
+    )
 
 
-def first_floor(task: Task) -> float:
+def first_regularisation(task: Task) -> float:
     """Zero unless some weights are so small that Newton steps would meet a kink at every turn."""
-    least = 0.0 if task.weightless else task.data.players.extent.least_weight
-    height = 0.5 * _FIRST_FLOOR * (task.scales.price + task.scales.strain) / task.scales.width
+    least = task.least_weight
+    height = (
+        0.5
+        * _FIRST_FLOOR
+        * (task.scales.price_spread + task.scales.reluctance)
+        / task.scales.player_range
+    )
     enough = _NEEDLESS_FLOOR * height
     return height if least < enough and least + 0.5 * _least_slope(task) < enough else 0.0
 
@@ -43,8 +51,13 @@ def first_floor(task: Task) -> float:
 def scales_of(task: Task, least_slope: float | None = None) -> Array:
     """As the kernels' `Problem` has them."""
     slope = _least_slope(task) if least_slope is None else least_slope
-    unraised = 0.0 if task.weightless else task.data.players.extent.least_weight + 0.5 * slope
+    unraised = 0.0 if task.weightless else task.players.extent.least_weight + 0.5 * slope
     return np.array([*task.scales[:7], unraised, slope])
+
+
+def last_regularisation(task: Task, tol: float) -> float:
+    """The one at which the method's continuation ends."""
+    return floor.last_floor(scales_of(task), task.scales.price_spread, tol)
 
 
 class Problem:
@@ -52,20 +65,21 @@ class Problem:
 
     def __init__(self, task: Task, zones: Zones) -> None:
         self.task, self.zones, self.limits = task, zones, zones.limits
-        (players, prices, _, base, _), scales = task.data, task.scales
+        players, scales = task.players, task.scales
+        prices, base = task.market.tariff, task.market.base_load
         self.n_slots, self.n_zones = len(base), self.limits.n_places // len(base)
         self.form = curvature_form(players.shape, self.limits)
         #: Whether steps are sparse, peaks apart.
         self.sparse = bool(self.form) and not is_crowded(players.shape, self.limits)
         rows, ranges = self._stack_rows()
-        line, peaks = prices.polyline(scales.guess[0], scales.load), self.limits.peaks
+        line, peaks = prices.knots(scales.guess.total_load, scales.load), self.limits.peaks
         #: Whether Nash slopes depend on the load.
-        self.varies = task.nash and (prices.curved or not prices.is_affine)
-        self.least_slope = float(line.slope.min()) if task.nash and not prices.curved else 0.0
+        self.varies = task.nash and (prices.is_smooth or not prices.is_affine)
+        self.least_slope = float(line.slope.min()) if task.nash and not prices.is_smooth else 0.0
         self.peak_rows = self.n_slots + self.kept.searchsorted(peaks.rows)
         self._master: Any = None
         if self.sparse or len(peaks.prices):
-            rows = self._make_sparse(rows, ranges, prices.curved or line.slope.any(axis=1))
+            rows = self._make_sparse(rows, ranges, prices.is_smooth or line.slope.any(axis=1))
         by_place = np.zeros(self.limits.n_places)
         by_place[: self.n_slots] = base
         ahead.expect(ahead.DENSE_NEWTON if self._master is None else ahead.SPARSE_NEWTON)
@@ -82,11 +96,11 @@ class Problem:
 
     def _stack_rows(self) -> tuple[Rows, Array | None]:
         """Drops the limits that cannot bind, and scales the others by powers of two to one size."""
-        limits, zones, data = self.limits, self.zones, self.task.data
+        limits, zones, task = self.limits, self.zones, self.task
         binds, ranges = (limits.high < np.inf) | (limits.low > -np.inf), zones.ranges
         if self.sparse and ranges is None:
-            ranges = data.players.load_range(zones.offsets, self.n_slots)
-            binds = limits.can_bind(*(ranges + data.base))
+            ranges = task.players.load_range(zones.offsets, self.n_slots)
+            binds = limits.can_bind(*(ranges + task.market.base_load))
         self.kept = binds.nonzero()[0]
         own = limits.rows if len(self.kept) == len(limits.high) else limits.rows.take(self.kept)
         sizes = own.lengths() if zones.sizes is None else zones.sizes[self.kept]
@@ -104,7 +118,7 @@ class Problem:
         live[: self.n_slots], sequence = sloped, keys.argsort(kind="stable")
         turn[sequence] = np.arange(len(keys))
         rows = rows.with_entries(self.peak_rows, n_places + peaks.owners, -1.0)
-        columns = transpose(tuple(rows), n_places + len(peaks.prices), live, live[:0])
+        columns = transpose(rows[:], n_places + len(peaks.prices), live, live[:0])
         self._master = tuple(rows), columns, (sequence, turn), live, np.diff(columns[0]) > 0
         # Each place's share of the damping follows the load that can move there, if it is known.
         self._shares = np.full(n_places, 1.0 / self.n_zones)
@@ -150,19 +164,19 @@ class Problem:
         dual[0, self.peak_rows] = self.limits.peaks.paid(dual[0, self.peak_rows])
         return dual
 
-    def joined(self, multipliers: Array, congestion: Congestion) -> Array:
+    def joined(self, multipliers: Multipliers) -> Array:
         """The limits' part of a dual, from the multipliers of the game's rows and of its grid."""
-        of_grid = congestion.on(self.zones.watched, self.n_slots).ravel()[self.zones.cells]
-        return np.append(multipliers, of_grid)[self.kept] / self.row_scale
+        of_grid = multipliers.of_grid.on(self.zones.watched, self.n_slots).ravel()[self.zones.cells]
+        return np.append(multipliers.of_limits, of_grid)[self.kept] / self.row_scale
 
-    def split(self, dual: Array) -> tuple[Array, Congestion]:
+    def split(self, dual: Array) -> Multipliers:
         """The reverse, from a dual's first row. A side that has no bound gets no multiplier."""
-        limits, zones, n_own = self.limits, self.zones, len(self.task.data.limits.high)
+        limits, zones, n_own = self.limits, self.zones, len(self.task.market.limits.high)
         found, of_grid = np.zeros(len(limits.high)), np.zeros((len(zones.watched), self.n_slots))
         found[self.kept] = dual[self.n_slots :] * self.row_scale
         found[(found < 0) & (limits.low == -np.inf)] = 0.0
         of_grid.flat[zones.cells] = found[n_own:]
-        return found[:n_own], Congestion(zones.watched, of_grid)
+        return Multipliers(found[:n_own], Congestion(zones.watched, of_grid))
 
     def wanted(self, raised: bool, coupled: bool) -> int:
         """What a pass must compute."""
@@ -182,7 +196,7 @@ def is_crowded(shape: Shape, limits: Limits) -> bool:
 
 def curvature_form(shape: Shape, limits: Limits) -> int:
     """`layout.SPARSE` or 0, whichever makes a step cheaper. The costs are measured, in cycles."""
-    n_slots, cells, rows = shape.n_slots, shape.cells, limits.rows
+    n_slots, cells, rows = shape.n_slots, shape.n_cells, limits.rows
     n_rows = n_slots + int(np.count_nonzero(limits.high < np.inf))
     if not shape.conserving or n_slots > MAX_DENSE_SLOTS or limits.n_places > n_slots:
         return layout.SPARSE

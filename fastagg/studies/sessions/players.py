@@ -1,8 +1,9 @@
 """Changes and gathers a study's players, whether they are one set, several, or on a cluster."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 from fastagg import Distributed, Fleet, InputError, Players, Storage
 
@@ -13,11 +14,13 @@ OneSet = LocalSet | Distributed
 AnyPlayers = OneSet | Sequence[OneSet]
 
 
-def as_list(players: AnyPlayers) -> list[OneSet]:
-    return list(players) if isinstance(players, Sequence) else [players]
+def as_list(players: Sized) -> list[OneSet]:
+    """A game's `players`, which in a study are all of the kinds above."""
+    sets = players if isinstance(players, Sequence) else [players]
+    return [cast(OneSet, one_set) for one_set in sets]
 
 
-def local_sets(players: AnyPlayers) -> list[LocalSet]:
+def local_sets(players: Sized) -> list[LocalSet]:
     """The sets in the order of their rows. Those on a cluster are fetched into this process."""
     sets: list[LocalSet] = []
     for one_set in as_list(players):
@@ -28,17 +31,17 @@ def local_sets(players: AnyPlayers) -> list[LocalSet]:
     return sets
 
 
-def local_fleets(players: AnyPlayers) -> list[Fleet]:
+def local_fleets(players: Sized) -> list[Fleet]:
     """As `local_sets`, but only those that are fleets of sessions."""
     return [one_set for one_set in local_sets(players) if isinstance(one_set, Fleet)]
 
 
-def with_weights_scaled(players: AnyPlayers, factor: float) -> AnyPlayers:
+def with_weights_scaled(players: Sized, factor: float) -> AnyPlayers:
     """The players, with every driver's weight multiplied. A battery stays as it is."""
     return _with_vehicles_changed(players, partial(_scale_weights, factor=factor))
 
 
-def with_fleets_changed(players: AnyPlayers, change: Callable[[Fleet], Fleet]) -> AnyPlayers:
+def with_fleets_changed(players: Sized, change: Callable[[Fleet], Fleet]) -> AnyPlayers:
     """The players, with `change` applied to each fleet where it is held. A battery stays as it is.
 
     Raises `InputError` for averaged representatives, which have no stays to change.
@@ -46,7 +49,7 @@ def with_fleets_changed(players: AnyPlayers, change: Callable[[Fleet], Fleet]) -
     return _with_vehicles_changed(players, partial(_change_fleet, change=change))
 
 
-def with_shortfall_price(players: AnyPlayers, price: float) -> AnyPlayers:
+def with_shortfall_price(players: Sized, price: float) -> AnyPlayers:
     """The players, whose vehicles may leave short at this cost per kWh."""
     return with_fleets_changed(players, partial(replace, shortfall_price=price))
 
@@ -64,9 +67,7 @@ def _change_fleet(vehicles: LocalSet, change: Callable[[Fleet], Fleet]) -> Fleet
     return change(vehicles)
 
 
-def _with_vehicles_changed(
-    players: AnyPlayers, change: Callable[[LocalSet], LocalSet]
-) -> AnyPlayers:
+def _with_vehicles_changed(players: Sized, change: Callable[[LocalSet], LocalSet]) -> AnyPlayers:
     def changed(one_set: OneSet) -> OneSet:
         if isinstance(one_set, Storage):
             return one_set
@@ -77,4 +78,4 @@ def _with_vehicles_changed(
 
     if isinstance(players, Sequence):
         return [changed(one_set) for one_set in players]
-    return changed(players)
+    return changed(cast(OneSet, players))

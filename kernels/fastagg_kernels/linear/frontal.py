@@ -140,10 +140,10 @@ def factorise(pattern: Pattern, factors: Factors) -> None:
                 store(values, at, load(values, at) + load(own, first))
                 store(own, first, 0.0)
             if not symmetric:
-                _take_row(blocks, span, seat, front, values[1])
+                _take_row(blocks, span, int(seat), front, values[1])
         sign = pivot if not symmetric and abs(pivot) > 1e3 * RIDGE * size else diagonal[j]
         diagonal[j], terms[j] = 1.0 / np.copysign(abs(pivot) + RIDGE * size, sign), size
-        _update(blocks, span, seat, factors, diagonal[j])
+        _update(blocks, span, int(seat), factors, diagonal[j])
         j += 1
 
 

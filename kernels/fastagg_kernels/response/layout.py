@@ -50,8 +50,6 @@ SLOPE_JACOBIAN = 2  # G; only together with JACOBIAN
 PREDICTOR = 4  # d load / d regularisation; only together with JACOBIAN
 SPARSE = 32  # the Jacobians as `groups`, and not as T x T arrays
 
-CENTRE = 6  # in an extent that is one flat array, where the profiles begin
-
 
 class Span(NamedTuple):
     """Consecutive slots, which may wrap round the horizon's end. Cell k is the k-th of them."""

@@ -1,1 +1,0 @@
-"""The interior-point method: what Python does around its kernels."""
