@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import os
 import subprocess
@@ -9,6 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import fastagg as fa
+from fastagg._solvers import choice
 from fastagg.studies.commands.compiling import KINDS_OF_GAME
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -46,6 +48,26 @@ def data():
 def no_pixels(monkeypatch):
     """Pictures are plotted but not rendered, which is most of a small study's time."""
     monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
+def only_method():
+    """A context in which every solve, also one inside an analysis, uses just this method."""
+
+    @contextlib.contextmanager
+    def only(method):
+        with pytest.MonkeyPatch.context() as patch:
+            if method == "newton":  # no game's cells fit, so the method cannot hand over
+                patch.setattr(choice, "MAX_HELD_CELLS", 0)
+            find = choice._find_whole
+            patch.setattr(
+                choice,
+                "_find_whole",
+                lambda task, monitor, start, method, only=method: find(task, monitor, start, only),
+            )
+            yield
+
+    return only
 
 
 @pytest.fixture

@@ -128,6 +128,32 @@ def wardrop(game):
     return x[: len(twice)].reshape(-1, n_slots), status
 
 
+def least_total_cost(game):
+    """The least that all players can pay in an hour, charges included; and Clarabel's status.
+
+    No power is negative and slopes rise, so the bill of a slot is split among its blocks.
+    """
+    players, n_slots = game.players, game.n_slots
+    equal, at_most, to_load, base = _feasible_set(game)
+    equal, at_most, to_load, more = _with_shortfall_and_peaks(game, equal, at_most, to_load, base)
+    _, slopes, edges = twins.blocks(game.tariff, n_slots)
+    starts = np.maximum(np.column_stack([np.zeros(n_slots), edges - base[:, None]]), 0).T
+    first = np.array([twins.price(game.tariff, base + at) for at in starts]) + slopes.T * starts
+    widths = np.diff(np.vstack([starts, np.full(n_slots, np.inf)]), axis=0)
+    twice = np.repeat(2 * players.count * players.weight, n_slots)
+    diagonal = np.concatenate([twice, 0 * more, 2 * slopes.T.ravel()])
+    cost = np.concatenate([-twice * players.preferred.ravel(), more, first.ravel()])
+    split = sp.hstack([sp.eye(n_slots)] * len(starts))
+    equal = sp.bmat([[equal[0], None], [to_load, -split]]), np.append(equal[1], np.zeros(n_slots))
+    boxes = sp.vstack([sp.eye(starts.size), -sp.eye(starts.size)])
+    right = np.concatenate([at_most[1], widths.ravel(), np.zeros(starts.size)])
+    x, status = quadratic_programme(
+        diagonal, cost, equal, (sp.block_diag([at_most[0], boxes]), right)
+    )
+    constant = 0.5 * twice @ players.preferred.ravel() ** 2
+    return 0.5 * diagonal @ x**2 + cost @ x + constant, status
+
+
 def best_response(players, n, tariff, others, shadow_price):
     """Player n's best action when it moves the price itself, against the others' total load.
 

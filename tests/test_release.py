@@ -1,4 +1,4 @@
-"""What commits 979be0c and 09a08dc wrote still opens, whole, and what they offered is there."""
+"""What each release wrote still opens, whole, and what it offered is still there."""
 
 import json
 import pickle
@@ -79,6 +79,38 @@ def test_an_equilibrium_of_version_2(name):
 def test_a_simulation_of_version_2():
     run, flow = pickle.loads((STORED / "../version2/objects.pickle").read_bytes())["simulation"]
     np.testing.assert_allclose(run.flow, flow, atol=1e-9)
+
+
+@pytest.fixture(params=["as stored", "stored again"])
+def version_3(request):
+    loaded = pickle.loads((STORED / "../version3/objects.pickle").read_bytes())
+    return loaded if request.param == "as stored" else pickle.loads(pickle.dumps(loaded))
+
+
+@pytest.mark.parametrize("name", ["newton", "interior", "phases", "projection"])
+def test_an_equilibrium_of_version_3(version_3, name):
+    eq, actions, costs = version_3[name]
+    np.testing.assert_allclose(eq.actions, actions, atol=1e-9)
+    np.testing.assert_allclose(eq.costs, costs, atol=1e-9)
+    assert fa.verify(eq.game, eq).ok == eq.converged
+    assert fa.verify(eq.game, fa.solve(eq.game, "wardrop", start=eq)).ok
+
+
+def test_other_results_of_version_3(version_3):
+    stored_figures = {
+        "dispatch": ["actions", "flow"],
+        "simulation": ["schedules", "flow"],
+        "uncontrolled": ["load", "flow"],
+        "sensitivity": ["intercept"],
+        "reduction": ["labels"],
+        "progress": ["load"],
+    }
+    for kind, names in stored_figures.items():
+        result, *figures = version_3[kind]
+        for name, figure in zip(names, figures, strict=True):
+            np.testing.assert_allclose(getattr(result, name), figure, atol=1e-7)
+    fit, _ = version_3["calibration"]
+    assert fit.load.sum() * 0.5 == pytest.approx(9 + 12 + 7 + 10) and "On days held out" in str(fit)
 
 
 def test_the_papers_kernels_are_importable():
